@@ -1,0 +1,58 @@
+cmake_minimum_required(VERSION 3.25)
+project(briljit VERSION 0.1.0 LANGUAGES CXX
+        DESCRIPTION "A JIT-compiling virtual machine for Bril, with lightweight threads")
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "The kind of build" FORCE)
+endif()
+option(BRILJIT_TESTS "Build the tests" ON)
+option(BRILJIT_FUZZERS "Build the libFuzzer targets; needs clang" OFF)
+option(BRILJIT_WERROR "Treat warnings as errors" OFF)
+set(BRILJIT_SANITIZE "" CACHE STRING "What to pass to -fsanitize=")
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+# Compiled code finds fields by offsetof, in classes that are not standard-layout. Frame pointers
+# give perf its call graphs, and floats must be rounded after every operation.
+add_compile_options(-Wall -Wextra -Wno-invalid-offsetof -fno-omit-frame-pointer -ffp-contract=off
+                    -ffile-prefix-map=${PROJECT_SOURCE_DIR}/= $<$<BOOL:${BRILJIT_WERROR}>:-Werror>)
+if(BRILJIT_SANITIZE)
+  add_compile_options(-fsanitize=${BRILJIT_SANITIZE} -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=${BRILJIT_SANITIZE})
+endif()
+if(BRILJIT_FUZZERS)
+  add_compile_options(-fsanitize=fuzzer-no-link)
+endif()
+
+find_package(asmjit REQUIRED)
+find_package(simdjson REQUIRED)
+find_package(TBB REQUIRED)
+find_package(Threads REQUIRED)
+
+# Makes a folder's sources a library.
+function(add_folder name)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cpp)
+  list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
+  add_library(briljit_${name} STATIC ${sources})
+  target_include_directories(briljit_${name} PUBLIC ${PROJECT_SOURCE_DIR})
+  target_link_libraries(briljit_${name} ${ARGN})
+endfunction()
+
+add_folder(frontend PRIVATE simdjson::simdjson)
+add_folder(heap PUBLIC Threads::Threads)
+add_folder(sched PUBLIC Threads::Threads PRIVATE TBB::tbb)
+add_folder(jit PUBLIC briljit_frontend briljit_heap briljit_sched PRIVATE asmjit::asmjit)
+add_folder(vm PUBLIC briljit_jit PRIVATE TBB::tbb)
+
+# Parsing the standard headers again for each file would double the build time.
+target_precompile_headers(briljit_heap PRIVATE <algorithm> <array> <atomic> <deque> <functional> <map>
+                          <memory> <mutex> <optional> <span> <stdexcept> <string> <unordered_map> <vector>)
+foreach(name frontend sched jit vm)
+  target_precompile_headers(briljit_${name} REUSE_FROM briljit_heap)
+endforeach()
+
+add_executable(briljit vm/main.cpp)
+target_compile_definitions(briljit PRIVATE BRILJIT_VERSION="${PROJECT_VERSION}")
+target_link_libraries(briljit PRIVATE briljit_vm)

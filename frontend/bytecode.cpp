@@ -1,0 +1,150 @@
+#include "frontend/bytecode.h"
+
+#include "frontend/graph.h"
+#include "frontend/strings.h"
+
+namespace briljit::bytecode {
+namespace {
+
+using namespace effect;
+
+constexpr std::pair<std::string_view, std::string_view> ops[] = {
+#define X(name, fields) {#name, fields},
+    BYTECODE_OPS(X)
+#undef X
+};
+
+constexpr std::pair<std::string_view, uint16_t> services[] = {
+#define X(name, effects) {#name, effects},
+    BYTECODE_SERVICES(X)
+#undef X
+};
+
+uint16_t own_effects(const Instruction& at) {
+  switch (at.op) {
+    case Op::load:
+    case Op::cell_type:
+      return reads;
+    case Op::store:
+      return writing(at.shape);
+    case Op::free:
+      return frees;
+    case Op::alloc:
+    case Op::count:
+    case Op::spawn:
+      return acts;
+    case Op::atomic_load:
+    case Op::atomic_store:
+    case Op::atomic_add:
+    case Op::atomic_swap:
+    case Op::call_cont:
+      return all;
+    case Op::service:
+      return effects_of(static_cast<Service>(at.a));
+    default:
+      return none;
+  }
+}
+
+std::string describe(const Program& program, const Module& module, const Function& function,
+                     const Instruction& at) {
+  std::string out(name_of(at.op));
+  if (at.op == Op::constant)
+    return cat(out, " s", at.a, ' ', at.constant());
+  if (fields_of(at.op).ends_with('L')) {
+    if (at.op == Op::service)
+      out += cat(' ', name_of(static_cast<Service>(at.a)));
+    else if (at.op != Op::ret)
+      out += " @" +
+             printable(program.names[program.definitions[module.functions[at.a].definition].name]);
+    for (const Slot slot : function.inputs(at))
+      out += cat(" s", slot);
+    if (at.d != 0)
+      out += " ->";
+    for (const Slot slot : function.outputs(at))
+      out += cat(" s", slot);
+    return out;
+  }
+  const uint32_t values[] = {at.a, at.b, at.c, at.d};
+  const uint32_t* value = values;
+  for (const char field : fields_of(at.op))
+    out += cat(field == 'n' ? " " : field == 't' ? " ." : " s", *value++);
+  return out;
+}
+
+}  // namespace
+
+uint16_t effects_of(Service service) {
+  return services[static_cast<size_t>(service)].second;
+}
+std::string_view name_of(Service service) {
+  return services[static_cast<size_t>(service)].first;
+}
+std::string_view name_of(Op op) {
+  return ops[static_cast<size_t>(op)].first;
+}
+std::string_view fields_of(Op op) {
+  return ops[static_cast<size_t>(op)].second;
+}
+
+void Function::slots_of(const Instruction& at, std::vector<Slot>& read,
+                        std::vector<Slot>& written) const {
+  const uint32_t values[] = {at.a, at.b, at.c, at.d};
+  const uint32_t* value = values;
+  for (const char field : fields_of(at.op)) {
+    const uint32_t first = *value++;
+    if (field == 'L') {
+      read.insert(read.end(), inputs(at).begin(), inputs(at).end());
+      written.insert(written.end(), outputs(at).begin(), outputs(at).end());
+    } else if (field != 'n' && field != 't') {
+      const int width = field == 'p' ? 2 : field == 'W' || field == 'R' ? word_count(at.shape) : 1;
+      for (int i = 0; i < width; ++i)
+        (field == 'w' || field == 'W' ? written : read).emplace_back(first + i);
+    }
+  }
+}
+
+std::string Complaint::about(const Types& types, TypeId tag) const {
+  if (wanted.empty())
+    return subject;
+  if (tag == type::unset)
+    return if_unset;
+  return cat(subject, " must be ", wanted, ", but is ", types.name(tag));
+}
+
+std::string disassemble(const Program& program, const Module& module) {
+  std::string out;
+  for (const Function& function : module.functions) {
+    out += cat('@', printable(program.names[program.definitions[function.definition].name]), ": ",
+               counted(function.slot_count(), "slot"), '\n');
+    for (size_t pc = 0; pc < function.code.size(); ++pc)
+      out += cat("  ", pc, '\t', describe(program, module, function, function.code[pc]), '\n');
+  }
+  return out;
+}
+
+void summarise_effects(Module& module) {
+  Groups::Pairs calls;
+  std::vector<uint32_t> work;
+  for (uint32_t id = 0; id < module.functions.size(); ++id) {
+    work.push_back(id);
+    for (const Instruction& at : module.functions[id].code) {
+      module.functions[id].effects |= own_effects(at);
+      if (at.op == Op::call)
+        calls.emplace_back(at.a, id);
+    }
+  }
+  const Groups callers(module.functions.size(), calls);
+  while (!work.empty()) {
+    const uint32_t callee = work.back();
+    work.pop_back();
+    for (const uint32_t caller : callers[callee]) {
+      uint16_t& effects = module.functions[caller].effects;
+      if ((module.functions[callee].effects & ~effects) != 0)
+        work.push_back(caller);
+      effects |= module.functions[callee].effects;
+    }
+  }
+}
+
+}  // namespace briljit::bytecode

@@ -1,0 +1,212 @@
+// The register bytecode that the interpreter runs and the compiler reads. It is untyped: a slot is
+// one 64-bit word of a frame, and whatever must be checked at run time has an instruction of its
+// own.
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "frontend/program.h"
+
+namespace briljit::bytecode {
+
+using Slot = Id<struct SlotTag>;
+using FunctionId = Id<struct FunctionTag>;
+
+// What running something can do, besides failing.
+namespace effect {
+enum : uint16_t {
+  none = 0,
+  // One bit for each Shape: cells of different shapes never overlap.
+  writes = 0x1F,
+  frees = 0x20,
+  reads = 0x40,
+  acts = 0x80,  // Anything else that can be observed.
+  all = 0xFF,   // Also what synchronising does, since it lets other threads' effects in.
+};
+constexpr uint16_t writing(Shape shape) {
+  return 1U << static_cast<int>(shape);
+}
+}  // namespace effect
+
+// X(name, fields). The letters describe a, b, c and d in turn: w a slot that is written, r one that
+// is read, p a pointer that is read from two slots, W and R as many slots as `shape` has words,
+// t a jump target, and n a number. `L` stands for b, c and d together: an operand list.
+#define BYTECODE_OPS(X)                                                    \
+  X(enter, "")                                                             \
+  X(constant, "wnn")                                                       \
+  X(move, "wr")                                                            \
+  X(add, "wrr")                                                            \
+  X(sub, "wrr")                                                            \
+  X(mul, "wrr")                                                            \
+  X(div, "wrr")                                                            \
+  X(add_number, "wrn")                                                     \
+  X(bit_and, "wrr")                                                        \
+  X(bit_or, "wrr")                                                         \
+  X(logic_not, "wr")                                                       \
+  X(eq, "wrr")                                                             \
+  X(lt, "wrr")                                                             \
+  X(le, "wrr")                                                             \
+  X(fadd, "wrr")                                                           \
+  X(fsub, "wrr")                                                           \
+  X(fmul, "wrr")                                                           \
+  X(fdiv, "wrr")                                                           \
+  X(feq, "wrr")                                                            \
+  X(flt, "wrr")                                                            \
+  X(fle, "wrr")                                                            \
+  X(to_char, "wr")                                                         \
+  X(jump, "t")                                                             \
+  X(branch, "rntt")                                                        \
+  X(branch_eq, "rrtt")                                                     \
+  X(branch_lt, "rrtt")                                                     \
+  X(branch_le, "rrtt")                                                     \
+  X(loop, "n")          /* Heads loop number a. */                         \
+  X(check_equal, "rnn") /* Makes complaint c about tag a unless a == b. */ \
+  X(check_above, "rnn") /* The same, unless a > b. */                      \
+  X(trap, "n")          /* Makes complaint a. */                           \
+  X(count, "n")         /* Adds to the worker's instruction count. */      \
+  X(alloc, "wrn")       /* c is an index into Module::cell_types. */       \
+  X(free, "p")                                                             \
+  X(cell_type, "wp") /* The tag of the cells, or junk once freed. */       \
+  X(load, "Wp")                                                            \
+  X(store, "Rp")                                                           \
+  X(atomic_load, "wp")                                                     \
+  X(atomic_store, "rp")                                                    \
+  X(atomic_add, "wpr")                                                     \
+  X(atomic_swap, "wprr") /* Stores d if the cell holds c. */               \
+  X(call, "nL")                                                            \
+  X(call_cont, "nL") /* Passes a new continuation before the rest. */      \
+  X(spawn, "nL")                                                           \
+  X(service, "nL")                                                         \
+  X(ret, "nL")
+
+enum class Op : uint8_t {
+#define X(name, fields) name,
+  BYTECODE_OPS(X)
+#undef X
+};
+
+// X(name, effects). Services are the operations that the VM performs in C++ for both tiers. A
+// `value` below is three words: first, second and tag.
+#define BYTECODE_SERVICES(X)                                                    \
+  X(print, acts)             /* (count, then first and tag of each) */          \
+  X(print_int, acts)         /* (int) */                                        \
+  X(check_kind, acts)        /* (tag, TypeKind, complaint) */                   \
+  X(check_element, acts)     /* (container's tag, value's tag, complaint) */    \
+  X(check_speculation, acts) /* (whether it is required, complaint) */          \
+  X(stash, acts)             /* (value) */                                      \
+  X(unstash, acts)           /* () -> value */                                  \
+  X(drop_stash, acts)        /* (count) */                                      \
+  X(load_any, reads)         /* (pointer) -> value */                           \
+  X(store_any, all)          /* (pointer, value, complaint) */                  \
+  X(free_any, all)           /* (value, complaint) */                           \
+  X(check_int_cells, reads)  /* (pointer, complaint) */                         \
+  X(create, acts)            /* (function, arguments...) -> thread */           \
+  X(join, all)               /* (thread) -> value */                            \
+  X(wait, all)               /* (thread) */                                     \
+  X(finished, all)           /* (thread) -> bool */                             \
+  X(result, all)             /* (thread) -> value */                            \
+  X(detach, acts)            /* (thread) */                                     \
+  X(self, acts)              /* () -> thread */                                 \
+  X(yield, all)              /* () */                                           \
+  X(yield_to, all)           /* (thread) */                                     \
+  X(suspend, all)            /* (thread); of oneself, at the next checkpoint */ \
+  X(checkpoint, all)         /* () */                                           \
+  X(resume, all)             /* (thread) */                                     \
+  X(terminate, all)          /* (thread, value) */                              \
+  X(kill, all)               /* (thread) */                                     \
+  X(enter_atomic, all)       /* () */                                           \
+  X(leave_atomic, all)       /* () */                                           \
+  X(preempt, all)            /* (bool) */                                       \
+  X(preemptible, all)        /* () -> bool */                                   \
+  X(new_mvar, acts)          /* (index into Module::cell_types) -> mvar */      \
+  X(take, all)               /* (mvar) -> value */                              \
+  X(put, all)                /* (mvar, value) */                                \
+  X(bind, acts)              /* (cont's first word, its tag, value) -> cont */  \
+  X(unbind, acts)            /* (cont, its tag) -> value */                     \
+  X(throw_to, all)           /* (cont's first word, value) */
+
+enum class Service : uint8_t {
+#define X(name, effects) name,
+  BYTECODE_SERVICES(X)
+#undef X
+};
+
+uint16_t effects_of(Service service);
+std::string_view name_of(Service service);
+
+// A continuation's first word is a serial number above two bits that say what its second holds.
+namespace binding {
+constexpr int64_t word = 1;   // The bound value itself.
+constexpr int64_t boxed = 2;  // The index of a wider value that its thread keeps.
+constexpr int64_t mask = 3;
+}  // namespace binding
+
+struct Instruction {
+  Op op;
+  Shape shape = Shape::word;  // Of the cell accessed, or of the value whose tag is checked.
+  uint32_t a = 0, b = 0, c = 0, d = 0;
+
+  int64_t constant() const { return static_cast<int64_t>(uint64_t{c} << 32 | b); }
+};
+
+std::string_view name_of(Op op);
+std::string_view fields_of(Op op);
+
+struct Function {
+  DefinitionId definition;
+  // Parameters arrive in the first slots. Under Counting::returned the last result is the count.
+  uint32_t parameter_words = 0;
+  uint32_t result_words = 0;
+  TypeId result_type;
+  uint32_t loop_count = 0;
+  uint16_t effects = effect::none;  // Its callees' included.
+  std::vector<bool> real_slots;     // For each slot, whether it holds a float.
+  std::vector<Instruction> code;
+  std::vector<uint32_t> origins;  // For each instruction, the index of the Bril instruction.
+  std::vector<Slot> operands;
+
+  uint32_t slot_count() const { return real_slots.size(); }
+  std::span<const Slot> inputs(const Instruction& at) const {
+    return {operands.data() + at.b, at.c};
+  }
+  std::span<const Slot> outputs(const Instruction& at) const {
+    return {operands.data() + at.b + at.c, at.d};
+  }
+
+  // Appends the slots that the instruction reads and writes.
+  void slots_of(const Instruction& at, std::vector<Slot>& read, std::vector<Slot>& written) const;
+};
+
+// A message that waits for a run-time tag. With nothing `wanted`, `subject` is all of it.
+struct Complaint {
+  std::string subject;
+  std::string wanted{};
+  std::string if_unset{};
+
+  std::string about(const Types& types, TypeId tag) const;
+};
+
+// How -p counts. A function normally returns its count, which keeps it pure for the optimiser.
+// That would lose the counts of calls that never return, so some programs count as they go.
+enum class Counting : uint8_t { off, returned, immediate };
+
+// The first function is @main as the program's entry; nothing calls it.
+struct Module {
+  std::vector<Function> functions;
+  std::vector<Complaint> complaints;
+  std::vector<TypeId> cell_types;  // The tags of everything that is allocated.
+  std::vector<FunctionId> spawned;
+  Counting counting = Counting::off;
+  uint8_t traits = 0;             // Of all its Bril operations together.
+  bool makes_float_bits = false;  // Whether it can build a float with any bit pattern.
+  uint32_t widest_list = 0;
+};
+
+std::string disassemble(const Program& program, const Module& module);
+
+// Fills in Function::effects.
+void summarise_effects(Module& module);
+
+}  // namespace briljit::bytecode

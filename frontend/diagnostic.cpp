@@ -1,0 +1,42 @@
+#include "frontend/diagnostic.h"
+
+#include <algorithm>
+
+#include "frontend/strings.h"
+
+namespace briljit {
+
+std::string make_excerpt(std::string_view text, uint32_t row, uint32_t column) {
+  for (uint32_t i = 1; i < row; ++i) {
+    const size_t end = text.find('\n');
+    if (end == std::string_view::npos)
+      return "";
+    text.remove_prefix(end + 1);
+  }
+  // Generated programs can sit on one enormous line, so only a window of it is shown.
+  constexpr uint32_t margin = 60;
+  std::string line;
+  size_t indent = 0;
+  for (uint32_t at = 1; !text.empty() && text[0] != '\n' && at < column + margin; ++at) {
+    const auto code_point = take_utf8(text);
+    if (!code_point)
+      text.remove_prefix(1);
+    if (at + margin < column)
+      continue;
+    append_utf8(line, !code_point           ? U'?'
+                      : *code_point == 0x7F ? U' '
+                                            : std::max(*code_point, U' '));
+    indent += at < column ? 1 : 0;
+  }
+  line.erase(line.find_last_not_of(' ') + 1);
+  return line.empty() ? "" : cat("  ", line, "\n  ", std::string(indent, ' '), "^\n");
+}
+
+std::string render(const Diagnostic& diagnostic, bool colour) {
+  std::string out = colour ? "\033[1;31merror:\033[0m " : "error: ";
+  if (!diagnostic.place.empty())
+    out += printable(diagnostic.place) + ": ";
+  return cat(out, printable(diagnostic.message), '\n', diagnostic.excerpt);
+}
+
+}  // namespace briljit

@@ -1,0 +1,36 @@
+// A message about a place in the input, and the exception that carries one out of loading.
+#pragma once
+
+#include <cstdint>
+#include <exception>
+#include <string>
+#include <string_view>
+#include <utility>
+
+namespace briljit {
+
+struct Diagnostic {
+  std::string place;  // "FILE:LINE:COL", or "@function, instruction N", or empty.
+  std::string message;
+  std::string excerpt{};  // The source line and a caret under it, or empty.
+};
+
+// The line `row` of `text` with a caret under character `column`. Both count from 1.
+std::string make_excerpt(std::string_view text, uint32_t row, uint32_t column);
+
+// "error: PLACE: MESSAGE" and the excerpt, ending in a newline.
+std::string render(const Diagnostic& diagnostic, bool colour);
+
+// A fault in the input or the options that stops the program before it starts.
+class LoadError : public std::exception {
+ public:
+  explicit LoadError(Diagnostic diagnostic) : diagnostic_(std::move(diagnostic)) {}
+  explicit LoadError(std::string message) : diagnostic_{"", std::move(message)} {}
+  const char* what() const noexcept override { return diagnostic_.message.c_str(); }
+  const Diagnostic& diagnostic() const { return diagnostic_; }
+
+ private:
+  Diagnostic diagnostic_;
+};
+
+}  // namespace briljit

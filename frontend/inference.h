@@ -1,0 +1,86 @@
+// Finds what each variable can hold at each use: its type, and whether it may hold nothing.
+#pragma once
+
+#include "frontend/flow.h"
+#include "frontend/reaching.h"
+
+namespace briljit {
+
+struct Fact {
+  TypeId type{};  // Invalid if no value can get here; `any` if several types can.
+  bool unset = false;
+  bool undef = false;
+
+  bool operator==(const Fact&) const = default;
+  // Whether the tag is known without running the program.
+  bool exact() const {
+    return type.valid() ? type != type::any && !unset && !undef : !(unset && undef);
+  }
+};
+
+// What the whole program lets a function assume.
+struct Assumptions {
+  // brili checks only that a pointer is a pointer. If some pointer may reach a parameter, result or
+  // cell declared with another element type, no declared element type can be trusted.
+  bool loose_pointers = false;
+  // The type of every pointer that a thread ends with, or type::pointer if they differ.
+  TypeId thread_pointer;
+};
+
+// What a parameter, result or cell of the given declared type holds.
+Fact declared_fact(const Types& types, const Assumptions& assumptions, TypeId declared);
+
+// Whether the command line can supply a value of this type.
+constexpr bool is_argument_type(TypeId id) {
+  return id >= type::integer && id <= type::character;
+}
+
+// The type that a `const` gives; invalid if it is faulty.
+TypeId literal_type(const Instruction& constant);
+
+class Inference {
+ public:
+  // A web is a set of writes that meet in merges, and so must share their slots.
+  struct Web {
+    Fact fact;
+    bool merged = false;
+  };
+
+  Inference(const Program& program, const Assumptions& assumptions, const Definition& function,
+            const Flow& flow, const Graph& graph, bool is_entry);
+
+  // A step's accesses are numbered consecutively, reads first, through the reachable blocks.
+  uint32_t value(uint32_t access) const { return reaching_.seen(access); }
+  uint32_t initial_value(Variable variable) const { return reaching_.initial_value(variable); }
+
+  Fact fact(uint32_t value) const { return facts_[value]; }
+  size_t use_count(uint32_t value) const { return use_counts_[value]; }
+  Web web(uint32_t value) { return webs_[web_of_.find(value)]; }
+
+ private:
+  struct Write {
+    const Step* step = nullptr;
+    uint32_t first_read = 0;
+  };
+
+  std::vector<Access> collect_accesses(const Graph& graph);
+  void propagate();
+  Fact join(Fact left, Fact right) const;
+  Fact transfer(const Write& write) const;
+  Fact element_of(Fact container, TypeKind kind) const;
+  Fact narrowed(TypeId annotation, TypeId pointer) const;
+
+  const Program& program_;
+  const Assumptions& assumptions_;
+  const Definition& function_;
+  const Flow& flow_;
+  bool is_entry_;
+  std::vector<Write> writes_;  // For each access; no step if it is a read.
+  Reaching reaching_;
+  std::vector<Fact> facts_;
+  std::vector<uint32_t> use_counts_;
+  UnionFind web_of_;
+  std::vector<Web> webs_;
+};
+
+}  // namespace briljit

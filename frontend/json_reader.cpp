@@ -1,0 +1,323 @@
+// Reads Bril's JSON form with simdjson's On-Demand interface, which unlike its DOM hands over the
+// digits of a number that does not fit 64 bits.
+#include <simdjson.h>
+
+#include <algorithm>
+
+#include "frontend/limits.h"
+#include "frontend/readers.h"
+#include "frontend/strings.h"
+
+namespace briljit {
+namespace {
+
+namespace json = simdjson::ondemand;
+using JsonType = json::json_type;
+
+class JsonReader {
+ public:
+  JsonReader(Program& program, Source source) : program_(program), source_(std::move(source)) {}
+
+  void read() {
+    source_.text.reserve(source_.text.size() + simdjson::SIMDJSON_PADDING);
+    cursor_ = source_.text.data();
+    check(parser_.allocate(source_.text.size(), limits::json_nesting + 32));
+    check(parser_.iterate(source_.text.data(), source_.text.size(), source_.text.capacity())
+              .get(document_));
+    bool has_functions = false;
+    for_fields(get(document_.get_value()), "a program",
+               [&](std::string_view key, json::value value) {
+                 if (key == "functions") {
+                   has_functions = true;
+                   for_items(value, key, [&](json::value item) { read_function(item); });
+                 } else if (key == "imports") {
+                   for_items(value, key, [&](json::value item) { read_import(item); });
+                 } else {
+                   skip(value);
+                 }
+               });
+    if (document_.current_location().get(cursor_) == simdjson::SUCCESS)
+      fail("malformed JSON: there is more after the program");
+    if (!has_functions)
+      throw LoadError({source_.name, "the program has no \"functions\" list"});
+  }
+
+ private:
+  [[noreturn]] void fail(std::string message) const {
+    const std::string_view before(source_.text.data(), cursor_ - source_.text.data());
+    const uint32_t row = 1 + std::count(before.begin(), before.end(), '\n');
+    const std::string_view line = before.substr(before.rfind('\n') + 1);
+    const uint32_t column =
+        1 + std::count_if(line.begin(), line.end(), [](char c) { return (c & 0xC0) != 0x80; });
+    throw LoadError({cat(source_.name, ':', row, ':', column), std::move(message),
+                     make_excerpt(source_.text, row, column)});
+  }
+
+  void check(simdjson::error_code error) const {
+    if (error == simdjson::MEMALLOC)
+      throw std::bad_alloc();
+    if (error != simdjson::SUCCESS)
+      fail(cat("malformed JSON: ", simdjson::error_message(error)));
+  }
+
+  template <class T>
+  T get(simdjson::simdjson_result<T> result) const {
+    check(result.error());
+    return std::move(result).value_unsafe();
+  }
+
+  // Also notes where the value is, for the next error message.
+  JsonType type_of(json::value& value) {
+    cursor_ = value.raw_json_token().data();
+    return get(value.type());
+  }
+
+  void require(json::value& value, JsonType type, std::string_view what,
+               std::string_view expected) {
+    if (type_of(value) != type)
+      fail(cat(what, " must be ", expected));
+  }
+
+  // A field whose value is null counts as absent.
+  template <class Visit>
+  void for_fields(json::value value, std::string_view what, Visit visit) {
+    require(value, JsonType::object, what, "an object");
+    for (auto result : get(value.get_object())) {
+      json::field field = get(std::move(result));
+      const std::string_view key = get(field.unescaped_key());
+      if (type_of(field.value()) == JsonType::null)
+        skip(field.value());
+      else
+        visit(key, field.value());
+    }
+  }
+
+  template <class Visit>
+  void for_items(json::value value, std::string_view what, Visit visit) {
+    require(value, JsonType::array, what, "a list");
+    for (auto item : get(value.get_array()))
+      visit(get(std::move(item)));
+  }
+
+  static std::string_view token(json::value& value) {
+    const std::string_view raw = value.raw_json_token();
+    return raw.substr(0, raw.find_last_not_of(" \t\r\n") + 1);
+  }
+
+  // On-Demand validates only what it is asked for, so ignored values are walked too.
+  void skip(json::value value, int depth = 0) {
+    const JsonType type = type_of(value);
+    if (depth > limits::json_nesting)
+      fail(cat("the JSON nests deeper than the limit of ", limits::json_nesting));
+    if (type == JsonType::object) {
+      for_fields(value, "", [&](std::string_view, json::value item) { skip(item, depth + 1); });
+    } else if (type == JsonType::array) {
+      for_items(value, "", [&](json::value item) { skip(item, depth + 1); });
+    } else if (type == JsonType::null) {
+      if (token(value) != "null")
+        check(simdjson::N_ATOM_ERROR);
+    } else if (type != JsonType::string) {
+      read_literal(value);
+    }
+  }
+
+  Literal read_literal(json::value value) {
+    switch (type_of(value)) {
+      case JsonType::boolean:
+        return {Literal::Kind::boolean, get(value.get_bool()) ? 1 : 0};
+      case JsonType::string:
+        return Literal::character(get(value.get_string()));
+      case JsonType::number: {
+        const Literal literal = Literal::number(token(value));
+        if (!literal.is_number())
+          check(simdjson::NUMBER_ERROR);
+        return literal;
+      }
+      default:
+        skip(value);
+        return {};
+    }
+  }
+
+  std::string_view read_string(json::value value, std::string_view what) {
+    require(value, JsonType::string, what, "a string");
+    return get(value.get_string());
+  }
+
+  // JavaScript takes a number for a name, and some front ends number their temporaries.
+  Symbol read_name(json::value value) {
+    if (type_of(value) != JsonType::number)
+      return program_.names.intern(read_string(value, "a name"));
+    return program_.names.intern(token(value));
+  }
+
+  void read_names(json::value value, std::string_view key, std::vector<Symbol>& names) {
+    names.clear();
+    for_items(value, key, [&](json::value item) { names.push_back(read_name(item)); });
+  }
+
+  // Anything unrecognised becomes an unknown type, which is a fault only where types are enforced.
+  TypeId read_type(json::value value, int depth = 0) {
+    const JsonType type = type_of(value);
+    if (depth > limits::type_nesting)
+      fail(cat("the type nests deeper than the limit of ", limits::type_nesting));
+    if (type == JsonType::string)
+      return program_.types.named(get(value.get_string()));
+    TypeId result;
+    if (type == JsonType::object) {
+      for_fields(value, "", [&](std::string_view key, json::value element) {
+        if (result.valid() && program_.types.kind(result) != TypeKind::unknown)
+          skip(element);
+        else
+          result = program_.types.parameterised(key, read_type(element, depth + 1));
+      });
+    } else {
+      skip(value);
+    }
+    return result.valid() ? result : program_.types.named("?");
+  }
+
+  // Handles the optional source position of a function or instruction, and ignores other keys.
+  void read_extra(std::string_view key, json::value value, Position& position) {
+    if (key == "pos" && type_of(value) == JsonType::object) {
+      for_fields(value, "", [&](std::string_view name, json::value item) {
+        const auto number = std::clamp<int64_t>(read_literal(item).integer, 0, INT32_MAX);
+        if (name == "row")
+          position.row = number;
+        if (name == "col")
+          position.column = number;
+      });
+    } else if (key == "src" && type_of(value) == JsonType::string) {
+      const std::string_view name = get(value.get_string());
+      const auto [entry, added] = origins_.try_emplace(name, program_.files.size());
+      if (added)
+        program_.files.push_back({std::string(name), ""});
+      position.file = entry->second;
+    } else {
+      skip(value);
+    }
+  }
+
+  void read_instruction(json::value object, Definition& function) {
+    Instruction instruction;
+    instruction.position.file = program_.modules.back().file;
+    Symbol label;
+    bool has_op = false;
+    for_fields(object, "an instruction", [&](std::string_view key, json::value value) {
+      if (key == "op") {
+        const std::string_view spelling = read_string(value, key);
+        has_op = true;
+        instruction.op = find_opcode(spelling);
+        if (instruction.op == Opcode::unknown)
+          instruction.name = program_.names.intern(spelling);
+      } else if (key == "dest")
+        instruction.dest = read_name(value);
+      else if (key == "type")
+        instruction.type = read_type(value);
+      else if (key == "args")
+        read_names(value, key, operands_.arguments);
+      else if (key == "funcs")
+        read_names(value, key, operands_.functions);
+      else if (key == "labels")
+        read_names(value, key, operands_.labels);
+      else if (key == "value")
+        instruction.literal = read_literal(value);
+      else if (key == "label")
+        label = read_name(value);
+      else
+        read_extra(key, value, instruction.position);
+    });
+    if (!has_op) {
+      // brili steps over an object that is neither an operation nor a label.
+      instruction.op = Opcode::label;
+      instruction.name = label;
+      instruction.dest = {};
+    }
+    function.append(instruction, operands_);
+  }
+
+  Parameter read_parameter(json::value object) {
+    Parameter parameter;
+    for_fields(object, "a parameter", [&](std::string_view key, json::value value) {
+      if (key == "name")
+        parameter.name = read_name(value);
+      else if (key == "type")
+        parameter.type = read_type(value);
+      else
+        skip(value);
+    });
+    if (!parameter.name.valid())
+      fail("a parameter has no \"name\"");
+    return parameter;
+  }
+
+  void read_function(json::value object) {
+    Definition function;
+    function.position.file = program_.modules.back().file;
+    for_fields(object, "a function", [&](std::string_view key, json::value value) {
+      if (key == "name")
+        function.name = read_name(value);
+      else if (key == "type")
+        function.result = program_.result_type(read_type(value));
+      else if (key == "args")
+        for_items(value, key,
+                  [&](json::value item) { function.parameters.push_back(read_parameter(item)); });
+      else if (key == "instrs")
+        for_items(value, key, [&](json::value item) { read_instruction(item, function); });
+      else
+        read_extra(key, value, function.position);
+    });
+    if (!function.name.valid())
+      fail("a function has no \"name\"");
+    program_.define(std::move(function));
+  }
+
+  Import::Name read_imported_name(json::value object) {
+    Import::Name name;
+    for_fields(object, "an imported function", [&](std::string_view key, json::value value) {
+      if (key == "name")
+        name.original = read_name(value);
+      else if (key == "alias")
+        name.alias = read_name(value);
+      else
+        skip(value);
+    });
+    if (!name.original.valid())
+      fail("an imported function has no \"name\"");
+    return {name.original, name.alias.valid() ? name.alias : name.original};
+  }
+
+  void read_import(json::value object) {
+    Import import{"", {program_.modules.back().file}, {}};
+    for_fields(object, "an import", [&](std::string_view key, json::value value) {
+      if (key == "path")
+        import.path = read_string(value, key);
+      else if (key == "functions")
+        for_items(value, key,
+                  [&](json::value item) { import.names.push_back(read_imported_name(item)); });
+      else
+        skip(value);
+    });
+    if (import.path.empty())
+      fail("an import has no \"path\"");
+    program_.modules.back().imports.push_back(std::move(import));
+  }
+
+  Program& program_;
+  Source source_;
+  json::parser parser_;
+  json::document document_;
+  const char* cursor_ = nullptr;
+  Operands operands_;
+  std::unordered_map<std::string_view, uint32_t> origins_;
+};
+
+}  // namespace
+
+void read_json(Program& program, Source source) {
+  program.modules.emplace_back().file = program.files.size();
+  program.files.push_back({source.name, ""});
+  JsonReader(program, std::move(source)).read();
+}
+
+}  // namespace briljit

@@ -1,0 +1,13 @@
+// The limits on a program's text. docs/command-line.md lists them for users.
+#pragma once
+
+#include <cstddef>
+
+namespace briljit::limits {
+
+constexpr size_t input_bytes = size_t{1} << 30;
+constexpr int type_nesting = 256;
+constexpr int json_nesting = 1000;
+constexpr int import_depth = 1000;
+
+}  // namespace briljit::limits

@@ -1,0 +1,361 @@
+// Blocks, counting, arithmetic, printing, calls and returns.
+#include <algorithm>
+#include <bit>
+
+#include "frontend/function_lowering.h"
+#include "frontend/strings.h"
+
+namespace briljit {
+
+using bytecode::Counting;
+
+namespace {
+
+int64_t literal_bits(const Instruction& constant) {
+  return literal_type(constant) == type::real ? std::bit_cast<int64_t>(constant.literal.real)
+                                              : constant.literal.integer;
+}
+
+}  // namespace
+
+FunctionLowering::FunctionLowering(ModuleLowering& shared, bytecode::FunctionId id)
+    : shared_(shared),
+      program_(shared.program),
+      types_(program_.types),
+      out_(shared.module.functions[id]),
+      definition_(program_.definitions[out_.definition]),
+      is_entry_(id == 0),
+      flow_(build_flow(program_, definition_)),
+      graph_(flow_.graph()),
+      inference_(program_, shared.assumptions, definition_, flow_, graph_, is_entry_) {}
+
+void FunctionLowering::lower() {
+  origin_ = definition_.instructions.size();
+  place_parameters();
+  out_.result_type = is_entry_ ? TypeId() : definition_.result;
+  out_.result_words = out_.result_type.valid() ? word_count(types_.shape(out_.result_type)) : 0;
+  // Under letcont, the unset tag of this result tells a return from a throw.
+  const TypeId first = definition_.parameters.empty() ? TypeId() : definition_.parameters[0].type;
+  if (out_.result_words == 0 && first.valid() && types_.kind(first) == TypeKind::cont &&
+      (shared_.module.traits & trait::cuts) != 0)
+    out_.result_words = word_count(Shape::tagged);
+  emit(Op::enter);
+  if (shared_.module.counting == Counting::returned) {
+    ++out_.result_words;
+    count_ = new_slots(1);
+    emit_constant(count_, 0);
+  }
+  for (size_t i = 0; i < flow_.variables.size(); ++i) {
+    const uint32_t value = inference_.initial_value(Variable(i));
+    if (shape_of(inference_.web(value).fact) == Shape::tagged)
+      emit_constant(locate(Variable(i), value).tag(), type::unset);
+  }
+
+  std::vector<uint32_t> blocks;
+  uint32_t access = 0;
+  for (uint32_t block = 0; block < flow_.blocks.size(); ++block) {
+    if (!graph_.reachable(block))
+      continue;
+    blocks.push_back(block);
+    for (const Step& step : flow_.blocks[block].steps) {
+      access += step.argument_count;
+      if (!step.dest.valid())
+        continue;
+      if (step.op == Opcode::constant && !inference_.web(access).merged) {
+        const Instruction& at = definition_.instructions[step.origin];
+        constant_values_[access] = constant_slot(literal_bits(at), literal_type(at) == type::real);
+      }
+      ++access;
+    }
+  }
+  block_starts_.resize(flow_.blocks.size());
+  for (size_t i = 0; i < blocks.size(); ++i)
+    lower_block(blocks[i], i + 1 < blocks.size() ? blocks[i + 1] : no_index);
+  for (const uint32_t pc : block_jumps_) {
+    bytecode::Instruction& at = out_.code[pc];
+    if (at.op == Op::jump) {
+      at.a = block_starts_[at.a];
+    } else {
+      at.c = block_starts_[at.c];
+      at.d = block_starts_[at.d];
+    }
+  }
+}
+
+void FunctionLowering::place_parameters() {
+  for (const Step& step : flow_.blocks[0].steps) {
+    if (step.op != Opcode::parameter)
+      continue;
+    const TypeId type = definition_.parameters[step.detail].type;
+    const Fact fact = inference_.fact(step.detail);
+    const Shape shape = shape_of(declared(type));
+    const bool real = type == type::real;
+    parameters_.push_back({new_slots(word_count(shape), real), shape, fact});
+    variable_slots_[uint64_t{step.dest} << 4 | static_cast<uint64_t>(shape) << 1 | (real ? 1 : 0)] =
+        parameters_.back().slot;
+  }
+  out_.parameter_words = out_.slot_count();
+  shared_.module.widest_list = std::max(shared_.module.widest_list, out_.parameter_words);
+}
+
+void FunctionLowering::lower_block(uint32_t block, uint32_t following) {
+  const FlowBlock& at = flow_.blocks[block];
+  block_starts_[block] = out_.code.size();
+  if (!at.steps.empty())
+    origin_ = at.steps[0].origin;
+  const auto from = graph_.predecessors(block);
+  if (std::any_of(from.begin(), from.end(), [&](uint32_t other) {
+        return graph_.reachable(other) && graph_.rank(other) >= graph_.rank(block);
+      }))
+    emit(Op::loop, out_.loop_count++);
+  count_from(at, 0);
+  for (const Step& step : at.steps) {
+    step_ = &step;
+    origin_ = step.origin;
+    std::fill(std::begin(temporaries_used_), std::end(temporaries_used_), 0);
+    if (step.op == Opcode::br)
+      lower_branch(at);
+    else
+      lower_step();
+    access_ += step.argument_count + (step.dest.valid() ? 1 : 0);
+    if (shared_.module.counting == Counting::immediate &&
+        (info(step.op).traits & trait::committed) != 0)
+      count_from(at, &step - at.steps.data() + 1);
+  }
+  if (at.next[1] == no_index && at.next[0] != no_index && at.next[0] != following)
+    block_jumps_.push_back(emit(Op::jump, at.next[0]));
+}
+
+// Counts in advance the steps that will run unless the program fails.
+void FunctionLowering::count_from(const FlowBlock& block, size_t first) {
+  const Counting counting = shared_.module.counting;
+  uint32_t count = 0;
+  for (size_t i = first; counting != Counting::off && i < block.steps.size(); ++i) {
+    count += block.steps[i].counted ? 1 : 0;
+    if (counting == Counting::immediate && (info(block.steps[i].op).traits & trait::committed) != 0)
+      break;
+  }
+  if (count != 0 && counting == Counting::immediate)
+    emit(Op::count, count);
+  else if (count != 0)
+    emit(Op::add_number, count_, count_, count);
+}
+
+void FunctionLowering::lower_step() {
+  // clang-format off
+  switch (step_->op) {
+    case Opcode::nop: case Opcode::jmp: case Opcode::speculate: case Opcode::commit: return;
+    case Opcode::fault: return trap(flow_.messages[step_->detail]);
+    case Opcode::parameter: return assign(destination(), parameters_[step_->detail]);
+    case Opcode::constant: return lower_constant();
+    case Opcode::undef: return assign(destination(), {{}, Shape::word, {{}, false, true}});
+    case Opcode::id: case Opcode::set: case Opcode::get: case Opcode::copy: return lower_copy();
+    case Opcode::add: return lower_binary(Op::add);
+    case Opcode::sub: return lower_binary(Op::sub);
+    case Opcode::mul: return lower_binary(Op::mul);
+    case Opcode::div: return lower_binary(Op::div);
+    case Opcode::eq: case Opcode::ceq: case Opcode::teq: return lower_binary(Op::eq);
+    case Opcode::lt: case Opcode::clt: return lower_binary(Op::lt);
+    case Opcode::gt: case Opcode::cgt: return lower_binary(Op::lt, true);
+    case Opcode::le: case Opcode::cle: return lower_binary(Op::le);
+    case Opcode::ge: case Opcode::cge: return lower_binary(Op::le, true);
+    case Opcode::fadd: return lower_binary(Op::fadd);
+    case Opcode::fsub: return lower_binary(Op::fsub);
+    case Opcode::fmul: return lower_binary(Op::fmul);
+    case Opcode::fdiv: return lower_binary(Op::fdiv);
+    case Opcode::feq: return lower_binary(Op::feq);
+    case Opcode::flt: return lower_binary(Op::flt);
+    case Opcode::fgt: return lower_binary(Op::flt, true);
+    case Opcode::fle: return lower_binary(Op::fle);
+    case Opcode::fge: return lower_binary(Op::fle, true);
+    case Opcode::logic_and: return lower_logic(Op::bit_and);
+    case Opcode::logic_or: return lower_logic(Op::bit_or);
+    case Opcode::logic_not: return lower_unary(Op::logic_not);
+    case Opcode::float2bits: case Opcode::bits2float: return lower_unary(Op::move);
+    case Opcode::int2char: return lower_unary(Op::to_char);
+    case Opcode::char2int: return lower_unary(Op::bit_and, constant(late_char_bit - 1));
+    case Opcode::print: return lower_print();
+    case Opcode::call:
+      return receive(emit_call(Op::call, call_arguments(), callee().result), callee().result);
+    case Opcode::ret: return lower_return();
+    case Opcode::stash: case Opcode::unstash: case Opcode::drop_stash: case Opcode::speculating:
+      return lower_stash();
+    case Opcode::alloc: return lower_alloc();
+    case Opcode::free: return lower_free();
+    case Opcode::ptradd: return lower_ptradd();
+    case Opcode::load: return lower_load();
+    case Opcode::store: return lower_store();
+    case Opcode::aload: return lower_atomic_access(Op::atomic_load);
+    case Opcode::astore: return lower_atomic_access(Op::atomic_store);
+    case Opcode::xadd: return lower_atomic_access(Op::atomic_add);
+    case Opcode::cas: return lower_atomic_access(Op::atomic_swap);
+    default: return lower_thread_operation();
+  }
+  // clang-format on
+}
+
+void FunctionLowering::lower_constant() {
+  const Instruction& at = instruction();
+  if (literal_type(at).valid())
+    emit_constant(result(), literal_bits(at));
+  else if (at.literal.kind == Literal::Kind::huge)
+    trap("the literal does not fit in 64 bits");
+  else
+    trap("const needs a number, a bool or one character");
+}
+
+void FunctionLowering::lower_copy() {
+  const Operand from =
+      step_->op == Opcode::copy ? argument(0) : expect_above(argument(0), type::unset);
+  const Operand to = destination();
+  assign(to, from);
+  if (step_->op == Opcode::copy && step_->detail != 0 && from.fact.unset &&
+      to.shape == Shape::tagged) {
+    const uint32_t is_unset = emit_if_equal(to.tag(), constant(type::unset));
+    emit_constant(to.tag(), type::undef);
+    land(is_unset);
+  }
+}
+
+void FunctionLowering::lower_stash() {
+  if (step_->op == Opcode::stash)
+    emit_service(Service::stash, words(argument(0), Shape::tagged));
+  else if (step_->op == Opcode::unstash)
+    emit_service(Service::unstash, {}, words(destination(), Shape::tagged));
+  else if (step_->op == Opcode::drop_stash)
+    emit_service(Service::drop_stash, {constant(step_->detail)});
+  else
+    emit_service(
+        Service::check_speculation,
+        {constant(step_->detail % 2), constant(complaint({flow_.messages[step_->detail / 2]}))});
+}
+
+void FunctionLowering::lower_unary(Op op, uint32_t extra) {
+  const Slot operand = typed_argument(0);
+  emit(op, result(), operand, extra);
+}
+
+void FunctionLowering::lower_binary(Op op, bool swapped) {
+  const Slot left = typed_argument(0);
+  const Slot right = typed_argument(1);
+  emit(op, result(), swapped ? right : left, swapped ? left : right);
+}
+
+// brili does not look at the second operand when the first decides, so it may hold anything.
+void FunctionLowering::lower_logic(Op op) {
+  if (argument(1).fact == Fact{type::boolean})
+    return lower_binary(op);
+  const Slot left = typed_argument(0);
+  const uint32_t undecided = emit_if_equal(left, constant(op == Op::bit_and ? 1 : 0));
+  const Slot right = typed_argument(1);
+  emit_move(result(), right);
+  const uint32_t done = emit(Op::jump);
+  land(undecided);
+  emit_move(result(), left);
+  land(done);
+}
+
+void FunctionLowering::lower_print() {
+  if (step_->argument_count == 1 && argument(0).fact.type == type::integer)
+    return emit_service(Service::print_int, {expect_above(argument(0), type::undef).slot});
+  Slots inputs{constant(step_->argument_count)};
+  for (uint32_t i = 0; i < step_->argument_count; ++i) {
+    const Operand operand = expect_above(argument(i), type::undef);
+    inputs.insert(inputs.end(), {operand.slot, tag_of(operand)});
+  }
+  emit_service(Service::print, inputs);
+}
+
+void FunctionLowering::lower_branch(const FlowBlock& block) {
+  const Slot condition = typed_argument(0);
+  bytecode::Instruction& last = out_.code.back();
+  // A compare just above, whose result nothing else reads, becomes part of the branch.
+  const uint32_t value = inference_.value(access_);
+  const bool fuses = last.op >= Op::eq && last.op <= Op::le && last.a == condition &&
+                     step_ != block.steps.data() && value + 1 == access_ &&
+                     inference_.use_count(value) == 1;
+  if (fuses)
+    last = {last.op == Op::eq   ? Op::branch_eq
+            : last.op == Op::lt ? Op::branch_lt
+                                : Op::branch_le,
+            Shape::word,
+            last.b,
+            last.c,
+            block.next[0],
+            block.next[1]};
+  else
+    emit(Op::branch, condition, 0, block.next[0], block.next[1]);
+  block_jumps_.push_back(out_.code.size() - 1);
+}
+
+void FunctionLowering::lower_return() {
+  const std::string& name = program_.names[definition_.name];
+  const bool has_value = step_->argument_count != 0;
+  Slots values;
+  if (has_value && out_.result_type.valid()) {
+    values = words(expect_declared(argument(0), out_.result_type), types_.shape(out_.result_type));
+  } else if (has_value) {
+    expect_above(argument(0), type::unset);
+    if (!is_entry_)
+      return trap(cat('@', name, " has no return type, but returns a value"));
+  } else if (out_.result_type.valid()) {
+    return trap(
+        cat('@', name, " must return ", types_.name(out_.result_type), ", but returns nothing"));
+  }
+  if (count_.valid())
+    values.push_back(count_);
+  while (values.size() < out_.result_words)
+    values.push_back(constant(type::unset));
+  emit_list(Op::ret, 0, values, {});
+}
+
+FunctionLowering::Slots FunctionLowering::call_arguments(size_t hidden) {
+  Slots inputs;
+  for (uint32_t i = 0; i < step_->argument_count; ++i) {
+    const TypeId type = callee().parameters[i + hidden].type;
+    for (const Slot slot : words(expect_declared(argument(i), type), shape_of(declared(type))))
+      inputs.push_back(slot);
+  }
+  return inputs;
+}
+
+FunctionLowering::Operand FunctionLowering::emit_call(Op op, const Slots& arguments,
+                                                      TypeId result_type) {
+  Operand returned;
+  Slots outputs;
+  if (result_type.valid()) {
+    const Fact fact = declared(result_type);
+    const bool direct =
+        step_->dest.valid() && fact.exact() && destination().shape == shape_of(fact);
+    returned = direct ? Operand{destination().slot, shape_of(fact), fact} : temporary(fact);
+    for (int i = 0; i < word_count(returned.shape); ++i)
+      outputs.emplace_back(returned.slot + i);
+  }
+  if (count_.valid())
+    outputs.push_back(temporary({type::integer}).slot);
+  emit_list(op, shared_.function_ids[step_->detail], arguments, outputs);
+  if (count_.valid())
+    emit(Op::add, count_, count_, outputs.back());
+  return returned;
+}
+
+// As in brili, a call that disagrees with its callee about the result fails after the callee ran.
+void FunctionLowering::receive(Operand returned, TypeId result_type) {
+  const std::string& name = program_.names[callee().name];
+  const TypeId annotation = instruction().type;
+  if (!step_->dest.valid()) {
+    if (result_type.valid())
+      trap(cat('@', name, " returns a value, so the call needs a destination"));
+    return;
+  }
+  if (!result_type.valid())
+    return trap(cat('@', name, " returns no value"));
+  if (annotation.valid() && !types_.compatible(annotation, result_type))
+    return trap(
+        cat('@', name, " returns ", types_.name(result_type), ", not ", types_.name(annotation)));
+  if (result_type == type::any && annotation.valid() && annotation != type::any)
+    returned = expect(returned, annotation);
+  assign(destination(), returned);
+}
+
+}  // namespace briljit

@@ -1,0 +1,196 @@
+// Threads, atomic sections, MVars and continuations.
+#include "frontend/function_lowering.h"
+#include "frontend/strings.h"
+
+namespace briljit {
+
+void FunctionLowering::lower_thread_operation() {
+  // Most of these check their arguments and hand them to the service of the same name.
+  const auto simple = [&](Service service) {
+    Slots inputs;
+    for (uint32_t i = 0; i < step_->argument_count; ++i)
+      inputs.push_back(typed_argument(i));
+    emit_service(service, inputs, info(step_->op).result == '-' ? Slots() : Slots{result()});
+  };
+  const auto for_each_thread = [&](Service service) {
+    for (uint32_t i = 0; i < step_->argument_count; ++i)
+      emit_service(service, {typed_argument(i)});
+    if (service == Service::suspend)
+      emit_service(Service::checkpoint, {});
+  };
+  // clang-format off
+  switch (step_->op) {
+    case Opcode::spawn: case Opcode::create: return lower_spawn();
+    case Opcode::join: return lower_thread_value(Service::join);
+    case Opcode::result: return lower_thread_value(Service::result);
+    case Opcode::wait: return simple(Service::wait);
+    case Opcode::finished: return simple(Service::finished);
+    case Opcode::detach: return simple(Service::detach);
+    case Opcode::self: return simple(Service::self);
+    case Opcode::yield: return simple(step_->argument_count == 0 ? Service::yield : Service::yield_to);
+    case Opcode::suspend: return for_each_thread(Service::suspend);
+    case Opcode::resume: return for_each_thread(Service::resume);
+    case Opcode::terminate: return lower_terminate();
+    case Opcode::kill: return simple(Service::kill);
+    case Opcode::atomic: case Opcode::spin: return lower_atomic_call();
+    case Opcode::preempt: return simple(Service::preempt);
+    case Opcode::preemptible: return simple(Service::preemptible);
+    case Opcode::mvar: return lower_new_mvar();
+    case Opcode::take: return lower_take();
+    case Opcode::put: return lower_put();
+    case Opcode::letcont: return lower_letcont();
+    case Opcode::applycont: return lower_applycont();
+    default: return lower_throw();
+  }
+  // clang-format on
+}
+
+void FunctionLowering::lower_spawn() {
+  const TypeId annotation = instruction().type;
+  if (!step_->dest.valid() || (annotation.valid() && !types_.compatible(annotation, type::thread)))
+    return trap(cat(info(step_->op).spelling, " needs a destination of type thread"));
+  const bytecode::FunctionId function = shared_.function_ids[step_->detail];
+  Slots inputs = call_arguments();
+  if (step_->op == Opcode::spawn)
+    return emit_list(Op::spawn, function, inputs, {result()});
+  inputs.insert(inputs.begin(), constant(function));
+  emit_service(Service::create, inputs, {result()});
+}
+
+void FunctionLowering::lower_thread_value(Service service) {
+  const Slot thread = typed_argument(0);
+  if (!step_->dest.valid())
+    return emit_service(service, {thread});
+  const Operand value = temporary({type::any, true, true});
+  emit_service(service, {thread}, words(value, Shape::tagged));
+  const TypeId annotation = instruction().type;
+  const bool typed = annotation.valid() && annotation != type::any;
+  assign(destination(), typed ? expect(value, annotation) : expect_above(value, type::unset));
+}
+
+void FunctionLowering::lower_terminate() {
+  const Slot thread = typed_argument(0);
+  const Operand value = step_->argument_count == 2 ? expect_above(argument(1), type::unset)
+                                                   : Operand{{}, Shape::word, {{}, true}};
+  note_escape(value, shared_.assumptions.thread_pointer);
+  Slots inputs = words(value, Shape::tagged);
+  inputs.insert(inputs.begin(), thread);
+  emit_service(Service::terminate, inputs);
+}
+
+void FunctionLowering::lower_atomic_call() {
+  const bool spins = step_->op == Opcode::spin;
+  if (spins && callee().result != type::boolean)
+    return trap("spin needs a function that returns bool");
+  const Slots arguments = call_arguments();
+  const uint32_t again = spins ? emit(Op::loop, out_.loop_count++) : 0;
+  emit_service(Service::enter_atomic, {});
+  const Operand returned = emit_call(Op::call, arguments, callee().result);
+  emit_service(Service::leave_atomic, {});
+  if (!spins)
+    return receive(returned, callee().result);
+  const uint32_t failed = emit_if_equal(returned.slot, constant(0));
+  emit_service(Service::yield, {});
+  emit(Op::jump, again);
+  land(failed);
+}
+
+void FunctionLowering::lower_new_mvar() {
+  const TypeId type = instruction().type;
+  if (!type.valid() || types_.kind(type) != TypeKind::mvar)
+    return trap("mvar needs an mvar type, such as mvar<int>");
+  emit_service(Service::new_mvar, {constant(cell_type_index(type::mvar_cell))}, {result()});
+}
+
+void FunctionLowering::lower_take() {
+  const Operand mvar = expect_kind(argument(0), TypeKind::mvar);
+  if (!mvar.fact.type.valid())
+    return;
+  const Operand value = temporary(declared(element_of(mvar)));
+  emit_service(Service::take, {mvar.slot}, words(value, value.shape));
+  assign(destination(), value);
+}
+
+// The value as three words, once it has been checked against what the container holds.
+FunctionLowering::Slots FunctionLowering::element_words(const Operand& container, Operand value) {
+  const TypeId element = element_of(container);
+  value = expect_declared(value, element);
+  if (!element.valid()) {
+    note_escape(value, {});
+    emit_service(Service::check_element, {tag_of(container), tag_of(value),
+                                          constant(complaint(value, "the element type"))});
+  }
+  return words(value, Shape::tagged);
+}
+
+void FunctionLowering::lower_put() {
+  const Operand mvar = expect_kind(argument(0), TypeKind::mvar);
+  if (!mvar.fact.type.valid())
+    return;
+  Slots inputs = element_words(mvar, argument(1));
+  inputs.insert(inputs.begin(), mvar.slot);
+  emit_service(Service::put, inputs);
+}
+
+void FunctionLowering::lower_letcont() {
+  const std::string& name = program_.names[callee().name];
+  const TypeId cont = callee().parameters[0].type;
+  if (!cont.valid() || types_.kind(cont) != TypeKind::cont)
+    return trap(cat("the first parameter of @", name, " must be a continuation"));
+  const TypeId thrown = types_.element(cont);
+  const TypeId returned = callee().result;
+  if (returned.valid() && returned != thrown)
+    return trap(cat('@', name, " returns ", types_.name(returned), ", but its continuation takes ",
+                    types_.name(thrown)));
+  const Operand value =
+      emit_call(Op::call_cont, call_arguments(1), returned.valid() ? thrown : type::any);
+  if (returned.valid())
+    return receive(value, thrown);
+  // A function without a result must throw. Its return leaves the tag unset.
+  emit(Op::check_above, value.tag(), type::unset,
+       complaint({cat('@', name, " returned without a value for its letcont")}));
+  receive({value.slot, Shape::tagged, declared(thrown)}, thrown);
+}
+
+void FunctionLowering::lower_applycont() {
+  const Operand cont = expect_kind(argument(0), TypeKind::cont);
+  if (!cont.fact.type.valid())
+    return;
+  Slots value = element_words(cont, argument(1));
+  const TypeId element = element_of(cont);
+  const Operand bound = temporary(cont.fact);
+  assign(bound, cont);
+  if (element.valid() && word_count(types_.shape(element)) == 1) {
+    emit(Op::bit_or, bound.slot, bound.slot, constant(bytecode::binding::word));
+    emit_move(bound.second(), value[0]);
+  } else {
+    value.insert(value.begin(), {cont.slot, tag_of(cont)});
+    emit_service(Service::bind, value, {bound.slot, bound.second()});
+  }
+  assign(destination(), bound);
+}
+
+void FunctionLowering::lower_throw() {
+  const Operand cont = expect_kind(argument(0), TypeKind::cont);
+  if (cont.fact.type.valid()) {
+    const TypeId element = element_of(cont);
+    Slots value;
+    if (step_->argument_count == 2) {
+      value = element_words(cont, argument(1));
+    } else if (element.valid() && word_count(types_.shape(element)) == 1) {
+      const Slot state = temporary({type::integer}).slot;
+      emit(Op::bit_and, state, cont.slot, constant(bytecode::binding::mask));
+      emit(Op::check_above, state, 0,
+           complaint({"throw without a value to a continuation that has none bound"}));
+      value = {cont.second(), constant(0), constant(element)};
+    } else {
+      value = words(temporary({type::any}), Shape::tagged);
+      emit_service(Service::unbind, {cont.slot, cont.second(), tag_of(cont)}, value);
+    }
+    value.insert(value.begin(), cont.slot);
+    emit_service(Service::throw_to, value);
+  }
+  trap("throw returned");  // Never reached, but every block needs an end.
+}
+
+}  // namespace briljit

@@ -1,0 +1,123 @@
+#include "frontend/program.h"
+
+#include <charconv>
+#include <cmath>
+#include <cstdlib>
+
+#include "frontend/strings.h"
+
+namespace briljit {
+
+Symbol Names::intern(std::string_view name) {
+  if (const auto found = symbols_.find(name); found != symbols_.end())
+    return found->second;
+  const Symbol symbol(names_.size());
+  symbols_.emplace(names_.emplace_back(name), symbol);
+  return symbol;
+}
+
+Literal Literal::number(std::string_view text) {
+  if (text.starts_with('+') && !text.starts_with("+-"))
+    text.remove_prefix(1);
+  const char* end = text.data() + text.size();
+  Literal literal;
+  const auto whole = std::from_chars(text.data(), end, literal.integer);
+  if (whole.ptr == end && whole.ec == std::errc()) {
+    literal.kind = Kind::integer;
+    literal.real = std::copysign(static_cast<double>(literal.integer), text[0] == '-' ? -1 : 1);
+    return literal;
+  }
+  if (text.empty() || text.find_first_not_of("0123456789+-.eE") != std::string_view::npos ||
+      std::from_chars(text.data(), end, literal.real).ptr != end)
+    return {};
+  // Unlike from_chars, strtod gives infinity or zero for a number out of range.
+  literal.real = std::strtod(std::string(text).c_str(), nullptr);
+  const bool fits = whole.ptr != end && literal.real >= -0x1p63 && literal.real < 0x1p63;
+  literal.kind = fits ? Kind::fraction : Kind::huge;
+  literal.integer = fits ? static_cast<int64_t>(std::floor(literal.real)) : 0;
+  return literal;
+}
+
+Literal Literal::character(std::string_view text) {
+  const auto code_point = only_character(text);
+  return code_point ? Literal{Kind::character, char_from_code_point(*code_point)}
+                    : Literal{Kind::string};
+}
+
+void Definition::append(Instruction instruction, Operands& pending) {
+  instruction.first_operand = operands.size();
+  instruction.argument_count = pending.arguments.size();
+  instruction.function_count = pending.functions.size();
+  instruction.label_count = pending.labels.size();
+  for (auto* list : {&pending.arguments, &pending.functions, &pending.labels}) {
+    operands.insert(operands.end(), list->begin(), list->end());
+    list->clear();
+  }
+  instructions.push_back(instruction);
+}
+
+void Program::define(Definition definition) {
+  definition.module = modules.size() - 1;
+  const auto [entry, added] = modules.back().scope.try_emplace(definition.name, definitions.size());
+  if (!added)
+    entry->second = {};
+  definitions.push_back(std::move(definition));
+}
+
+TypeId Program::result_type(TypeId written) const {
+  const bool none =
+      written.valid() && (types.name(written) == "void" || types.name(written) == "None");
+  return none ? TypeId() : written;
+}
+
+DefinitionId Program::resolve(uint32_t module, Symbol name, std::string& fault) const {
+  const auto found = modules[module].scope.find(name);
+  if (found == modules[module].scope.end()) {
+    fault = cat("there is no function @", names[name]);
+    return {};
+  }
+  if (!found->second.valid())
+    fault = cat("more than one function is named @", names[name]);
+  return found->second;
+}
+
+std::string Program::show(const Definition& function, const Instruction& instruction) const {
+  if (instruction.op == Opcode::label)
+    return instruction.name.valid() ? printable(cat('.', names[instruction.name], ':')) : "";
+  std::string out;
+  if (instruction.dest.valid())
+    out = cat(names[instruction.dest],
+              instruction.type.valid() ? ": " + types.name(instruction.type) : "", " = ");
+  out +=
+      instruction.op == Opcode::unknown ? names[instruction.name] : info(instruction.op).spelling;
+  if (instruction.op == Opcode::constant)
+    out += instruction.type == type::real ? cat(' ', instruction.literal.real)
+                                          : cat(' ', instruction.literal.integer);
+  for (const Symbol name : function.functions(instruction))
+    out += " @" + names[name];
+  for (const Symbol name : function.arguments(instruction))
+    out += ' ' + names[name];
+  for (const Symbol name : function.labels(instruction))
+    out += " ." + names[name];
+  return printable(out) + ';';
+}
+
+Diagnostic Program::diagnose(Position position, std::string message) const {
+  const Source& file = files[position.file];
+  if (position.row == 0)
+    return {file.name, std::move(message)};
+  return {cat(file.name, ':', position.row, ':', position.column), std::move(message),
+          make_excerpt(file.text, position.row, position.column)};
+}
+
+Diagnostic Program::diagnose(const Definition& function, uint32_t index,
+                             std::string message) const {
+  const bool inside = index < function.instructions.size();
+  const Position position = inside ? function.instructions[index].position : function.position;
+  if (position.row != 0)
+    return diagnose(position, std::move(message));
+  return {cat('@', names[function.name], inside ? cat(", instruction ", index) : ""),
+          std::move(message)};
+}
+
+}  // namespace briljit

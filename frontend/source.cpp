@@ -1,0 +1,114 @@
+#include "frontend/source.h"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstring>
+
+#include "frontend/diagnostic.h"
+#include "frontend/limits.h"
+#include "frontend/strings.h"
+
+namespace briljit {
+namespace {
+
+using namespace std::string_view_literals;
+
+std::string from_wide(const std::string& name, std::string_view bytes, size_t width,
+                      bool big_endian) {
+  if (bytes.size() % width != 0)
+    throw LoadError({name, cat("the file ends in the middle of a UTF-", width * 8, " character")});
+  const auto unit = [&](size_t at) {
+    char32_t value = 0;
+    for (size_t i = 0; i < width; ++i)
+      value = value << 8 | static_cast<unsigned char>(bytes[at + (big_endian ? i : width - 1 - i)]);
+    return value;
+  };
+  std::string text;
+  for (size_t at = 0; at < bytes.size(); at += width) {
+    char32_t value = unit(at);
+    if (width == 2 && value >> 10 == 0x36 && at + 2 < bytes.size() && unit(at + 2) >> 10 == 0x37) {
+      at += 2;
+      value = 0x10000 + ((value & 0x3FF) << 10 | (unit(at) & 0x3FF));
+    }
+    // An invalid byte is harmless in a comment and reported anywhere else.
+    if (is_code_point(value))
+      append_utf8(text, value);
+    else
+      text += '\xFF';
+  }
+  return text;
+}
+
+Source read_all(int descriptor, const std::string& name) {
+  const auto too_large = [&] {
+    return LoadError(
+        {name, cat("the input is larger than the limit of ", limits::input_bytes >> 20, " MiB")});
+  };
+  struct stat status {};
+  const size_t expected = fstat(descriptor, &status) == 0 ? status.st_size : 0;
+  if (expected > limits::input_bytes)
+    throw too_large();
+  std::string bytes(std::max<size_t>(expected + 1, 4096), '\0');
+  size_t size = 0;
+  while (true) {
+    if (size > limits::input_bytes)
+      throw too_large();
+    if (size == bytes.size())
+      bytes.resize(std::min(size * 2, limits::input_bytes + 1));
+    const ssize_t got = read(descriptor, bytes.data() + size, bytes.size() - size);
+    if (got == 0)
+      break;
+    if (got < 0 && errno != EINTR)
+      throw LoadError(cat("cannot read ", name, ": ", std::strerror(errno)));
+    size += std::max<ssize_t>(got, 0);
+  }
+  bytes.resize(size);
+  return decode_source(name, std::move(bytes));
+}
+
+}  // namespace
+
+Source decode_source(std::string name, std::string bytes) {
+  // A program starts with an ASCII character, so its zero bytes betray a wide encoding even when
+  // there is no byte-order mark.
+  const auto zero = [&](size_t at) { return at < bytes.size() && bytes[at] == '\0'; };
+  if (bytes.starts_with("\xFF\xFE\0\0"sv) || (!zero(0) && zero(1) && zero(2) && zero(3)))
+    bytes = from_wide(name, bytes, 4, false);
+  else if (zero(0) && zero(1) && !zero(3))
+    bytes = from_wide(name, bytes, 4, true);
+  else if (bytes.starts_with("\xFF\xFE") || (!zero(0) && zero(1)))
+    bytes = from_wide(name, bytes, 2, false);
+  else if (bytes.starts_with("\xFE\xFF") || (zero(0) && !zero(1)))
+    bytes = from_wide(name, bytes, 2, true);
+  size_t start = 0;
+  while (bytes.compare(start, 3, "\xEF\xBB\xBF") == 0)
+    start += 3;
+  bytes.erase(0, start);
+  if (bytes.ends_with('\x1A'))
+    bytes.pop_back();  // The end-of-file mark of DOS.
+  if (bytes.find('\n') == std::string::npos)
+    std::replace(bytes.begin(), bytes.end(), '\r', '\n');
+  return {std::move(name), std::move(bytes)};
+}
+
+Source read_source(const std::string& path) {
+  struct File {
+    int descriptor;
+    ~File() { close(descriptor); }
+  };
+  const int descriptor = open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (descriptor < 0)
+    throw LoadError(cat("cannot open ", path, ": ", std::strerror(errno)));
+  const File file{descriptor};
+  return read_all(file.descriptor, path);
+}
+
+Source read_standard_input() {
+  return read_all(STDIN_FILENO, "<stdin>");
+}
+
+}  // namespace briljit

@@ -1,0 +1,20 @@
+// Reads a program's bytes and turns them into UTF-8, however an editor saved them.
+#pragma once
+
+#include <string>
+
+namespace briljit {
+
+struct Source {
+  std::string name;
+  std::string text;
+};
+
+// Drops a byte-order mark, converts UTF-16 and UTF-32, and turns CR line ends into LF.
+Source decode_source(std::string name, std::string bytes);
+
+// Both throw LoadError.
+Source read_source(const std::string& path);
+Source read_standard_input();
+
+}  // namespace briljit

@@ -1,0 +1,102 @@
+// The part of the heap that all workers share: address space, the pool of empty pages, large
+// allocations, and the limit. Workers come here only to refill.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <mutex>
+#include <stdexcept>
+#include <unordered_map>
+#include <vector>
+
+#include "heap/layout.h"
+
+namespace briljit::heap {
+
+struct CellKind {
+  uint64_t tag;
+  uint32_t bytes;
+};
+
+struct Allocation {
+  Ref ref;
+  uint64_t length;
+  CellKind kind;
+};
+
+struct OutOfMemory : std::exception {
+  explicit OutOfMemory(bool over_limit) : over_limit(over_limit) {}
+  bool over_limit;  // Otherwise the system refused.
+};
+
+class Heap {
+ public:
+  Heap(std::vector<CellKind> kinds, size_t max_bytes);
+  Heap(const Heap&) = delete;
+  Heap& operator=(const Heap&) = delete;
+  ~Heap();
+
+  const std::vector<CellKind>& kinds() const { return kinds_; }
+  size_t peak_bytes();
+
+  // Both throw OutOfMemory.
+  Page* acquire_page(uint32_t bin);
+  Ref allocate_large(uint32_t kind, uint64_t length);
+  void release_page(Page* page);
+  void free_large(Ref ref);
+
+  // A program may really store the `uninitialized` pattern. It notes the cell first, and a load
+  // that finds the pattern asks. Cells never become uninitialized again, so notes need no removal.
+  void note_pattern_stored(const char* cell);
+  bool holds_stored_pattern(const char* cell);
+
+  // The live allocation that `cell` lies in.
+  Allocation containing(const char* cell);
+  // No worker may be running.
+  void for_each_allocation(const std::function<void(const Allocation&)>& visit);
+
+ private:
+  // The address range of one large allocation, kept for its successors of the same size and kind.
+  struct Span {
+    char* start;
+    size_t bytes;
+    uint32_t kind;
+    Ref ref;  // Of the current allocation, or of the next one.
+    uint64_t length = 0;
+    size_t resident = 0;
+  };
+  struct Arena {
+    char* next = nullptr;
+    size_t left = 0;
+  };
+  struct EmptyPage {
+    Page* page;
+    uint64_t generation;
+  };
+
+  char* reserve(size_t bytes, bool dense);
+  void charge(size_t bytes);
+  void decommit(Span& span);
+  Span* span_containing(const char* address);
+  Allocation containing_locked(const char* cell);
+
+  const std::vector<CellKind> kinds_;
+  const size_t max_bytes_;
+
+  std::mutex mutex_;  // Protects everything below.
+  size_t used_bytes_ = 0;
+  size_t peak_bytes_ = 0;
+  size_t cached_bytes_ = 0;  // Resident in free spans.
+  Arena arenas_[2];
+  std::vector<std::pair<void*, size_t>> mappings_;
+  std::vector<Page*> pages_;
+  std::unordered_map<uint32_t, std::vector<EmptyPage>> empty_pages_;
+  std::map<const char*, Span> spans_;
+  std::map<std::pair<uint32_t, size_t>, std::vector<Span*>> free_spans_;
+  std::unordered_map<const char*, Ref> stored_patterns_;
+};
+
+// Marks the cells of a new allocation as uninitialized.
+void fill_uninitialized(char* cells, size_t bytes);
+
+}  // namespace briljit::heap

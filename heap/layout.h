@@ -1,0 +1,106 @@
+// How references, allocations and pages are laid out. Compiled code depends on all of it.
+#pragma once
+
+#include <atomic>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+
+namespace briljit::heap {
+
+// A reference is a 21-bit generation above the address of the first cell divided by 16. The word
+// before the cells is the header.
+//
+//  - While the allocation lives, its header is its reference plus its length.
+//  - Generations count down, one step at each free and one at each reuse, so they are odd exactly
+//    while the slot is free. A free header holds the next free slot in place of the address.
+//  - The header is therefore below every stale reference, and a saturating subtraction gives the
+//    length of a live allocation and zero for any other.
+//  - A slot whose generation has run out is retired with a zero header. Addresses are never
+//    unmapped and never change their slot size, so a header is always a header.
+using Ref = uint64_t;
+
+constexpr int generation_shift = 43;
+constexpr uint64_t generation_step = uint64_t{1} << generation_shift;
+constexpr uint64_t address_mask = generation_step - 1;
+constexpr uint64_t first_free_generation = ~address_mask;
+constexpr int address_shift = 4;
+
+// The content of a cell that was never stored to. It fits a sign-extended 32-bit immediate, it is a
+// NaN that arithmetic does not produce, it is no reference, and none of its bytes is a bool.
+constexpr int64_t uninitialized = -0x6B3A59C7;
+
+inline char* cells_of(Ref ref) {
+  return std::bit_cast<char*>((ref & address_mask) << address_shift);
+}
+inline uint64_t packed(const char* cells) {
+  return std::bit_cast<uint64_t>(cells) >> address_shift;
+}
+
+// Only a faulty program reads a header while another worker writes it, so nothing is ordered.
+inline uint64_t header(const char* cells) {
+  return __atomic_load_n(reinterpret_cast<const uint64_t*>(cells) - 1, __ATOMIC_RELAXED);
+}
+inline void set_header(char* cells, uint64_t value) {
+  __atomic_store_n(reinterpret_cast<uint64_t*>(cells) - 1, value, __ATOMIC_RELAXED);
+}
+
+inline uint64_t length_of(Ref ref) {
+  const uint64_t word = header(cells_of(ref));
+  return word > ref ? word - ref : 0;
+}
+
+constexpr size_t page_bytes = size_t{1} << 16;
+constexpr size_t largest_small = 16 * 1024 - 8;
+// Slots grow by 16 bytes through the first classes, and by a quarter of a power of two after them.
+constexpr uint32_t linear_classes = 16;
+constexpr uint32_t size_classes = 40;
+constexpr size_t largest_linear = linear_classes * 16 - 8;
+
+constexpr uint32_t size_class(size_t bytes) {
+  const size_t last = bytes + 7;
+  if (bytes <= largest_linear)
+    return last >> 4;
+  const int top = static_cast<int>(std::bit_width(last)) - 1;
+  return linear_classes + (top - 8) * 4 + ((last >> (top - 2)) & 3);
+}
+
+constexpr size_t slot_bytes(uint32_t size_class) {
+  if (size_class < linear_classes)
+    return size_t{16} * (size_class + 1);
+  return size_t{5 + size_class % 4} << (6 + (size_class - linear_classes) / 4);
+}
+
+class LocalHeap;
+
+// The start of a page, and of a large allocation. A page holds one size class of one cell kind.
+struct Page {
+  LocalHeap* owner;     // Null for a large allocation.
+  uint64_t* free_list;  // The owner's list for this page's slots.
+  uint64_t tag;         // The cell kind, as the user of the heap names it.
+  uint32_t bin;
+  // The rest of this line belongs to the owner.
+  uint32_t carved;      // Slots that have been given a header.
+  uint32_t free_count;  // Scratch for a sweep.
+  uint64_t generation;  // For slots not yet carved; after a sweep, the lowest in the page.
+
+  // Slots that other workers have freed. Whoever makes this list non-empty also pushes the page on
+  // its owner's pending stack, through `next_pending`.
+  alignas(64) std::atomic<uint64_t> remote_frees;
+  Page* next_pending;
+  std::atomic<uint32_t> retired;
+
+  static constexpr size_t first_cells = 144;
+  size_t stride() const { return slot_bytes(bin % size_classes); }
+  uint32_t capacity() const { return (page_bytes - first_cells + 8) / stride(); }
+  char* slot(size_t index) {
+    return reinterpret_cast<char*>(this) + first_cells + index * stride();
+  }
+};
+static_assert(sizeof(Page) + 8 <= Page::first_cells);
+
+inline Page* page_of(const char* cells) {
+  return std::bit_cast<Page*>(std::bit_cast<uint64_t>(cells) & ~(page_bytes - 1));
+}
+
+}  // namespace briljit::heap

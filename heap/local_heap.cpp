@@ -1,0 +1,141 @@
+#include "heap/local_heap.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace briljit::heap {
+namespace {
+
+constexpr size_t pages_before_first_sweep = 64;
+constexpr size_t carve_bytes = 4096;
+// Keeps the lists off cache lines that other workers' data may share.
+constexpr size_t padding_words = 8;
+
+uint64_t next_free(uint64_t slot) {
+  return header(cells_of(slot)) & address_mask;
+}
+
+void link(uint64_t slot, uint64_t next) {
+  set_header(cells_of(slot), (header(cells_of(slot)) & ~address_mask) | next);
+}
+
+}  // namespace
+
+LocalHeap::LocalHeap(Heap& heap)
+    : heap_(heap),
+      list_storage_(heap.kinds().size() * size_classes + 2 * padding_words),
+      bins_(heap.kinds().size() * size_classes),
+      next_sweep_(pages_before_first_sweep) {
+  free_lists = list_storage_.data() + padding_words;
+}
+
+void LocalHeap::refill(uint32_t bin) {
+  Bin& state = bins_[bin];
+  free_lists[bin] = take_remote_frees(state);
+  if (free_lists[bin] != 0)
+    return;
+  if (state.carving == nullptr || state.carving->carved == state.carving->capacity()) {
+    // Sweeping whenever the pages have grown by half keeps its cost constant for each allocation.
+    if (pages_.size() >= next_sweep_)
+      sweep();
+    if (free_lists[bin] != 0)
+      return;
+    try {
+      state.carving = heap_.acquire_page(bin);
+    } catch (const OutOfMemory&) {
+      sweep();
+      if (free_lists[bin] != 0)
+        return;
+      state.carving = heap_.acquire_page(bin);
+    }
+    state.carving->owner = this;
+    state.carving->free_list = &free_lists[bin];
+    pages_.push_back(state.carving);
+    page_count_ = pages_.size();
+  }
+  carve(*state.carving);
+}
+
+uint64_t LocalHeap::take_remote_frees(Bin& bin) {
+  if (bin.collected == nullptr && bin.pending != nullptr)
+    bin.collected = bin.pending.exchange(nullptr);
+  Page* page = bin.collected;
+  if (page == nullptr)
+    return 0;
+  // The link must be read first: once the list is empty, the next remote free overwrites it.
+  bin.collected = page->next_pending;
+  return page->remote_frees.exchange(0);
+}
+
+void LocalHeap::carve(Page& page) {
+  const uint32_t end =
+      std::min<size_t>(page.capacity(), page.carved + carve_bytes / page.stride() + 1);
+  for (uint32_t index = end; index-- > page.carved;) {
+    set_header(page.slot(index), page.generation | *page.free_list);
+    *page.free_list = packed(page.slot(index));
+  }
+  page.carved = end;
+}
+
+void LocalHeap::free_elsewhere(Ref ref) {
+  char* cells = cells_of(ref);
+  Page* page = page_of(cells);
+  if (page->owner == nullptr)
+    return heap_.free_large(ref);
+  if (ref < generation_step) {
+    set_header(cells, 0);
+    ++page->retired;
+    return;
+  }
+  uint64_t next = page->remote_frees;
+  do {
+    set_header(cells, (ref & ~address_mask) - generation_step + next);
+  } while (!page->remote_frees.compare_exchange_weak(next, ref & address_mask));
+  if (next != 0)
+    return;
+  std::atomic<Page*>& pending = page->owner->bins_[page->bin].pending;
+  page->next_pending = pending;
+  while (!pending.compare_exchange_weak(page->next_pending, page)) {
+  }
+}
+
+void LocalHeap::sweep() {
+  for (Page* page : pages_)
+    page->free_count = page->retired;
+  for (uint32_t bin = 0; bin < bins_.size(); ++bin)
+    sweep_bin(bin);
+  std::erase_if(pages_, [&](Page* page) {
+    if (page->free_count != page->carved)
+      return false;
+    if (bins_[page->bin].carving == page)
+      bins_[page->bin].carving = nullptr;
+    heap_.release_page(page);
+    return true;
+  });
+  page_count_ = pages_.size();
+  next_sweep_ = std::max(pages_before_first_sweep, pages_.size() + pages_.size() / 2);
+}
+
+// Counts each page's free slots, then drops from the list those of pages that are wholly free.
+void LocalHeap::sweep_bin(uint32_t bin) {
+  uint64_t all = 0;
+  uint64_t list = std::exchange(free_lists[bin], 0);
+  do {
+    while (list != 0) {
+      const uint64_t slot = std::exchange(list, next_free(list));
+      ++page_of(cells_of(slot))->free_count;
+      link(slot, std::exchange(all, slot));
+    }
+    list = take_remote_frees(bins_[bin]);
+  } while (list != 0);
+  while (all != 0) {
+    const uint64_t slot = std::exchange(all, next_free(all));
+    Page* page = page_of(cells_of(slot));
+    if (page->free_count == page->carved)
+      page->generation = std::min(page->generation, header(cells_of(slot)) & ~address_mask);
+    else
+      link(slot, std::exchange(free_lists[bin], slot));
+  }
+}
+
+}  // namespace briljit::heap

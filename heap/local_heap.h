@@ -1,0 +1,70 @@
+// One worker's pages. It allocates from them and frees to them with no lock, atomic or counter.
+#pragma once
+
+#include "heap/heap.h"
+
+namespace briljit::heap {
+
+class LocalHeap {
+ public:
+  explicit LocalHeap(Heap& heap);
+
+  // `length` is positive. Throws OutOfMemory.
+  Ref allocate(uint32_t kind, uint64_t length) {
+    const size_t bytes = length * heap_.kinds()[kind].bytes;
+    if (length > largest_small || bytes > largest_small)
+      return heap_.allocate_large(kind, length);
+    const uint32_t bin = kind * size_classes + size_class(bytes);
+    if (free_lists[bin] == 0)
+      refill(bin);
+    const uint64_t slot = free_lists[bin];
+    char* cells = cells_of(slot);
+    const uint64_t word = header(cells);
+    const Ref ref = (word & ~address_mask) - generation_step + slot;
+    free_lists[bin] = word & address_mask;
+    set_header(cells, ref + length);
+    fill_uninitialized(cells, bytes);
+    return ref;
+  }
+
+  // `ref` is live, and may come from any worker.
+  void free(Ref ref) {
+    char* cells = cells_of(ref);
+    const Page* page = page_of(cells);
+    if (page->owner != this || ref < generation_step)
+      return free_elsewhere(ref);
+    set_header(cells, (ref & ~address_mask) - generation_step + *page->free_list);
+    *page->free_list = ref & address_mask;
+  }
+
+  // Returns the pages with no live allocation to the shared heap.
+  void sweep();
+
+  // Other threads may read it; it orders nothing.
+  size_t page_count() const { return page_count_.load(std::memory_order_relaxed); }
+
+  // For each bin, a cell kind and a size class, the packed address of the first free slot.
+  uint64_t* free_lists = nullptr;
+
+ private:
+  struct Bin {
+    Page* carving = nullptr;
+    Page* collected = nullptr;             // Taken from `pending`, and not yet emptied.
+    std::atomic<Page*> pending = nullptr;  // Pages with remote frees; any worker pushes.
+  };
+
+  void refill(uint32_t bin);
+  uint64_t take_remote_frees(Bin& bin);
+  void carve(Page& page);
+  void free_elsewhere(Ref ref);
+  void sweep_bin(uint32_t bin);
+
+  Heap& heap_;
+  std::vector<uint64_t> list_storage_;
+  std::vector<Bin> bins_;
+  std::vector<Page*> pages_;
+  std::atomic<size_t> page_count_ = 0;
+  size_t next_sweep_;
+};
+
+}  // namespace briljit::heap

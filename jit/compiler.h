@@ -1,0 +1,59 @@
+// Compiles functions and loops, links their code, and says what an address in it stands for.
+#pragma once
+
+#include <deque>
+#include <mutex>
+
+#include "jit/builder.h"
+#include "jit/code_space.h"
+#include "jit/machine_code.h"
+
+namespace briljit::jit {
+
+struct Code {
+  FunctionId function;
+  std::optional<uint32_t> loop_pc{};
+  std::vector<Assumption> assumptions{};  // The caller of a loop must check these.
+  const uint8_t* entry = nullptr;
+  size_t size = 0;
+  uint32_t checks_in_loops = 0;
+  std::vector<Site> sites{};
+  std::vector<MachineCode::Call> calls{};
+  std::vector<MachineCode::Line> lines{};
+};
+
+// Several compilations may run at once. They throw std::bad_alloc if there is no room for code.
+class Compiler {
+ public:
+  explicit Compiler(Environment environment) : environment_(std::move(environment)) {}
+
+  // Calls from compiled code lead to the result from now on.
+  const Code& compile_function(FunctionId id);
+  // See build_loop(). The outline is not to be used by anything else meanwhile.
+  const Code& compile_loop(FunctionId id, Outline& outline, uint32_t pc, const uint64_t* slots);
+
+  struct Caller {
+    const Code* code;
+    const MachineCode::Call* call;
+  };
+  // The call that returns to `address`; null if that is not compiled code.
+  Caller find_caller(const void* address);
+
+  const CodeSpace& space() const { return space_; }
+  // Empty until something has been compiled.
+  std::span<const uint8_t> bridge();
+
+ private:
+  const Code& finish(Function& function, Code code);
+  const Code& install(const MachineCode& machine, Code code);
+
+  const Environment environment_;
+  std::mutex mutex_;  // Protects everything below.
+  CodeSpace space_;
+  std::span<const uint8_t> bridge_;
+  std::deque<Code> code_;  // By address.
+  std::unordered_map<uint32_t, const uint8_t*> entries_;
+  std::unordered_map<uint32_t, std::vector<const uint8_t*>> waiting_links_;
+};
+
+}  // namespace briljit::jit

@@ -1,0 +1,29 @@
+// Removes the instructions whose results nothing needs.
+#include "jit/passes/passes.h"
+
+namespace briljit::jit {
+
+void remove_dead_code(Function& function) {
+  const std::vector<BlockId> blocks = function.blocks();
+  std::vector<uint8_t> needed(function.value_count());
+  std::vector<Value> work;
+  const auto need = [&](Value value) {
+    if (std::exchange(needed[value], 1) == 0)
+      work.push_back(value);
+  };
+  for (const BlockId block : blocks)
+    for (const Value value : function[block].insts)
+      if (function[value].is_kept())
+        need(value);
+  while (!work.empty()) {
+    const Value value = work.back();
+    work.pop_back();
+    for (const Value arg : function[value].args)
+      need(arg);
+  }
+  for (const BlockId block : blocks)
+    for (std::vector<Value>* list : {&function[block].phis, &function[block].insts})
+      std::erase_if(*list, [&](Value value) { return needed[value] == 0; });
+}
+
+}  // namespace briljit::jit

@@ -1,0 +1,76 @@
+// Moves what a loop recomputes unchanged into its preheader. Something that can fail moves only
+// from the very start of the loop, so that errors and output keep their order.
+#include <algorithm>
+
+#include "jit/loops.h"
+#include "jit/passes/passes.h"
+
+namespace briljit::jit {
+namespace {
+
+// A value moves out of at most this many loops in one pass, which bounds the time on deep nests.
+constexpr uint8_t max_moves = 8;
+
+bool can_move(const Function& function, const Inst& inst, const Loop& loop, bool runs_first) {
+  if (inst.is_pure() || inst.op == Op::cell_type)
+    return true;
+  switch (inst.op) {
+    case Op::length:
+      return (loop.effects & effect::frees) == 0;
+    case Op::div:
+    case Op::rem:
+      return runs_first || function.is_constant(inst.args[1]);
+    case Op::load:
+      return runs_first && (loop.effects & (effect::writing(inst.shape) | effect::frees)) == 0;
+    case Op::call:
+      return runs_first && inst.effects == effect::none;
+    case Op::result:
+      return true;
+    case Op::check:
+    case Op::pin:
+      return runs_first;
+    default:
+      return false;
+  }
+}
+
+}  // namespace
+
+bool hoist_invariants(Function& function) {
+  const Loops loops(function);
+  Groups::Pairs members;
+  for (const uint32_t block : loops.forest().order())
+    if (loops.forest().loop_of(block) != no_index)
+      members.emplace_back(loops.forest().loop_of(block), block);
+  const Groups own_blocks(loops.all().size(), members);
+  std::vector<uint8_t> moves(function.value_count());
+  bool changed = false;
+  for (size_t i = 0; i < loops.all().size(); ++i) {
+    const Loop& loop = loops.all()[i];
+    std::vector<Value>& target = function[loop.preheader].insts;
+    for (const uint32_t id : own_blocks[i]) {
+      Block& block = function[BlockId(id)];
+      if (block.frequency < function[loop.preheader].frequency)
+        continue;
+      bool runs_first = id == loop.header;
+      std::erase_if(block.insts, [&](Value value) {
+        Inst& inst = function[value];
+        const bool varies = std::any_of(inst.args.begin(), inst.args.end(), [&](Value arg) {
+          return loop.contains(function[arg].block);
+        });
+        if (varies || moves[value] == max_moves || !can_move(function, inst, loop, runs_first)) {
+          runs_first &= !inst.is_kept();
+          return false;
+        }
+        moves[value] += inst.op == Op::result ? 0 : 1;
+        inst.block = loop.preheader;
+        target.insert(target.end() - 1, value);
+        changed = true;
+        return true;
+      });
+    }
+  }
+  return changed;
+}
+
+}  // namespace briljit::jit

@@ -1,0 +1,160 @@
+// Replaces calls with the callee's code: tiny functions everywhere, larger ones where they run
+// often, and a recursive function in itself, a few levels deep.
+#include <algorithm>
+
+#include "jit/loops.h"
+#include "jit/passes/passes.h"
+
+namespace briljit::jit {
+namespace {
+
+constexpr size_t tiny_size = 14;
+constexpr size_t max_growth = 1500;
+constexpr size_t recursion_size = 220;
+constexpr int recursion_rounds = 3;
+
+size_t size_limit(double frequency) {
+  return frequency >= 4 ? 300 : frequency >= 0.3 ? 80 : frequency >= 0.02 ? 30 : tiny_size;
+}
+
+// Copies `callee` in place of a call. `before` has no terminator; control goes on in `after`.
+void splice(Function& function, Value call, const Function& callee, BlockId before, BlockId after,
+            std::span<const Value> results) {
+  const size_t first_site = function.sites.size();
+  for (Site site : callee.sites) {
+    site.caller = site.caller.valid() ? SiteId(first_site + site.caller) : function[call].site;
+    function.add_site(site);
+  }
+  const std::vector<BlockId> originals = callee.blocks();
+  std::vector<BlockId> blocks(callee.block_count());
+  std::vector<Value> values(callee.value_count());
+  for (const BlockId id : originals) {
+    const BlockId copy = blocks[id] = function.add_block();
+    function[copy].probability = callee[id].probability;
+    function[copy].samples = callee[id].samples;
+    for (const Value phi : callee[id].phis)
+      values[phi] = function.add_phi(copy, callee[phi].kind, callee[phi].args);
+    for (const Value value : callee[id].insts)
+      values[value] = callee[value].op == Op::parameter ? function[call].args[callee[value].number]
+                                                        : function.append(copy, callee[value]);
+  }
+  std::vector<std::vector<Value>> returned;
+  for (const BlockId id : originals) {
+    Block& copy = function[blocks[id]];
+    for (const BlockId pred : callee[id].preds)
+      copy.preds.push_back(blocks[pred]);
+    for (const BlockId succ : callee[id].succs)
+      copy.succs.push_back(blocks[succ]);
+    for (const auto* list : {&copy.phis, &copy.insts}) {
+      for (const Value value : *list) {
+        Inst& inst = function[value];
+        for (Value& arg : inst.args)
+          arg = callee.is_constant(arg) ? function.constant(callee[arg].number, callee[arg].kind)
+                                        : values[arg];
+        if (inst.site.valid())
+          inst.site = SiteId(first_site + inst.site);
+      }
+    }
+    if (function.terminator(blocks[id]).op != Op::ret)
+      continue;
+    returned.push_back(function.terminator(blocks[id]).args);
+    copy.insts.pop_back();
+    function.end_with_jump(blocks[id], after);
+  }
+  function.end_with_jump(before, blocks[entry_block]);
+  for (const Value result : results) {
+    std::vector<Value> args;
+    args.reserve(returned.size());
+    for (const std::vector<Value>& words : returned)
+      args.push_back(words[function[result].number]);
+    function.replace(result, function.add_phi(after, Kind::word, std::move(args)));
+  }
+}
+
+// Inlines the calls that `choose` gives a function for.
+bool inline_chosen(Function& function, const std::vector<BlockId>& blocks,
+                   const std::function<const Function*(const Inst&, double)>& choose) {
+  bool changed = false;
+  for (BlockId block : blocks) {
+    const double frequency = function[block].frequency;
+    const std::vector<Value> insts = std::exchange(function[block].insts, {});
+    for (size_t i = 0; i < insts.size(); ++i) {
+      Inst& inst = function[insts[i]];
+      // A thread keeps a frame of its own, where its stack use is measured from.
+      const Function* callee = inst.op == Op::call && !function.sites[inst.site].starts_thread
+                                   ? choose(inst, frequency)
+                                   : nullptr;
+      if (callee == nullptr) {
+        inst.block = block;
+        function[block].insts.push_back(insts[i]);
+        continue;
+      }
+      size_t results = 0;
+      while (function[insts[i + 1 + results]].op == Op::result)
+        ++results;
+      const BlockId after = function.add_block();
+      function.move_successors(block, after);
+      splice(function, insts[i], *callee, block, after, std::span(insts).subspan(i + 1, results));
+      i += results;
+      block = after;
+      changed = true;
+    }
+  }
+  function.apply_replacements();
+  return changed;
+}
+
+size_t count_calls(const Function& function, FunctionId callee) {
+  size_t count = 0;
+  for (const BlockId block : function.blocks())
+    for (const Value value : function[block].insts)
+      count += function[value].op == Op::call && function[value].number == callee &&
+                       !function.sites[function[value].site].starts_thread
+                   ? 1
+                   : 0;
+  return count;
+}
+
+}  // namespace
+
+bool inline_calls(Function& function, const CalleeSource& callees) {
+  std::vector<BlockId> blocks = function.blocks();
+  std::erase_if(blocks, [&](BlockId block) {
+    return std::none_of(function[block].insts.begin(), function[block].insts.end(),
+                        [&](Value value) { return function[value].op == Op::call; });
+  });
+  if (blocks.empty())
+    return false;
+  estimate_frequencies(function, Cfg(function));
+  std::stable_sort(blocks.begin(), blocks.end(), [&](BlockId a, BlockId b) {
+    return function[a].frequency > function[b].frequency;
+  });
+  size_t growth = 0;
+  return inline_chosen(function, blocks,
+                       [&](const Inst& call, double frequency) -> const Function* {
+                         const Function* callee =
+                             growth < 4 * max_growth ? callees(FunctionId(call.number)) : nullptr;
+                         const size_t size = callee == nullptr ? SIZE_MAX : callee->size();
+                         if (size > (growth < max_growth ? size_limit(frequency) : tiny_size))
+                           return nullptr;
+                         growth += size;
+                         return callee;
+                       });
+}
+
+bool inline_recursion(Function& function, FunctionId self) {
+  const size_t size = function.size();
+  if (count_calls(function, self) == 0 || size > recursion_size / 2)
+    return false;
+  const Function original = function;
+  bool changed = false;
+  for (int round = 0; round < recursion_rounds &&
+                      function.size() + count_calls(function, self) * size <= recursion_size;
+       ++round)
+    changed |= inline_chosen(function, function.blocks(), [&](const Inst& call, double) {
+      return call.number == self ? &original : nullptr;
+    });
+  return changed;
+}
+
+}  // namespace briljit::jit

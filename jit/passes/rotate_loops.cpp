@@ -1,0 +1,33 @@
+// Turns `while (test) body` into `if (test) do body while (test)`. The loop then has one branch an
+// iteration, and its preheader runs only if its body does.
+#include "jit/cloning.h"
+#include "jit/loops.h"
+#include "jit/passes/passes.h"
+
+namespace briljit::jit {
+
+bool rotate_loops(Function& function) {
+  constexpr size_t max_header = 32;
+  const Loops loops(function);
+  std::vector<std::vector<BlockId>> headers;
+  std::vector<BlockId> preheaders;
+  for (const Loop& loop : loops.all()) {
+    const auto exits = [&](BlockId block) {
+      const std::vector<BlockId>& succs = function[block].succs;
+      return succs.size() == 2 && loop.contains(succs[0]) != loop.contains(succs[1]);
+    };
+    if (!exits(loop.header) || exits(loop.latch) || function[loop.header].insts.size() > max_header)
+      continue;
+    headers.push_back({loop.header});
+    preheaders.push_back(loop.preheader);
+  }
+  if (headers.empty())
+    return false;
+  demote_escaping(function, headers);
+  for (size_t i = 0; i < headers.size(); ++i)
+    duplicate_for(function, preheaders[i], headers[i][0]);
+  promote_variables(function);
+  return true;
+}
+
+}  // namespace briljit::jit

@@ -1,0 +1,61 @@
+// The last touches before registers are allocated. Constant parts of indices move into the
+// accesses, and each step of a counter moves down to its first use, so that the old and the new
+// value can share a register.
+#include <algorithm>
+
+#include "jit/passes/passes.h"
+
+namespace briljit::jit {
+namespace {
+
+constexpr int64_t max_cells = int64_t{1} << 24;
+constexpr size_t max_distance = 128;
+
+void fold_index(Function& function, Inst& access, const std::vector<bool>& needed_elsewhere) {
+  const Inst& index = function[access.args[1]];
+  const bool is_sum = index.op == Op::add && !needed_elsewhere[access.args[1]];
+  const auto cells = function.constant_of(is_sum ? index.args[1] : access.args[1]);
+  if (!cells || *cells <= -max_cells || *cells >= max_cells)
+    return;
+  access.number += *cells * access.scale();
+  access.args[1] = is_sum ? index.args[0] : function.constant(0);
+}
+
+void sink_steps(Function& function, Block& block) {
+  for (size_t i = block.insts.size() - 1; i-- > 0;) {
+    const Value step = block.insts[i];
+    const Inst& inst = function[step];
+    if (inst.op != Op::add || function[inst.args[0]].op != Op::phi ||
+        !function.is_constant(inst.args[1]))
+      continue;
+    const std::vector<Value>& merged = function[inst.args[0]].args;
+    if (merged.size() != 2 || (merged[0] != step && merged[1] != step))
+      continue;
+    for (size_t at = i; at + 2 < block.insts.size() && at < i + max_distance; ++at) {
+      const Inst& next = function[block.insts[at + 1]];
+      if (next.is_call() || std::find(next.args.begin(), next.args.end(), step) != next.args.end())
+        break;
+      std::swap(block.insts[at], block.insts[at + 1]);
+    }
+  }
+}
+
+}  // namespace
+
+void select_addresses(Function& function) {
+  const std::vector<BlockId> blocks = function.blocks();
+  function.constant(0);
+  std::vector<bool> checked(function.value_count());
+  for (const BlockId block : blocks)
+    for (const Value value : function[block].insts)
+      if (function[value].op == Op::check)
+        checked[function[value].args[0]] = true;
+  for (const BlockId block : blocks) {
+    for (const Value value : function[block].insts)
+      if (function[value].is_access())
+        fold_index(function, function[value], checked);
+    sink_steps(function, function[block]);
+  }
+}
+
+}  // namespace briljit::jit

@@ -1,0 +1,333 @@
+// One walk down the dominator tree that folds constants, numbers values, tracks ranges, and uses
+// what dominating branches and checks have established to settle later ones. Calls to pure
+// functions are numbered like arithmetic.
+#include <algorithm>
+
+#include "jit/folder.h"
+#include "jit/passes/passes.h"
+
+namespace briljit::jit {
+namespace {
+
+// A counter with such small steps needs centuries to move this far, so it cannot wrap.
+constexpr int64_t small_step = 16;
+constexpr int64_t counter_travel = int64_t{1} << 60;
+
+// The five ways in which two words can compare: equal, or each pair of signed and unsigned order.
+uint8_t relations(Cond cond) {
+  constexpr uint8_t equal = 1;
+  constexpr uint8_t less = 2 | 4;
+  constexpr uint8_t below = 2 | 8;
+  constexpr uint8_t masks[] = {equal, less, less | equal, below, below | equal};
+  const uint8_t mask = masks[static_cast<int>(cond) / 2];
+  return static_cast<int>(cond) % 2 == 0 ? mask : mask ^ 31;
+}
+
+class Simplifier final : public Folder {
+ public:
+  Simplifier(Function& function, bool lowers)
+      : Folder(function), lowers_(lowers), graph_(function.graph()), table_(function) {}
+
+  void run() {
+    for (const uint32_t id : graph_.tree_order()) {
+      block_ = BlockId(id);
+      for (; !undo_.empty() && !graph_.dominates(undo_.back().block, id); undo_.pop_back())
+        undo(undo_.back());
+      if (block_ != entry_block && function_[block_].preds.empty()) {
+        function_.remove_successors(block_);
+        function_[block_] = {};
+      } else {
+        visit_block();
+      }
+    }
+    function_.apply_replacements();
+  }
+
+  Range range(Value value) override {
+    return function_.is_constant(value) || value >= ranges_.size() ? Folder::range(value)
+                                                                   : ranges_[value];
+  }
+
+  std::optional<bool> decide(Condition condition) override {
+    if (const auto holds = Folder::decide(condition); holds || !compares_words(condition.cond))
+      return holds;
+    const auto found = excluded_.find(key(condition));
+    if (found == excluded_.end())
+      return std::nullopt;
+    uint8_t possible = ~found->second & 31;
+    if (range(condition.left).nonnegative() && range(condition.right).nonnegative())
+      possible &= 1 | 2 | 16;
+    if ((possible & relations(condition.cond)) == 0)
+      return false;
+    return (possible & ~relations(condition.cond)) == 0 ? std::optional(true) : std::nullopt;
+  }
+
+ private:
+  struct Undo {
+    BlockId block;
+    Value value;  // Invalid if this restores a relation.
+    Range range{};
+    uint8_t* relation = nullptr;
+    uint8_t excluded = 0;
+  };
+
+  // Also puts the operands in the order that the key has them.
+  static uint64_t key(Condition& condition) {
+    if (condition.left > condition.right)
+      condition = {swapped(condition.cond), condition.right, condition.left};
+    return uint64_t{condition.left} << 32 | condition.right;
+  }
+
+  void undo(const Undo& entry) {
+    if (entry.value.valid())
+      ranges_[entry.value] = entry.range;
+    else
+      *entry.relation = entry.excluded;
+  }
+
+  void set_range(Value value, Range range) {
+    if (value >= ranges_.size())
+      ranges_.resize(function_.value_count() + 64);
+    ranges_[value] = range;
+  }
+
+  void narrow(Value value, Range to) {
+    if (function_.is_constant(value) || to == range(value))
+      return;
+    undo_.push_back({block_, value, range(value)});
+    set_range(value, to);
+  }
+
+  void assume(Condition condition) {
+    const auto [cond, left, right] = condition;
+    if (!compares_words(cond))
+      return;
+    narrow(left, refined(cond, range(left), range(right)));
+    narrow(right, refined(swapped(cond), range(right), range(left)));
+    uint8_t& excluded = excluded_[key(condition)];
+    undo_.push_back({block_, {}, {}, &excluded, excluded});
+    excluded |= relations(negated(condition.cond));
+  }
+
+  void visit_block() {
+    Block& block = function_[block_];
+    if (block.preds.size() == 1 && function_.terminator(block.preds[0]).op == Op::branch &&
+        graph_.rank(block.preds[0]) < graph_.rank(block_)) {
+      Condition condition = function_.terminator(block.preds[0]).condition();
+      if (function_[block.preds[0]].succs[0] != block_)
+        condition.cond = negated(condition.cond);
+      assume(condition);
+    }
+    for (size_t i = 0; i < block.phis.size(); ++i)
+      visit_phi(i);
+    pending_.swap(block.insts);
+    block.insts.clear();
+    for (const Value value : pending_) {
+      if (visit(value))
+        continue;
+      function_.remove_successors(block_);
+      function_.append(block_, {Op::unreachable});
+      break;
+    }
+  }
+
+  void visit_phi(size_t index) {
+    const Block& block = function_[block_];
+    const Value phi = block.phis[index];
+    Inst& inst = function_[phi];
+    function_.resolve_args(inst);
+    const bool forward = std::all_of(block.preds.begin(), block.preds.end(), [&](BlockId pred) {
+      return graph_.rank(pred) < graph_.rank(block_);
+    });
+    if (forward && std::all_of(inst.args.begin(), inst.args.end(),
+                               [&](Value arg) { return arg == inst.args[0]; }))
+      return function_.replace(phi, inst.args[0]);
+    for (size_t i = index - std::min<size_t>(index, 16); i < index; ++i)
+      if (!function_[block.phis[i]].replacement.valid() && same_phi(phi, block.phis[i]))
+        return function_.replace(phi, block.phis[i]);
+    if (inst.kind == Kind::word)
+      set_range(phi, phi_range(phi));
+  }
+
+  // Two phis are equal if their arguments are, or are the same step from each.
+  bool same_phi(Value phi, Value other) {
+    for (size_t i = 0; i < function_[phi].args.size(); ++i) {
+      const Inst& mine = function_[function_[phi].args[i]];
+      const Inst& theirs = function_[function_[other].args[i]];
+      if (&mine != &theirs && !(mine.op == Op::add && theirs.op == Op::add && mine.args[0] == phi &&
+                                theirs.args[0] == other && mine.args[1] == theirs.args[1]))
+        return false;
+    }
+    return true;
+  }
+
+  Range phi_range(Value phi) {
+    std::optional<Range> entering;
+    Range steps{0, 0};
+    for (size_t i = 0; i < function_[block_].preds.size(); ++i) {
+      const Value arg = function_[phi].args[i];
+      if (function_.is_constant(arg) ||
+          graph_.rank(function_[block_].preds[i]) < graph_.rank(block_))
+        entering = entering ? hull(*entering, range(arg)) : range(arg);
+      else
+        steps = hull(steps, distance_from(arg, phi, 6));
+    }
+    if (!entering || !steps.within(-small_step, small_step))
+      return {};
+    return range_of_result(
+        {Op::add}, *entering,
+        {steps.low < 0 ? -counter_travel : 0, steps.high > 0 ? counter_travel : 0});
+  }
+
+  // What is added to a header's phi on the way to `value`.
+  Range distance_from(Value value, Value phi, int depth) {
+    const Inst& inst = function_[value];
+    if (value == phi)
+      return {0, 0};
+    if (depth == 0)
+      return {};
+    if (inst.op == Op::add) {
+      const Inst& step = function_[inst.args[1]];
+      return step.op == Op::constant || step.op == Op::compare
+                 ? range_of_result(inst, distance_from(inst.args[0], phi, depth - 1),
+                                   Folder::range(inst.args[1]))
+                 : Range{};
+    }
+    if (inst.op != Op::phi || inst.args.size() != 2 || inst.block == block_)
+      return {};
+    const Range first = distance_from(inst.args[0], phi, depth - 1);
+    return first == Range{} ? first : hull(first, distance_from(inst.args[1], phi, depth - 1));
+  }
+
+  bool is_numbered(const Inst& inst) const {
+    if (inst.kind == Kind::vector)
+      return false;
+    return inst.is_pure() || inst.op == Op::div || inst.op == Op::rem || inst.op == Op::pin ||
+           inst.op == Op::cell_type || (inst.op == Op::call && inst.effects == effect::none);
+  }
+
+  Value available(const Inst& inst) {
+    const Value known = table_.entry(inst);
+    return known.valid() && graph_.dominates(function_[known].block, block_) ? known : Value();
+  }
+
+  Range result_range(const Inst& inst) {
+    if (inst.op == Op::select)
+      return hull(range(inst.args[2]), range(inst.args[3]));
+    return inst.args.size() == 2 ? range_of_result(inst, range(inst.args[0]), range(inst.args[1]))
+                                 : Range{};
+  }
+
+  void keep(Value value) {
+    const Inst& inst = function_[value];
+    function_[block_].insts.push_back(value);
+    if (is_numbered(inst))
+      table_.entry(inst) = value;
+    if (inst.kind == Kind::word)
+      set_range(value, result_range(inst));
+  }
+
+  Value place(Inst inst) override {
+    if (const Value known = find_better(inst); known.valid())
+      return known;
+    const Value value = function_.create(block_, std::move(inst));
+    keep(value);
+    return value;
+  }
+
+  Value find_better(const Inst& inst) {
+    if (!is_numbered(inst))
+      return {};
+    if (const Range known = inst.kind == Kind::word ? result_range(inst) : Range{};
+        known.low == known.high)
+      return constant(known.low);
+    if (lowers_ && (inst.op == Op::div || inst.op == Op::rem)) {
+      if (const auto divisor = function_.constant_of(inst.args[1]))
+        return inst.op == Op::div ? divide(inst.args[0], *divisor)
+                                  : remainder(inst.args[0], *divisor);
+      // Where the quotient is needed anyway, one division serves both.
+      if (const Value quotient =
+              inst.op == Op::rem ? available({Op::div, Kind::word, inst.args}) : Value();
+          quotient.valid())
+        return place({Op::sub, Kind::word, {inst.args[0], make(Op::mul, quotient, inst.args[1])}});
+    }
+    return available(inst);
+  }
+
+  // The result of an earlier, equal call. It is added if that call's user did not want it.
+  Value reuse_result(const Inst& inst) {
+    std::vector<Value>& insts = function_[function_[inst.args[0]].block].insts;
+    const auto after = std::find(insts.begin(), insts.end(), inst.args[0]) + 1;
+    for (auto at = after; at != insts.end() && function_[*at].op == Op::result; ++at)
+      if (function_[*at].number == inst.number)
+        return *at;
+    return *insts.insert(after, function_.create(function_[inst.args[0]].block, inst));
+  }
+
+  // False if control cannot pass the instruction.
+  bool visit(Value value) {
+    Inst& inst = function_[value];
+    const bool call_was_reused =
+        inst.op == Op::result && function_[inst.args[0]].replacement.valid();
+    function_.resolve_args(inst);
+    if (inst.op == Op::check) {
+      const auto holds = decide(inst.condition());
+      if (holds != true)
+        keep(value);
+      if (!holds)
+        assume(inst.condition());
+      return holds != false;
+    }
+    if (inst.op == Op::note_pattern && !may_be_pattern(inst.args[2]))
+      return true;
+    if (inst.op == Op::branch) {
+      inst.set_condition(canonical(inst.condition()));
+      keep(value);
+      if (const auto holds = decide(inst.condition()))
+        function_.keep_only_successor(block_, *holds ? 0 : 1);
+      return true;
+    }
+    Value better = call_was_reused                 ? reuse_result(inst)
+                   : lowers_ && inst.op == Op::pin ? inst.args[0]
+                                                   : fold(inst);
+    if (!better.valid())
+      better = find_better(inst);
+    if (better.valid())
+      function_.replace(value, better);
+    else
+      keep(value);
+    if (inst.op == Op::alloc)
+      assume({Cond::gt, inst.args[0], constant(0)});
+    return true;
+  }
+
+  bool may_be_pattern(Value value) {
+    const Inst& inst = function_[value];
+    if (inst.op == Op::constant)
+      return inst.number == heap::uninitialized;
+    return inst.kind == Kind::real ||
+           (inst.op != Op::spawn && inst.op != Op::alloc &&
+            decide({Cond::ne, value, constant(heap::uninitialized)}) != true);
+  }
+
+  bool lowers_;
+  Graph graph_;
+  ValueTable table_;
+  BlockId block_;
+  std::vector<Value> pending_;
+  std::vector<Range> ranges_;
+  std::unordered_map<uint64_t, uint8_t> excluded_;
+  std::vector<Undo> undo_;
+};
+
+}  // namespace
+
+void simplify(Function& function) {
+  Simplifier(function, false).run();
+}
+
+void lower_divisions(Function& function) {
+  Simplifier(function, true).run();
+}
+
+}  // namespace briljit::jit

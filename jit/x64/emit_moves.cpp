@@ -1,0 +1,174 @@
+// Operands, constants, and moves between registers and memory. None of these changes the flags.
+#include <algorithm>
+
+#include "jit/x64/emitter.h"
+
+namespace briljit::jit::x64 {
+namespace {
+constexpr uint32_t cycle_scratch = 15;
+constexpr uint32_t memory_scratch = 14;
+}  // namespace
+
+std::optional<int32_t> Emitter::immediate(const Location& location) const {
+  const Inst& inst = function_[location.value];
+  const bool fits = !location.reg.valid() && inst.op == Op::constant &&
+                    inst.number == static_cast<int32_t>(inst.number);
+  return fits ? std::optional(static_cast<int32_t>(inst.number)) : std::nullopt;
+}
+
+x86::Mem Emitter::pooled(const std::array<int64_t, 4>& lanes, uint32_t bytes) {
+  Label& label = pool_[{bytes, lanes}];
+  if (!label.isValid())
+    label = as_.newLabel();
+  return x86::ptr(label, 0, bytes);
+}
+
+// The widest constants come first, which keeps them all aligned.
+void Emitter::emit_pool() {
+  if (!pool_.empty())
+    as_.align(asmjit::AlignMode::kData, pool_.begin()->first.first);
+  for (const auto& [constant, label] : pool_) {
+    as_.bind(label);
+    as_.embed(constant.second.data(), constant.first);
+  }
+}
+
+x86::Mem Emitter::argument(size_t index) {
+  return x86::qword_ptr(context_register, static_cast<int32_t>(sizeof(Context) + 8 * index));
+}
+
+x86::Vec Emitter::float_register(uint32_t index, Kind kind) const {
+  return kind == Kind::vector && avx_ ? x86::Vec(x86::ymm(index)) : x86::Vec(x86::xmm(index));
+}
+
+x86::Mem Emitter::memory(const Location& location) {
+  if (function_.is_constant(location.value))
+    return pooled(function_[location.value].number);
+  const uint32_t bytes = kind_of(location) == Kind::vector ? 8 * environment_.options.lanes() : 8;
+  return x86::ptr(x86::rbp, -static_cast<int32_t>(schedule_.slot_offsets[location.value]), bytes);
+}
+
+asmjit::Operand Emitter::operand(const Location& location) {
+  const bool is_word = kind_of(location) == Kind::word;
+  if (location.reg.valid())
+    return is_word ? asmjit::Operand(x86::gpq(location.reg)) : float_register(location);
+  if (const auto number = immediate(location); number && is_word)
+    return asmjit::Imm(*number);
+  return memory(location);
+}
+
+void Emitter::load(const x86::Gp& to, const Location& from) {
+  if (from.reg.valid()) {
+    if (from.reg != to.id())
+      as_.mov(to, x86::gpq(from.reg));
+  } else if (const auto number = function_.constant_of(from.value)) {
+    as_.mov(*number == static_cast<uint32_t>(*number) ? to.r32() : to, *number);
+  } else {
+    as_.mov(to, memory(from));
+  }
+}
+
+void Emitter::load(const x86::Vec& to, const Location& from) {
+  const Location place{from.value, Register(to.id() + first_float_register)};
+  if (from.reg == place.reg)
+    return;
+  if (from.reg.valid())
+    as_.emit(pick({mnemonic::kIdMovaps, mnemonic::kIdVmovaps}), to, float_register(from));
+  else if (function_.constant_of(from.value) == 0)
+    emit_float({mnemonic::kIdXorps, mnemonic::kIdVxorps}, to, to, to);
+  else
+    fetch(place, memory(from));
+}
+
+void Emitter::fetch(const Location& to, const x86::Mem& from) {
+  if (kind_of(to) == Kind::word)
+    as_.mov(x86::gpq(to.reg), from);
+  else
+    as_.emit(float_move(kind_of(to)), float_register(to), from);
+}
+
+asmjit::InstId Emitter::float_move(Kind kind) const {
+  return kind == Kind::vector ? pick({mnemonic::kIdMovups, mnemonic::kIdVmovups})
+                              : pick({mnemonic::kIdMovsd, mnemonic::kIdVmovsd});
+}
+
+x86::Gp Emitter::in_register(const Location& location) {
+  if (location.reg.valid())
+    return x86::gpq(location.reg);
+  load(x86::rax, location);
+  return x86::rax;
+}
+
+x86::Vec Emitter::in_float_register(const Location& location, uint32_t scratch) {
+  if (location.reg.valid())
+    return float_register(location);
+  load(float_register(scratch, kind_of(location)), location);
+  return float_register(scratch, kind_of(location));
+}
+
+// Leaves rax and xmm15 alone, which move_all() may be using.
+void Emitter::store(x86::Mem to, const Location& from) {
+  const Kind kind = kind_of(from);
+  to.setSize(kind == Kind::vector ? 8 * environment_.options.lanes() : 8);
+  if (const auto number = immediate(from)) {
+    as_.mov(to, *number);
+  } else if (from.reg.valid()) {
+    as_.emit(kind == Kind::word ? mnemonic::kIdMov : float_move(kind), to, operand(from));
+  } else {
+    as_.emit(float_move(kind), float_register(memory_scratch, kind), memory(from));
+    as_.emit(float_move(kind), to, float_register(memory_scratch, kind));
+  }
+}
+
+void Emitter::move(const Location& to, const Location& from) {
+  if (!to.reg.valid())
+    store(memory(to), from);
+  else if (kind_of(to) == Kind::word)
+    load(x86::gpq(to.reg), from);
+  else
+    load(float_register(to), from);
+}
+
+void Emitter::move_all(std::vector<Move> moves) {
+  if (moves.size() == 1)
+    return move(moves[0].to, moves[0].from);
+  std::erase_if(moves, [](const Move& move) { return move.to.same_place(move.from); });
+  const auto place = [](const Location& location) {
+    return location.reg.valid() ? uint32_t{location.reg} : register_count + location.value;
+  };
+  // A move is made once nothing else still reads its target. What then remains are cycles.
+  std::unordered_map<uint32_t, uint32_t> readers;
+  std::unordered_map<uint32_t, size_t> writer;
+  std::unordered_map<uint32_t, Value> content;
+  for (size_t i = 0; i < moves.size(); ++i) {
+    ++readers[place(moves[i].from)];
+    writer[place(moves[i].to)] = i;
+    content[place(moves[i].from)] = moves[i].from.value;
+  }
+  const auto make_chain = [&](uint32_t target, const Location& saved, const Location& scratch) {
+    for (auto next = writer.find(target); next != writer.end() && readers[target] == 0;
+         next = writer.find(target)) {
+      const Move& pending = moves[next->second];
+      writer.erase(next);
+      move(pending.to,
+           scratch.reg.valid() && pending.from.same_place(saved) ? scratch : pending.from);
+      target = place(pending.from);
+      --readers[target];
+    }
+  };
+  for (const Move& pending : moves)
+    make_chain(place(pending.to), {}, {});
+  for (const Move& pending : moves) {
+    if (!writer.contains(place(pending.to)))
+      continue;
+    const Location saved{content[place(pending.to)], pending.to.reg};
+    const Location scratch{
+        saved.value, Register(kind_of(saved) == Kind::word ? x86::rax.id()
+                                                           : first_float_register + cycle_scratch)};
+    move(scratch, saved);
+    readers[place(pending.to)] = 0;
+    make_chain(place(pending.to), saved, scratch);
+  }
+}
+
+}  // namespace briljit::jit::x64

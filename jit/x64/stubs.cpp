@@ -1,0 +1,236 @@
+// The transitions between C++ and compiled code. They are assembled with the program, so a run that
+// compiles nothing pays nothing for them, and perf knows their names.
+#include <cstddef>
+
+#include "jit/context.h"
+
+namespace briljit::jit {
+
+extern "C" {
+Exit briljit_enter(Context* context, const void* code, char* stack, char* frame);
+Exit briljit_reenter(Context* context, const void* unused, char* stack, char* frame);
+extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_stub[],
+    briljit_interrupt_stub[], briljit_return_to_interpreter[], briljit_return_from_thread[],
+    briljit_return_from_segment[];
+}
+
+// Never called: it only carries the assembly, which needs the offsets as operands.
+[[gnu::used, gnu::noinline]] static void define_stubs() {
+  asm(R"(
+    .pushsection .text.briljit_stubs, "ax", @progbits
+    .macro stub name
+      .p2align 4
+      .globl \name
+      .hidden \name
+      .type \name, @function
+      \name:
+    .endm
+    .macro end_stub name
+      .size \name, . - \name
+    .endm
+    .macro move_arguments load
+      .set .Lat, %c[arguments]
+      .irp reg, rdi, rsi, rcx, r8, r9, r10, r11, rbx, r12, r13
+        .if \load
+          mov .Lat(%%r15), %%\reg
+        .else
+          mov %%\reg, .Lat(%%r15)
+        .endif
+        .set .Lat, .Lat + 8
+      .endr
+    .endm
+    .macro move_vectors instruction, name, load, stride
+      .irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
+        .if \load
+          \instruction \n * \stride(%%rsp), %%\name\n
+        .else
+          \instruction %%\name\n, \n * \stride(%%rsp)
+        .endif
+      .endr
+    .endm
+    .macro move_whole_vectors load
+      cmpq $0, %c[has_avx](%%r15)
+      je 1f
+      move_vectors vmovups, ymm, \load, 32
+      jmp 2f
+      1: move_vectors movups, xmm, \load, 32
+      2:
+    .endm
+    # The C++ code uses SSE, which some processors run slowly while upper halves are in use.
+    .macro clear_upper_halves
+      cmpq $0, %c[has_avx](%%r15)
+      je 1f
+      vzeroupper
+      1:
+    .endm
+    .macro save_fiber
+      mov %%rsp, %c[stack](%%r15)
+      mov %%rbp, %c[frame](%%r15)
+    .endm
+    .macro save_system
+      .irp reg, rbp, rbx, r12, r13, r14, r15, rax
+        push %%\reg
+      .endr
+      mov %%rdi, %%r15
+      mov %%rsp, %c[system_stack](%%r15)
+      mov %%rcx, %%rbp
+    .endm
+    # Copies the return address, so that a profiler's call graph leads from C++ into the fiber.
+    .macro switch_to_system
+      save_fiber
+      mov (%%rsp), %%rbp
+      mov %c[system_stack](%%r15), %%rsp
+      push %%rbp
+      pushq %c[frame](%%r15)
+      mov %%rsp, %%rbp
+    .endm
+    .macro return_to_fiber
+      mov %c[frame](%%r15), %%rbp
+      mov %c[stack](%%r15), %%rsp
+      ret
+    .endm
+
+    stub briljit_enter
+      save_system
+      mov %%rsi, %%rax
+      mov %%rdx, %%rsp
+      move_arguments 1
+      jmp *%%rax
+    end_stub briljit_enter
+
+    stub briljit_leave
+      mov %c[system_stack](%%r15), %%rsp
+      clear_upper_halves
+      .irp reg, rcx, r15, r14, r13, r12, rbx, rbp
+        pop %%\reg
+      .endr
+      ret
+    end_stub briljit_leave
+
+    stub briljit_service_stub
+      switch_to_system
+      clear_upper_halves
+      mov %%r15, %%rdi
+      mov %%eax, %%esi
+      call *%c[service](%%r15)
+      test %%eax, %%eax
+      jnz briljit_leave
+      return_to_fiber
+    end_stub briljit_service_stub
+
+    # No vector wider than a float is live where a helper can be called.
+    stub briljit_helper_stub
+      switch_to_system
+      .irp reg, rcx, rdx, rsi, rdi, r8, r9, r10, r11
+        push %%\reg
+      .endr
+      sub $128, %%rsp
+      clear_upper_halves
+      move_vectors movsd, xmm, 0, 8
+      mov %%r15, %%rdi
+      mov %%eax, %%esi
+      call *%c[helper](%%r15)
+      move_vectors movsd, xmm, 1, 8
+      add $128, %%rsp
+      .irp reg, r11, r10, r9, r8, rdi, rsi, rdx, rcx
+        pop %%\reg
+      .endr
+      return_to_fiber
+    end_stub briljit_helper_stub
+
+    stub briljit_call_stub
+      mov %%rax, %c[callee](%%r15)
+      mov %[called], %%eax
+      jmp .Lhand_over
+    end_stub briljit_call_stub
+
+    stub briljit_return_from_thread
+      nop
+    end_stub briljit_return_from_thread
+    stub briljit_return_to_interpreter
+      sub $8, %%rsp
+      mov %[returned], %%eax
+    .Lhand_over:
+      save_fiber
+      move_arguments 0
+      jmp briljit_leave
+    end_stub briljit_return_to_interpreter
+
+    stub briljit_return_from_segment
+      mov %%rbp, %%rsp
+      mov %[shrink_stack], %%eax
+      call briljit_helper_stub
+      pop %%rbp
+      ret
+    end_stub briljit_return_from_segment
+
+    stub briljit_interrupt_stub
+      save_fiber
+      lea %c[snapshot_address](%%r15), %%rsp
+      pushfq
+      .irp reg, rax, rcx, rdx, rbx, rsi, rdi, r8, r9, r10, r11, r12, r13, r14, r15
+        push %%\reg
+      .endr
+      sub $512, %%rsp
+      move_whole_vectors 0
+      mov %[interrupted], %%eax
+      jmp briljit_leave
+    end_stub briljit_interrupt_stub
+
+    stub briljit_reenter
+      save_system
+      mov %%rdx, %c[stack](%%r15)
+      lea %c[snapshot](%%r15), %%rsp
+      move_whole_vectors 1
+      add $520, %%rsp
+      .irp reg, r14, r13, r12, r11, r10, r9, r8, rdi, rsi, rbx, rdx, rcx, rax
+        pop %%\reg
+      .endr
+      popfq
+      mov %c[stack](%%r15), %%rsp
+      jmp *%c[snapshot_address](%%r15)
+    end_stub briljit_reenter
+    .popsection
+  )"
+      :
+      : [arguments] "i"(sizeof(Context)), [stack] "i"(offsetof(Context, stack)),
+        [frame] "i"(offsetof(Context, frame)), [system_stack] "i"(offsetof(Context, system_stack)),
+        [callee] "i"(offsetof(Context, callee)), [service] "i"(offsetof(Context, service)),
+        [helper] "i"(offsetof(Context, helper)), [has_avx] "i"(offsetof(Context, has_avx)),
+        [snapshot] "i"(offsetof(Context, snapshot)),
+        [snapshot_address] "i"(offsetof(Context, snapshot.address)), [called] "i"(Exit::called),
+        [returned] "i"(Exit::returned), [interrupted] "i"(Exit::interrupted),
+        [shrink_stack] "i"(Helper::shrink_stack));
+}
+
+Context::Context(heap::Heap& shared_heap, sched::Runtime& runtime, uint32_t index)
+    : next_serial((uint64_t{index} << 48) + 4),
+      service_stub(briljit_service_stub),
+      helper_stub(briljit_helper_stub),
+      call_stub(briljit_call_stub),
+      has_avx(__builtin_cpu_supports("avx") ? 1 : 0),
+      snapshot{},
+      heap(shared_heap),
+      worker(runtime, index) {}
+
+Exit enter(Context& context, const void* code, char* stack, char* frame) {
+  return briljit_enter(&context, code, stack, frame);
+}
+Exit reenter(Context& context, char* stack, char* frame) {
+  return briljit_reenter(&context, nullptr, stack, frame);
+}
+
+const void* interpreter_return_address() {
+  return briljit_return_to_interpreter;
+}
+const void* thread_return_address() {
+  return briljit_return_from_thread;
+}
+const void* segment_return_address() {
+  return briljit_return_from_segment;
+}
+const void* interrupt_address() {
+  return briljit_interrupt_stub;
+}
+
+}  // namespace briljit::jit

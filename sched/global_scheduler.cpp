@@ -1,0 +1,119 @@
+// Many threads on many workers, through one first-in, first-out queue.
+#include <algorithm>
+#include <deque>
+
+#include "sched/worker_pool.h"
+
+namespace briljit::sched {
+namespace {
+
+class GlobalScheduler final : public Scheduler, WorkerPool::Source {
+ public:
+  explicit GlobalScheduler(Runtime& runtime) : runtime_(runtime), pool_(runtime, *this) {}
+
+  // The deque is always watched, so every spawn comes here.
+  void spawned(Worker& worker) override {
+    if (const Handle handle = worker.deque.take_newest())
+      push(worker, {handle, nullptr});
+  }
+
+  void enqueue(Worker& worker, Fiber& fiber) override { push(worker, {0, &fiber}); }
+
+  // Bypassing the queue keeps a fork-join tree depth-first, and so its memory small.
+  void hand_off(Worker& worker, Fiber& fiber) override {
+    if (Fiber* displaced = worker.next.exchange(&fiber))
+      enqueue(worker, *displaced);
+  }
+
+  bool enqueue_self(Worker& worker, Fiber& fiber, bool /*voluntary*/) override {
+    if (worker.next == nullptr && !has_work())
+      return false;
+    enqueue(worker, fiber);
+    return true;
+  }
+
+  bool withdraw(Fiber& fiber) override {
+    const std::lock_guard lock(lock_);
+    const bool found =
+        std::erase_if(queue_, [&](const Entry& entry) { return entry.fiber == &fiber; }) != 0;
+    size_ = queue_.size();
+    return found;
+  }
+
+  Fiber* dequeue(Worker& worker) override {
+    bool active = false;
+    Fiber* fiber = worker.next.exchange(nullptr);
+    if (fiber == nullptr)
+      fiber = find(worker, active);
+    return fiber != nullptr ? fiber : pool_.search(worker);
+  }
+
+  void shut_down() override { pool_.shut_down(); }
+
+ private:
+  // A thread that may not have started, or a fiber.
+  struct Entry {
+    Handle handle;
+    Fiber* fiber;
+    bool stale() const { return fiber == nullptr && !Thread::is_ready(handle); }
+  };
+
+  void push(Worker& worker, Entry entry) {
+    {
+      const std::lock_guard lock(lock_);
+      if (queue_.size() >= next_sweep_) {
+        std::erase_if(queue_, std::mem_fn(&Entry::stale));
+        next_sweep_ = queue_.size() * 2 + 256;
+      }
+      queue_.push_back(entry);
+      size_ = queue_.size();
+    }
+    // This worker keeps its timer until it finds the queue empty.
+    runtime_.ensure_timer(worker);
+    pool_.notify();
+  }
+
+  // Drops stale entries from the front, and says whether any other is left. The lock is held.
+  bool skip_stale() {
+    while (!queue_.empty() && queue_.front().stale())
+      queue_.pop_front();
+    size_ = queue_.size();
+    return !queue_.empty();
+  }
+
+  Fiber* find(Worker& worker, bool& /*active*/) override {
+    while (size_ != 0) {
+      std::unique_lock lock(lock_);
+      if (!skip_stale())
+        break;
+      const Entry entry = queue_.front();
+      queue_.pop_front();
+      size_ = queue_.size();
+      lock.unlock();
+      if (Fiber* fiber =
+              entry.fiber != nullptr ? entry.fiber : runtime_.start(worker, entry.handle))
+        return fiber;
+    }
+    return nullptr;
+  }
+
+  bool has_work() override {
+    const std::lock_guard lock(lock_);
+    return skip_stale();
+  }
+
+  Runtime& runtime_;
+  WorkerPool pool_;
+  SpinLock lock_;  // Protects the rest; `size_` may be read without it.
+  std::deque<Entry> queue_;
+  std::atomic<size_t> size_ = 0;
+  size_t next_sweep_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<Scheduler> make_global_scheduler(Runtime& runtime) {
+  return std::make_unique<GlobalScheduler>(runtime);
+}
+
+}  // namespace briljit::sched

@@ -1,0 +1,24 @@
+// A box that is empty or full. Takers wait in arrival order, and a put hands its value straight on.
+#pragma once
+
+#include "sched/runtime.h"
+
+namespace briljit::sched {
+
+// Compiled code does the uncontended take and put itself.
+struct MVar {
+  // Whoever moves the state to `busy` owns the value. It enters and leaves `awaited` only under the
+  // lock of `takers`, which may be empty if a taker was terminated.
+  enum State : uint64_t { empty, full, busy, awaited };
+
+  std::atomic<uint64_t> state = empty;
+  Value value{};
+  FiberQueue takers;
+
+  Stop take(Worker& worker, Value& taken);
+  // Both throw Misuse.
+  void put(Worker& worker, const Value& given);
+  void prepare_to_free(Worker& worker);
+};
+
+}  // namespace briljit::sched

@@ -1,0 +1,104 @@
+// One pooled POSIX thread for each thread. The kernel decides what runs.
+#include <cstring>
+#include <string>
+
+#include "sched/runtime.h"
+
+namespace briljit::sched {
+namespace {
+
+// Bril's frames are on the fiber's stack. This one is for the VM and the compiler.
+constexpr size_t system_stack_bytes = size_t{1} << 20;
+
+class OsScheduler final : public Scheduler {
+ public:
+  explicit OsScheduler(Runtime& runtime) : runtime_(runtime) {}
+
+  void spawned(Worker& worker) override {
+    const Handle handle = worker.deque.take_newest();
+    if (Fiber* fiber = handle == 0 ? nullptr : runtime_.start(worker, handle))
+      enqueue(worker, *fiber);
+  }
+
+  void enqueue(Worker& worker, Fiber& fiber) override {
+    // The first worker is not counted until it has a fiber, and takes the first one.
+    if (fiber.home == nullptr)
+      fiber.home = busy_ == 0 ? &worker : &hire();
+    else
+      ++busy_;
+    if (busy_ == 0)
+      busy_ = 2;
+    Worker& home = *fiber.home;
+    home.next = &fiber;
+    home.wake_up.post();
+  }
+
+  void hand_off(Worker& worker, Fiber& fiber) override { enqueue(worker, fiber); }
+  bool enqueue_self(Worker& /*worker*/, Fiber& /*fiber*/, bool /*voluntary*/) override {
+    return false;
+  }
+  bool withdraw(Fiber& /*fiber*/) override { return false; }
+
+  void retire(Worker& worker, Fiber& /*fiber*/) override {
+    const std::lock_guard lock(mutex_);
+    unemployed_.push_back(&worker);
+  }
+
+  Fiber* dequeue(Worker& worker) override {
+    if (--busy_ == 0)
+      for (uint32_t i = 0; i < runtime_.worker_count(); ++i)
+        runtime_.worker(i).wake_up.post();
+    const int64_t start = now_nanoseconds();
+    worker.wake_up.wait();
+    worker.idle_nanoseconds += now_nanoseconds() - start;
+    return worker.next.exchange(nullptr);
+  }
+
+  void shut_down() override {
+    const std::lock_guard lock(mutex_);
+    for (const pthread_t thread : threads_)
+      pthread_join(thread, nullptr);
+  }
+
+ private:
+  static void* run_worker(void* worker) {
+    static_cast<Worker*>(worker)->runtime.work(*static_cast<Worker*>(worker));
+    return nullptr;
+  }
+
+  Worker& hire() {
+    const std::lock_guard lock(mutex_);
+    ++busy_;
+    if (!unemployed_.empty()) {
+      Worker* worker = unemployed_.back();
+      unemployed_.pop_back();
+      return *worker;
+    }
+    ++busy_;
+    Worker& worker = runtime_.add_worker();
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, system_stack_bytes);
+    const int error = pthread_create(&threads_.emplace_back(), &attributes, run_worker, &worker);
+    pthread_attr_destroy(&attributes);
+    if (error != 0)
+      throw Misuse(std::string("the system refused a thread: ") + std::strerror(error));
+    return worker;
+  }
+
+  Runtime& runtime_;
+  // Workers outside dequeue(), plus fibers handed to one and not yet taken. At zero nothing can
+  // run.
+  std::atomic<size_t> busy_ = 0;
+  std::mutex mutex_;  // Protects the rest.
+  std::vector<Worker*> unemployed_;
+  std::vector<pthread_t> threads_;
+};
+
+}  // namespace
+
+std::unique_ptr<Scheduler> make_os_scheduler(Runtime& runtime) {
+  return std::make_unique<OsScheduler>(runtime);
+}
+
+}  // namespace briljit::sched

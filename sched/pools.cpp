@@ -1,0 +1,145 @@
+// Where thread records and fibers come from, and how they are reused.
+#include <algorithm>
+
+#include "sched/runtime.h"
+
+namespace briljit::sched {
+namespace {
+
+constexpr size_t record_block_bytes = size_t{16} << 10;
+constexpr uint32_t fibers_kept_by_worker = 64;
+
+// The first fibers get stacks so roomy that ordinary code never meets a boundary; only what is
+// touched costs memory. A program with very many blocked threads gets tiny ones, packed together.
+constexpr size_t tiny_stack = 1024;
+size_t first_segment_bytes(size_t fibers, uint32_t workers) {
+  return fibers < 8 + size_t{2} * workers ? size_t{8} << 20
+         : fibers < 1024                  ? size_t{64} << 10
+                                          : tiny_stack;
+}
+
+}  // namespace
+
+void Runtime::charge(size_t bytes) {
+  memory_ += bytes;
+  if (memory_ > options_.max_memory)
+    throw Misuse("out of memory: the threads need more than the machine has");
+}
+
+void Runtime::refill_threads(Worker& worker) {
+  worker.unused_threads = worker.returned_threads.exchange(nullptr);
+  if (worker.unused_threads != nullptr)
+    return;
+  std::unique_lock lock(mutex_);
+  // Blocks start small, since most programs have one thread.
+  const size_t count =
+      std::max<size_t>((record_blocks_.empty() ? 512 : record_block_bytes) / record_bytes_, 1);
+  charge(count * record_bytes_);
+  const char* block =
+      record_blocks_
+          .emplace_back(std::make_unique_for_overwrite<char[]>(count * record_bytes_ + 63))
+          .get();
+  lock.unlock();
+  const uint64_t first = (std::bit_cast<uint64_t>(block) + 63) & ~uint64_t{63};
+  for (size_t i = count; i-- > 0;) {
+    const uint64_t address = first + i * record_bytes_;
+    const Handle handle = address << (Thread::address_shift - Thread::alignment_shift);
+    auto* thread = new (std::bit_cast<void*>(address))
+        Thread{handle + Thread::unused, &worker, 0, false, false, {}, {}};
+    thread->next_unused = std::exchange(worker.unused_threads, thread);
+  }
+}
+
+Handle Runtime::create(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count) {
+  if (worker.unused_threads == nullptr)
+    refill_threads(worker);
+  Thread& thread = *std::exchange(worker.unused_threads, worker.unused_threads->next_unused);
+  const Handle handle = thread.handle();
+  // The release of the word publishes these, and pairs with the claim.
+  thread.owner.store(&worker, std::memory_order_relaxed);
+  thread.function.store(function, std::memory_order_relaxed);
+  std::copy_n(arguments, count, thread.words());
+  thread.word.store(handle, std::memory_order_release);
+  return handle;
+}
+
+void Runtime::release_locked(Worker& worker, Thread& thread) {
+  const Handle handle = thread.handle();
+  const bool worn_out = (handle & Thread::generation_mask) == Thread::generation_mask;
+  // Whoever acts on this holds the same lock, or takes the record from a list below.
+  thread.word.store(handle + (worn_out ? 0 : Thread::generation_step) + Thread::unused,
+                    std::memory_order_relaxed);
+  thread.detached = thread.doomed = false;
+  if (worn_out)
+    return;
+  Worker* owner = thread.owner;
+  if (owner == &worker) {
+    thread.next_unused = std::exchange(worker.unused_threads, &thread);
+    return;
+  }
+  thread.next_unused = owner->returned_threads;
+  while (!owner->returned_threads.compare_exchange_weak(thread.next_unused, &thread)) {
+  }
+}
+
+Fiber* Runtime::start(Worker& worker, Handle handle) {
+  const std::lock_guard lock(lock_of(Thread::of(handle).waiters));
+  return start_locked(worker, handle);
+}
+
+Fiber* Runtime::start_locked(Worker& worker, Handle handle) {
+  Thread& thread = Thread::of(handle);
+  if (uint64_t expected = handle;
+      !thread.word.compare_exchange_strong(expected, handle + Thread::started))
+    return nullptr;
+  Fiber& fiber = acquire_fiber(worker);
+  fiber.thread = &thread;
+  thread.fiber = &fiber;
+  worker.threads_started += 1;
+  return &fiber;
+}
+
+Fiber& Runtime::acquire_fiber(Worker& worker) {
+  if (worker.unused_fiber_count != 0) {
+    Fiber*& list = worker.unused_fibers[worker.unused_fibers[1] != nullptr ? 1 : 0];
+    --worker.unused_fiber_count;
+    return *std::exchange(list, list->next);
+  }
+  const std::lock_guard lock(mutex_);
+  if (!spare_fibers_.empty()) {
+    Fiber* fiber = spare_fibers_.back();
+    spare_fibers_.pop_back();
+    return *fiber;
+  }
+  charge(2 * tiny_stack);
+  const size_t bytes = first_segment_bytes(fibers_.size(), options_.workers);
+  Fiber& fiber = *fibers_.emplace_back(host_.make_fiber(segments_, bytes));
+  fiber.roomy = bytes != tiny_stack;
+  fiber.stack.reset(options_.max_stack);
+  return fiber;
+}
+
+void Runtime::recycle(Worker& worker, Fiber& fiber) {
+  fiber.stack.reset(options_.max_stack);
+  fiber.thread = nullptr;
+  fiber.home = nullptr;
+  fiber.fresh = true;
+  fiber.repeating = fiber.yields_after_atomic = fiber.suspends_itself = false;
+  if (options_.stops_threads) {
+    const std::lock_guard lock(fiber.lock);
+    fiber.suspended = fiber.doomed = fiber.dead = false;
+  }
+  // It reaches its next worker through a lock, or stays on this one.
+  fiber.on_worker.store(false, std::memory_order_relaxed);
+  // A worker of the `os` scheduler ends threads but seldom starts any.
+  if (worker.unused_fiber_count < fibers_kept_by_worker &&
+      options_.scheduler != SchedulerKind::os) {
+    ++worker.unused_fiber_count;
+    fiber.next = std::exchange(worker.unused_fibers[fiber.roomy ? 1 : 0], &fiber);
+    return;
+  }
+  const std::lock_guard lock(mutex_);
+  spare_fibers_.push_back(&fiber);
+}
+
+}  // namespace briljit::sched

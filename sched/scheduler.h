@@ -1,0 +1,38 @@
+// What decides which thread runs where. With Runtime's `create`, `lock_self`, `dispatch` and
+// `terminate` this is the interface of Fisher and Reppy; all blocking is written over it.
+#pragma once
+
+#include <memory>
+
+#include "sched/worker.h"
+
+namespace briljit::sched {
+
+// Each operation is called by the worker that it is given.
+class Scheduler {
+ public:
+  virtual ~Scheduler() = default;
+
+  // The worker pushed on its deque while that was full or watched.
+  virtual void spawned(Worker& worker) = 0;
+  // Makes a fiber ready while the worker goes on with its own.
+  virtual void enqueue(Worker& worker, Fiber& fiber) = 0;
+  // The same when the worker's own fiber is about to stop, so no other worker need be woken.
+  virtual void hand_off(Worker& worker, Fiber& fiber) = 0;
+  // Puts the running fiber behind the others. False if there are none, so that it keeps running.
+  virtual bool enqueue_self(Worker& worker, Fiber& fiber, bool voluntary) = 0;
+  // Takes a ready fiber out of the queues; false if it is not in one.
+  virtual bool withdraw(Fiber& fiber) = 0;
+  // Waits for a fiber. Null once no thread can ever run again.
+  virtual Fiber* dequeue(Worker& worker) = 0;
+  // The fiber's thread has ended.
+  virtual void retire(Worker& /*worker*/, Fiber& /*fiber*/) {}
+  // Called by the first worker when its dequeue has given null. Waits for the others.
+  virtual void shut_down() = 0;
+};
+
+std::unique_ptr<Scheduler> make_steal_scheduler(Runtime& runtime);
+std::unique_ptr<Scheduler> make_global_scheduler(Runtime& runtime);
+std::unique_ptr<Scheduler> make_os_scheduler(Runtime& runtime);
+
+}  // namespace briljit::sched

@@ -1,0 +1,140 @@
+// The record of a thread, the fiber that it gets once it starts, and the queues that fibers wait
+// in.
+#pragma once
+
+#include <array>
+#include <bit>
+#include <utility>
+
+#include "sched/stack.h"
+#include "sched/sync.h"
+
+namespace briljit::sched {
+
+struct Fiber;
+struct Worker;
+
+// What a thread ends with, and what an MVar holds. All zero means no value.
+using Value = std::array<uint64_t, 3>;
+
+// An intrusive first-in, first-out list. Its user provides the lock.
+class FiberQueue {
+ public:
+  // Without the lock this is only a hint, so it orders nothing.
+  bool empty() const { return head_.load(std::memory_order_relaxed) == nullptr; }
+  void push(Fiber& fiber);
+  Fiber* pop();
+  void remove(Fiber& fiber);
+
+ private:
+  std::atomic<Fiber*> head_ = nullptr;
+};
+
+// A handle is a record's address above a generation and four zero bits. Records are never
+// unmapped, and one whose generation has run out is not reused, so a stale handle stays stale.
+using Handle = uint64_t;
+
+// Compiled code creates records, and claims them, by itself.
+struct Thread {
+  enum State : uint64_t { ready, started, ended, unused };
+  static constexpr uint64_t state_mask = 15;
+  static constexpr uint64_t generation_step = 16;
+  static constexpr int address_shift = 23;
+  static constexpr int alignment_shift = 6;
+  static constexpr uint64_t generation_mask = (uint64_t{1} << address_shift) - generation_step;
+
+  // The current handle plus a State. Whoever moves it away from `ready` runs the thread, so the
+  // handles in queues are mere hints. Other changes hold the lock of `waiters`.
+  std::atomic<uint64_t> word;
+  // The worker that spawned it and gets the record back. A joiner may read these two while the
+  // record is being reused; the word then tells it so.
+  std::atomic<Worker*> owner;
+  std::atomic<uint32_t> function;
+  // The lock of `waiters` protects the rest once the thread has started.
+  bool detached;
+  bool doomed;  // A `terminate` is under way.
+  union {
+    Fiber* fiber;
+    Thread* next_unused;
+  };
+  FiberQueue waiters;
+
+  // The arguments follow the record, and later the result.
+  uint64_t* words() { return reinterpret_cast<uint64_t*>(this + 1); }
+
+  static Thread& of(Handle handle) {
+    return *std::bit_cast<Thread*>(handle >> address_shift << alignment_shift);
+  }
+  // A hint, to be confirmed by claiming the thread.
+  static bool is_ready(Handle handle) {
+    return of(handle).word.load(std::memory_order_relaxed) == handle;
+  }
+  Handle handle() const { return word & ~state_mask; }
+};
+
+// Unless noted, a field belongs to the worker that runs the fiber.
+struct Fiber {
+  Fiber(SegmentPool& pool, size_t bytes) : stack(pool, bytes) {}
+  Fiber(const Fiber&) = delete;
+  Fiber& operator=(const Fiber&) = delete;
+  virtual ~Fiber() = default;
+
+  Stack stack;
+  Thread* thread = nullptr;  // Null while the fiber is pooled.
+  Value value{};             // Its result, or what an MVar handed to it.
+  bool fresh = true;         // It has not run yet.
+  bool repeating = false;    // The current operation has already blocked or asked for a retry.
+  bool yields_after_atomic = false;
+  bool suspends_itself = false;
+  bool roomy = false;
+
+  // Set from before the fiber can be found in a wait list until its worker has left it.
+  std::atomic<bool> on_worker = false;
+
+  // Suspension and termination. `lock` protects this group.
+  SpinLock lock;
+  bool suspended = false;
+  bool held = false;  // It was suspended when its turn came, and is in no queue.
+  bool doomed = false;
+  std::atomic<bool> dead = false;  // Its thread has ended; whoever dequeues it recycles it.
+  Worker* running_on = nullptr;
+  Value last_value{};  // What `terminate` gave it.
+
+  // The lock of the queue that it is in protects this group.
+  std::atomic<FiberQueue*> queue = nullptr;
+  std::atomic<FiberQueue*> waiting_on = nullptr;  // The queue, if that is a wait list.
+  Fiber* previous = nullptr;
+  Fiber* next = nullptr;
+
+  Worker* home = nullptr;  // Under the `os` scheduler, the worker that it stays on.
+};
+
+// The stores below are relaxed because the queue's lock orders them.
+inline void FiberQueue::push(Fiber& fiber) {
+  Fiber* head = head_.load(std::memory_order_relaxed);
+  fiber.queue.store(this, std::memory_order_relaxed);
+  fiber.next = head == nullptr ? &fiber : head;
+  fiber.previous = head == nullptr ? &fiber : head->previous;
+  fiber.previous->next = &fiber;
+  fiber.next->previous = &fiber;
+  if (head == nullptr)
+    head_.store(&fiber, std::memory_order_relaxed);
+}
+
+inline void FiberQueue::remove(Fiber& fiber) {
+  fiber.previous->next = fiber.next;
+  fiber.next->previous = fiber.previous;
+  if (head_.load(std::memory_order_relaxed) == &fiber)
+    head_.store(fiber.next == &fiber ? nullptr : fiber.next, std::memory_order_relaxed);
+  fiber.queue.store(nullptr, std::memory_order_relaxed);
+  fiber.waiting_on.store(nullptr, std::memory_order_relaxed);
+}
+
+inline Fiber* FiberQueue::pop() {
+  Fiber* head = head_.load(std::memory_order_relaxed);
+  if (head != nullptr)
+    remove(*head);
+  return head;
+}
+
+}  // namespace briljit::sched

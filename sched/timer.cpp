@@ -1,0 +1,95 @@
+#include "sched/timer.h"
+
+#include <unistd.h>
+
+#include <cerrno>
+#include <system_error>
+
+#include "sched/runtime.h"
+
+namespace briljit::sched {
+namespace {
+
+constexpr size_t signal_stack_bytes = size_t{64} << 10;
+// How soon to look again at a worker that was in an inline sequence, and at one that will poll.
+constexpr int64_t retry_soon = 25'000;
+constexpr int64_t retry_later = 1'000'000;
+
+// Only the signal handler reads it.
+thread_local Worker* signalled_worker = nullptr;
+
+}  // namespace
+
+void Timer::attach(Worker& worker) {
+  signal_stack_ = std::make_unique_for_overwrite<char[]>(signal_stack_bytes);
+  const stack_t stack{signal_stack_.get(), 0, signal_stack_bytes};
+  sigaltstack(&stack, &previous_stack_);
+  thread_ = pthread_self();
+  signalled_worker = &worker;
+  struct sigaction action {};
+  action.sa_sigaction = on_signal;
+  action.sa_flags = SA_SIGINFO | SA_ONSTACK | SA_RESTART;
+  sigaction(SIGRTMIN, &action, nullptr);
+  sigaddset(&action.sa_mask, SIGRTMIN);
+  pthread_sigmask(SIG_UNBLOCK, &action.sa_mask, nullptr);
+  // The handler needs a timer in order to retry, and cannot create one.
+  if (worker.runtime.options().stops_threads)
+    arm(0);
+}
+
+void Timer::detach() {
+  signalled_worker = nullptr;
+  if (created_.exchange(false))
+    timer_delete(timer_);
+  sigaltstack(&previous_stack_, nullptr);
+}
+
+bool Timer::create() {
+  sigevent event{};
+  event.sigev_notify = SIGEV_THREAD_ID;
+  event.sigev_signo = SIGRTMIN;
+  event._sigev_un._tid = gettid();
+  created_ = timer_create(CLOCK_MONOTONIC, &event, &timer_) == 0;
+  return created_;
+}
+
+void Timer::set(int64_t nanoseconds) {
+  const itimerspec when{{}, {nanoseconds / 1'000'000'000, nanoseconds % 1'000'000'000}};
+  if (created_)
+    timer_settime(timer_, 0, &when, nullptr);
+}
+
+void Timer::arm(int64_t nanoseconds) {
+  if (!created_ && !create())
+    throw std::system_error(errno, std::generic_category(), "the system refused a timer");
+  armed_ = nanoseconds != 0;
+  set(nanoseconds);
+}
+
+void Timer::disarm() {
+  armed_ = false;
+  set(0);
+}
+
+void Timer::interrupt(Worker& worker) {
+  if (!worker.interrupted.exchange(true) && worker.timer.created_)
+    pthread_kill(worker.timer.thread_, SIGRTMIN);
+}
+
+void Timer::on_signal(int /*signal*/, siginfo_t* /*info*/, void* context) {
+  Worker* worker = signalled_worker;
+  if (worker == nullptr)
+    return;
+  const int saved_errno = errno;
+  worker->interrupted = true;
+  if (worker->fiber != nullptr) {
+    auto address = static_cast<uintptr_t>(program_counter(context));
+    const Host::Interruption result = worker->runtime.host().interrupt(*worker, address);
+    program_counter(context) = static_cast<greg_t>(address);
+    if (result != Host::Interruption::diverted)
+      worker->timer.set(result == Host::Interruption::unsafe ? retry_soon : retry_later);
+  }
+  errno = saved_errno;
+}
+
+}  // namespace briljit::sched

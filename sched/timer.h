@@ -1,0 +1,43 @@
+// Interrupts a worker by signal, on an alternate stack, so that compiled loops need no poll.
+#pragma once
+
+#include <pthread.h>
+
+#include <atomic>
+#include <csignal>
+#include <cstdint>
+#include <ctime>
+#include <memory>
+
+namespace briljit::sched {
+
+struct Worker;
+
+class Timer {
+ public:
+  // Both are called on the worker's own operating-system thread.
+  void attach(Worker& worker);
+  void detach();
+
+  // The timer fires once. Throws std::system_error if the system has no timer to give.
+  void arm(int64_t nanoseconds);
+  void disarm();
+  bool armed() const { return armed_; }
+
+  // Called by another worker.
+  static void interrupt(Worker& worker);
+
+ private:
+  static void on_signal(int signal, siginfo_t* info, void* context);
+  bool create();
+  void set(int64_t nanoseconds);
+
+  std::unique_ptr<char[]> signal_stack_;
+  stack_t previous_stack_{};
+  pthread_t thread_{};
+  timer_t timer_{};
+  std::atomic<bool> created_ = false;  // Atomic for the signal handler.
+  bool armed_ = false;
+};
+
+}  // namespace briljit::sched

@@ -1,0 +1,134 @@
+#include "sched/worker_pool.h"
+
+#include <oneapi/tbb/global_control.h>
+#include <oneapi/tbb/task_arena.h>
+
+namespace briljit::sched {
+namespace {
+// Waking a worker costs its waker several microseconds, so a short gap between phases is spun over.
+constexpr int64_t spin_nanoseconds = 60'000;
+constexpr int64_t nap_nanoseconds = 100'000;
+constexpr int64_t recheck_without_barrier = 1'000'000;
+}  // namespace
+
+struct WorkerPool::Arena {
+  explicit Arena(uint32_t size)
+      : parallelism(tbb::global_control::max_allowed_parallelism, size),
+        arena(static_cast<int>(size)) {}
+  tbb::global_control parallelism;
+  tbb::task_arena arena;
+};
+
+WorkerPool::WorkerPool(Runtime& runtime, Source& source)
+    : runtime_(runtime), source_(source), size_(runtime.options().workers), idle_(size_ - 1) {}
+
+WorkerPool::~WorkerPool() = default;
+
+void WorkerPool::launch(Worker& worker) {
+  if (arena_ == nullptr) {
+    has_barrier_ = prepare_barrier();
+    arena_ = std::make_unique<Arena>(size_);
+  }
+  ++launched_;
+  arena_->arena.enqueue([this, &worker] {
+    // Waits for the launcher to finish with the arena.
+    std::unique_lock(mutex_).unlock();
+    runtime_.work(worker);
+    --launched_;
+  });
+}
+
+void WorkerPool::wake_one() {
+  std::unique_lock lock(mutex_);
+  if (idle_ == 0 || searching_ != 0 || done_)
+    return;
+  --idle_;
+  ++searching_;
+  Worker& worker = sleepers_.empty() ? runtime_.add_worker() : *sleepers_.back();
+  worker.searching = true;
+  if (sleepers_.empty())
+    return launch(worker);
+  sleepers_.pop_back();
+  lock.unlock();
+  worker.wake_up.post();
+}
+
+Fiber* WorkerPool::search(Worker& worker) {
+  if (!std::exchange(worker.searching, true))
+    ++searching_;
+  const int64_t start = now_nanoseconds();
+  Fiber* fiber = nullptr;
+  while (true) {
+    bool active = false;
+    fiber = spin(worker, active);
+    if (fiber != nullptr)
+      break;
+    // Threads that take turns on one worker would wake this one at every turn. It naps instead,
+    // and since it still counts as searching they leave it alone.
+    const timespec nap{0, nap_nanoseconds};
+    if (active && searching_ == 1)
+      nanosleep(&nap, nullptr);
+    else if (!sleep(worker))
+      break;
+  }
+  worker.idle_nanoseconds += now_nanoseconds() - start;
+  if (fiber == nullptr)
+    return nullptr;
+  worker.searching = false;
+  if (--searching_ == 0)
+    notify();
+  return fiber;
+}
+
+Fiber* WorkerPool::spin(Worker& worker, bool& active) {
+  const int64_t deadline = now_nanoseconds() + spin_nanoseconds;
+  for (int round = 0;; ++round) {
+    if (Fiber* fiber = source_.find(worker, active))
+      return fiber;
+    if (active || idle_ + searching_ >= size_ || now_nanoseconds() > deadline)
+      return nullptr;
+    // Each look takes cache lines from the busy workers, so they are spaced out.
+    for (int i = 0; i < 16; ++i)
+      relax();
+    if (round >= 8)
+      sched_yield();
+  }
+}
+
+// False if there will never be work again. Otherwise the worker is searching when it returns.
+bool WorkerPool::sleep(Worker& worker) {
+  if (worker.timer.armed())
+    worker.timer.disarm();
+  worker.interrupted = false;
+  {
+    const std::lock_guard lock(mutex_);
+    --searching_;
+    if (++idle_ == size_) {
+      done_ = true;
+      for (Worker* sleeper : sleepers_)
+        sleeper->wake_up.post();
+      return false;
+    }
+    sleepers_.push_back(&worker);
+  }
+  for (uint32_t i = 0; i < runtime_.worker_count(); ++i)
+    runtime_.worker(i).deque.watch_next_push();
+  if (has_barrier_)
+    barrier_on_all_workers();
+  if (source_.has_work())
+    notify();
+  if (has_barrier_)
+    worker.wake_up.wait();
+  while (!has_barrier_ && !worker.wake_up.wait_for(recheck_without_barrier))
+    if (source_.has_work())
+      notify();
+  const std::lock_guard lock(mutex_);
+  return !done_;
+}
+
+void WorkerPool::shut_down() {
+  for (Backoff backoff; launched_ != 0;)
+    backoff.pause();
+}
+
+}  // namespace briljit::sched

@@ -1,0 +1,12 @@
+// Converts the command line's words to @main's parameters.
+#pragma once
+
+#include "frontend/bytecode.h"
+
+namespace briljit::vm {
+
+// One word for each of the entry function's parameter slots. Throws LoadError.
+std::vector<uint64_t> parse_arguments(const Program& program, const bytecode::Function& entry,
+                                      const std::vector<std::string>& words);
+
+}  // namespace briljit::vm

@@ -1,0 +1,83 @@
+#include "vm/backtrace.h"
+
+#include "vm/machine.h"
+
+namespace briljit::vm {
+namespace {
+
+// Calls `visit` for each Bril call, innermost first, and says whether that is a join which is
+// running its thread as a call. If `visit` returns false, the result is that call's frame.
+template <class Visit>
+const char* walk(Machine& machine, char* stack, char* frame, Visit visit) {
+  // Deep stacks repeat a few return addresses.
+  std::array<std::pair<const void*, jit::Compiler::Caller>, 64> cache{};
+  const void* address = return_address_at(stack);
+  while (address != jit::thread_return_address()) {
+    if (address == jit::interpreter_return_address()) {
+      const Frame& own = *Frame::at(frame);
+      const bytecode::Function& source = *own.function->source;
+      if (!visit({own.function->id, source.origins[own.pc - source.code.data()]}, false))
+        return frame;
+    } else if (address != jit::segment_return_address()) {
+      auto& [key, caller] = cache[reinterpret_cast<uintptr_t>(address) / 4 % cache.size()];
+      if (std::exchange(key, address) != address)
+        caller = machine.tiering.compiler().find_caller(address);
+      for (jit::SiteId id = caller.call->site; id.valid(); id = caller.code->sites[id].caller) {
+        const jit::Site& site = caller.code->sites[id];
+        if (!visit({site.function, site.origin}, site.starts_thread))
+          return frame;
+      }
+      // Only the innermost function can be without a frame.
+      if (!caller.call->framed) {
+        address = return_address_at(stack + sizeof address);
+        continue;
+      }
+    }
+    address = return_address_at(frame + sizeof address);
+    frame = *reinterpret_cast<char**>(frame);
+  }
+  return nullptr;
+}
+
+}  // namespace
+
+void Backtrace::add(Call call) {
+  if (std::exchange(thread, call.function) == call.function)
+    return;
+  if (calls.size() < max_calls)
+    calls.push_back(call);
+  else
+    is_cut = true;
+}
+
+Backtrace walk_stack(Machine& machine, char* stack, char* frame, Backtrace trace) {
+  const bool only_main = machine.module.spawned.empty();
+  walk(machine, stack, frame, [&](Backtrace::Call call, bool joins) {
+    if (!joins)
+      trace.add(call);
+    return !joins && !(only_main && trace.is_cut);
+  });
+  if (only_main)
+    trace.thread = FunctionId(0);
+  return trace;
+}
+
+std::vector<Backtrace> walk_all_threads(Machine& machine, char* stack, char* frame) {
+  std::vector<Backtrace> traces(1);
+  walk(machine, stack, frame, [&](Backtrace::Call call, bool joins) {
+    if (joins)
+      traces.emplace_back().is_joiner = true;
+    traces.back().add(call);
+    return true;
+  });
+  return traces;
+}
+
+const char* base_of_inline_thread(Machine& machine, char* stack, char* frame) {
+  return machine.module.spawned.empty()
+             ? nullptr
+             : walk(machine, stack, frame,
+                    [](Backtrace::Call /*call*/, bool joins) { return !joins; });
+}
+
+}  // namespace briljit::vm

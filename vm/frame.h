@@ -1,0 +1,100 @@
+// An interpreted call's frame, and what the VM keeps for each fiber and each worker.
+#pragma once
+
+#include "jit/context.h"
+#include "vm/tiering.h"
+
+namespace briljit::vm {
+
+// Lies on the fiber's stack, with the function's slots below it. Its last two fields are the links
+// that compiled frames have too.
+struct Frame {
+  FunctionState* function;
+  const bytecode::Instruction* pc;  // Valid while the frame is not the one being interpreted.
+  char* caller_stack;               // Elsewhere than `return_address` if a segment begins here.
+  char* caller_frame;
+  const void* return_address;
+
+  static Frame* at(char* frame_pointer) {
+    return reinterpret_cast<Frame*>(frame_pointer - offsetof(Frame, caller_frame));
+  }
+  char* pointer() { return reinterpret_cast<char*>(&caller_frame); }
+  uint64_t* slots() { return reinterpret_cast<uint64_t*>(this) - function->slot_count; }
+};
+
+inline const void*& return_address_at(char* stack) {
+  return *reinterpret_cast<const void**>(stack);
+}
+
+// A value too wide for a continuation to carry.
+struct BoundValue {
+  uint64_t serial;
+  sched::Value value;
+};
+
+struct Fiber final : sched::Fiber {
+  using sched::Fiber::Fiber;
+
+  // What few fibers need.
+  struct Extras {
+    jit::Snapshot snapshot{};
+    std::vector<uint64_t> arguments;
+    std::vector<sched::Value> stash;
+    std::vector<BoundValue> bound_values;
+  };
+  Extras& extras() {
+    return *(lazy_extras != nullptr ? lazy_extras : lazy_extras = std::make_unique<Extras>());
+  }
+
+  // These mirror the Context's fields while the fiber is not running.
+  char* stack_pointer = nullptr;
+  char* frame = nullptr;
+  jit::Continuation* continuation = nullptr;
+  std::array<uint64_t, 4> arguments{};
+
+  // How it goes on: by repeating a service, from a snapshot, or else by returning.
+  std::optional<bytecode::Service> unfinished;
+  bool has_snapshot = false;
+  FunctionId function;
+  std::unique_ptr<Extras> lazy_extras;
+};
+
+class Machine;
+
+// Owns a worker's Context, which points back at it.
+class Runner {
+ public:
+  Runner(Machine& machine, sched::Runtime& runtime, uint32_t index);
+  Runner(const Runner&) = delete;
+  Runner& operator=(const Runner&) = delete;
+  ~Runner();
+
+  static Runner& of(jit::Context& context) { return *static_cast<Runner*>(context.owner); }
+  static Runner& of(sched::Worker& worker) {
+    return of(*reinterpret_cast<jit::Context*>(reinterpret_cast<char*>(&worker) -
+                                               offsetof(jit::Context, worker)));
+  }
+
+  // Runs the fiber until it stops.
+  sched::Stop run(Fiber& next);
+  // An atomic section is never interrupted. The flag orders nothing.
+  bool must_stop() const {
+    return context.worker.interrupted.load(std::memory_order_relaxed) &&
+           context.worker.atomic_depth == 0;
+  }
+
+  Machine& machine;
+  jit::Context& context;
+  Fiber* fiber = nullptr;
+  sched::Stop stop = sched::Stop::none;  // The reason behind Exit::stopped.
+  std::string line;                      // Scratch for printing.
+
+ private:
+  jit::Exit start();
+  jit::Exit resume();
+  jit::Exit step(jit::Exit exit);
+  void end_thread();
+  void save(jit::Exit exit);
+};
+
+}  // namespace briljit::vm

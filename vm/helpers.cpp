@@ -1,0 +1,159 @@
+// The slow paths of compiled code's inline operations, most of which the interpreter shares.
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "frontend/strings.h"
+#include "sched/operations.h"
+#include "vm/backtrace.h"
+#include "vm/failure.h"
+#include "vm/machine.h"
+#include "vm/services.h"
+
+namespace briljit::vm {
+namespace {
+
+using jit::Fault;
+using jit::Helper;
+
+bool can_race_with_xadd(const bytecode::Module& module) {
+  const auto adds = [](const bytecode::Function& function) {
+    return std::any_of(
+        function.code.begin(), function.code.end(),
+        [](const bytecode::Instruction& at) { return at.op == bytecode::Op::atomic_add; });
+  };
+  return !module.spawned.empty() &&
+         std::any_of(module.functions.begin(), module.functions.end(), adds);
+}
+
+// The function goes on in a second frame, whose return leads back through the first.
+uint64_t extend_frame(Runner& runner, size_t bytes) {
+  char* frame = runner.context.frame;
+  const void* links[] = {frame, jit::segment_return_address()};
+  if (grow_stack(runner, frame, bytes + sizeof links)) {
+    frame = runner.fiber->stack.top() - sizeof links;
+    std::copy(std::begin(links), std::end(links), reinterpret_cast<const void**>(frame));
+  }
+  return reinterpret_cast<uint64_t>(frame);
+}
+
+uint64_t perform(Runner& runner, Helper helper) {
+  jit::Context& context = runner.context;
+  const auto [first, second] = context.helper_arguments;
+  switch (helper) {
+    case Helper::fail: {
+      const jit::MachineCode::Call& call =
+          *runner.machine.tiering.compiler().find_caller(return_address_at(context.stack)).call;
+      fail_check(runner, call.fault, call.detail, first, second);
+    }
+    case Helper::allocate:
+      return allocate(runner, first, static_cast<int64_t>(second));
+    case Helper::free:
+      context.heap.free(first);
+      break;
+    case Helper::pattern_loaded:
+      confirm_initialized(runner, std::bit_cast<const char*>(first));
+      break;
+    case Helper::pattern_stored:
+      runner.machine.heap.note_pattern_stored(std::bit_cast<const char*>(first));
+      break;
+    case Helper::refill_threads:
+      context.worker.runtime.refill_threads(context.worker);
+      break;
+    case Helper::spawned:
+      context.worker.runtime.scheduler().spawned(context.worker);
+      break;
+    case Helper::grow_stack:
+      return extend_frame(runner, first);
+    case Helper::shrink_stack:
+      shrink_stack(runner);
+      break;
+  }
+  return 0;
+}
+
+}  // namespace
+
+uint64_t run_helper(jit::Context& context, Helper helper) {
+  try {
+    return perform(Runner::of(context), helper);
+  } catch (...) {
+    fail_with_exception(Runner::of(context));
+  }
+}
+
+heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length) {
+  if (length <= 0)
+    fail(runner, cat("cannot allocate ", length, " cells: the amount must be positive"));
+  try {
+    return runner.context.heap.allocate(kind, length);
+  } catch (const heap::OutOfMemory& refusal) {
+    const std::string reason =
+        refusal.over_limit ? cat("the heap's limit is ",
+                                 describe_size(runner.machine.settings.max_heap), " (--max-heap)")
+                           : "the system refused";
+    fail(runner, cat("out of memory: cannot allocate ", counted(length, "cell"), "; ", reason));
+  }
+}
+
+void free_pointer(Runner& runner, heap::Ref ref, uint64_t offset) {
+  if (runner.machine.settings.jit.checks_memory) {
+    if (heap::length_of(ref) == 0)
+      fail_check(runner, Fault::double_free, 0, 0, 0);
+    if (offset != 0)
+      fail_check(runner, Fault::free_offset, 0, offset, 0);
+  }
+  runner.context.heap.free(ref);
+}
+
+void confirm_initialized(Runner& runner, const char* cell) {
+  heap::Heap& heap = runner.machine.heap;
+  if (heap.holds_stored_pattern(cell))
+    return;
+  // An xadd can only note the pattern after it has written it, so its note may be on its way.
+  for (int wait = can_race_with_xadd(runner.machine.module) ? 200 : 0; wait > 0; --wait) {
+    usleep(1000);
+    if (heap.holds_stored_pattern(cell))
+      return;
+  }
+  const heap::Allocation allocation = heap.containing(cell);
+  fail_check(runner, Fault::uninitialized,
+             (cell - heap::cells_of(allocation.ref)) / allocation.kind.bytes, 0, 0);
+}
+
+sched::Handle spawn_thread(Runner& runner, FunctionId function, size_t argument_count) {
+  try {
+    return sched::spawn(runner.context.worker, function, runner.context.arguments(),
+                        argument_count);
+  } catch (...) {
+    fail_with_exception(runner);
+  }
+}
+
+bool grow_stack(Runner& runner, const char* top, size_t bytes, FunctionId callee) {
+  sched::Stack& stack = runner.fiber->stack;
+  const sched::Options& options = runner.machine.settings.sched;
+  bool grew = stack.grow(bytes);
+  if (!grew) {
+    // A thread that runs on its joiner's stack is not charged for the joiner's frames.
+    const char* base =
+        base_of_inline_thread(runner.machine, runner.context.stack, runner.context.frame);
+    const size_t others = base == nullptr ? 0 : stack.depth_at(base);
+    if (others < options.max_memory / 4)
+      stack.allow(std::max(stack.allowance(), others + options.max_stack));
+    if (top - stack.limit() < static_cast<ptrdiff_t>(bytes)) {
+      grew = stack.grow(bytes);
+      if (!grew)
+        fail_with_overflow(runner, callee);
+    }
+  }
+  runner.context.stack_limit = stack.limit();
+  return grew;
+}
+
+void shrink_stack(Runner& runner) {
+  runner.fiber->stack.shrink();
+  runner.context.stack_limit = runner.fiber->stack.limit();
+}
+
+}  // namespace briljit::vm

@@ -1,0 +1,345 @@
+#include "vm/interpreter.h"
+
+#include <bit>
+#include <cmath>
+#include <cstring>
+
+#include "frontend/strings.h"
+#include "vm/failure.h"
+#include "vm/machine.h"
+#include "vm/services.h"
+
+namespace briljit::vm {
+namespace {
+
+using bytecode::Instruction;
+using bytecode::Op;
+using jit::Exit;
+using jit::Fault;
+
+double real(uint64_t bits) {
+  return std::bit_cast<double>(bits);
+}
+int64_t integer(uint64_t bits) {
+  return static_cast<int64_t>(bits);
+}
+
+// Of two NaNs the processor gives the first, but a C++ compiler may exchange the operands.
+uint64_t in_order(uint64_t left, double result) {
+  constexpr uint64_t quiet = uint64_t{1} << 51;
+  return std::isnan(real(left)) ? left | quiet : std::bit_cast<uint64_t>(result);
+}
+
+// Leaves the frame as if it had called something from `pc`, on top of `stack`.
+void park(jit::Context& context, Frame* frame, const Instruction* pc, void* stack) {
+  frame->pc = pc;
+  context.frame = frame->pointer();
+  context.stack = static_cast<char*>(stack) - sizeof(void*);
+  return_address_at(context.stack) = jit::interpreter_return_address();
+}
+
+Frame* push_frame(Runner& runner, FunctionState& function) {
+  jit::Context& context = runner.context;
+  const size_t bytes = sizeof(Frame) + 8 * size_t{function.slot_count};
+  char* top = context.stack + sizeof(void*);
+  if (top - context.stack_limit < static_cast<ptrdiff_t>(bytes) &&
+      grow_stack(runner, top, bytes, function.id))
+    top = runner.fiber->stack.top();
+  Frame* frame = reinterpret_cast<Frame*>(top) - 1;
+  *frame = {&function, nullptr, context.stack, context.frame, return_address_at(context.stack)};
+  return frame;
+}
+
+void pop_frame(Runner& runner, Frame* frame) {
+  runner.context.stack = frame->caller_stack;
+  runner.context.frame = frame->caller_frame;
+  if (frame->caller_stack != reinterpret_cast<char*>(&frame->return_address))
+    shrink_stack(runner);
+}
+
+// The cell that a load or store means. The slow paths are kept out of the dispatch loop.
+class Cells {
+ public:
+  explicit Cells(Runner& runner)
+      : runner_(runner), checks_(runner.machine.settings.jit.checks_memory) {}
+
+  char* locate(Frame* frame, const Instruction* pc, const uint64_t* pointer, Fault fault) const {
+    const uint64_t length = heap::length_of(pointer[0]);
+    if (pointer[1] >= length && checks_) [[unlikely]] {
+      park(runner_.context, frame, pc, frame->slots());
+      fail_check(runner_, fault, 0, pointer[1], length);
+    }
+    return heap::cells_of(pointer[0]) + pointer[1] * cell_bytes(pc->shape);
+  }
+
+  void loaded(Frame* frame, const Instruction* pc, const char* cell, bool suspect) const {
+    if (!suspect || !checks_) [[likely]]
+      return;
+    park(runner_.context, frame, pc, frame->slots());
+    confirm_initialized(runner_, cell);
+  }
+
+  uint64_t storing(const char* cell, uint64_t word) const {
+    if (integer(word) == heap::uninitialized && checks_) [[unlikely]]
+      runner_.machine.heap.note_pattern_stored(cell);
+    return word;
+  }
+
+  uint64_t atomic(Frame* frame, const Instruction* pc, const uint64_t* slots) const {
+    char* cell = locate(frame, pc, slots + pc->b,
+                        pc->op == Op::atomic_store ? Fault::bad_store : Fault::bad_load);
+    const std::atomic_ref word(*reinterpret_cast<uint64_t*>(cell));
+    if (pc->op == Op::atomic_store)
+      return word = storing(cell, slots[pc->a]);
+    uint64_t old = word;
+    loaded(frame, pc, cell, integer(old) == heap::uninitialized);
+    if (pc->op == Op::atomic_add) {
+      old = word.fetch_add(slots[pc->c]);
+      storing(cell, old + slots[pc->c]);
+    } else if (pc->op == Op::atomic_swap) {
+      old = slots[pc->c];
+      word.compare_exchange_strong(old, storing(cell, slots[pc->d]));
+    }
+    return old;
+  }
+
+ private:
+  Runner& runner_;
+  bool checks_;
+};
+
+// One function, so that the compiler keeps its state in registers and each handler has its own
+// jump. NOLINTNEXTLINE(readability-function-size, readability-function-cognitive-complexity)
+template <bool profiles>
+Exit interpret(Runner& runner, Frame* frame, bool resuming) {
+  static const void* const handlers[] = {
+#define X(name, fields) &&name,
+      BYTECODE_OPS(X)
+#undef X
+  };
+  jit::Context& context = runner.context;
+  Tiering& tiering = runner.machine.tiering;
+  uint64_t* const arguments = context.arguments();
+  const Cells cells(runner);
+  const Instruction* code = nullptr;
+  const Instruction* pc = nullptr;
+  uint64_t* s = nullptr;
+
+#define DISPATCH() goto* handlers[static_cast<size_t>(pc->op)]
+#define NEXT() goto* handlers[static_cast<size_t>((++pc)->op)]
+#define PARK() park(context, frame, pc, s)
+#define COMPUTE(expression) \
+  s[pc->a] = (expression);  \
+  NEXT()
+#define BRANCH(condition)                                                      \
+  {                                                                            \
+    const bool taken = (condition);                                            \
+    if (profiles)                                                              \
+      bump(frame->function->branch_counts[2 * (pc - code) + (taken ? 0 : 1)]); \
+    if (taken) {                                                               \
+      pc = code + pc->c;                                                       \
+      DISPATCH();                                                              \
+    }                                                                          \
+    pc = code + pc->d;                                                         \
+    DISPATCH();                                                                \
+  }
+#define REQUIRE(condition, fault, detail, value) \
+  if (!(condition)) [[unlikely]] {               \
+    PARK();                                      \
+    fail_check(runner, fault, detail, value, 0); \
+  }
+
+  if (resuming)
+    goto resume;
+begin:
+  s = frame->slots();
+  pc = code = frame->function->source->code.data();
+  for (uint32_t i = frame->function->source->parameter_words; i-- > 0;)
+    s[i] = arguments[i];
+  goto enter;
+
+resume:
+  s = frame->slots();
+  code = frame->function->source->code.data();
+  pc = frame->pc;
+  if (pc->op == Op::loop || pc->op == Op::enter) {
+    pc = code + arguments[0];
+    DISPATCH();
+  }
+  if (pc->op == Op::call_cont)
+    context.continuation = (reinterpret_cast<jit::Continuation*>(s) - 1)->previous;
+receive : {
+  const uint64_t* word = arguments;
+  for (const bytecode::Slot slot : frame->function->source->outputs(*pc))
+    s[slot] = *word++;
+  NEXT();
+}
+
+loop:
+  if (profiles) {
+    LoopState& state = frame->function->loops[pc->a];
+    if (bump(state.heat) >= state.threshold) [[unlikely]] {
+      PARK();
+      if (const void* entry =
+              tiering.on_hot_loop(*frame->function, pc - code, s, context.worker.index)) {
+        arguments[0] = reinterpret_cast<uint64_t>(s);
+        return jit::enter(context, entry, context.stack, context.frame);
+      }
+    }
+  }
+enter:
+  if (!runner.must_stop()) [[likely]]
+    NEXT();
+  PARK();
+  arguments[0] = pc + 1 - code;
+  runner.stop = sched::Stop::interrupted;
+  return Exit::stopped;
+
+  // clang-format off
+constant:   COMPUTE(pc->constant());
+move:       COMPUTE(s[pc->b]);
+add:        COMPUTE(s[pc->b] + s[pc->c]);
+sub:        COMPUTE(s[pc->b] - s[pc->c]);
+mul:        COMPUTE(s[pc->b] * s[pc->c]);
+add_number: COMPUTE(s[pc->b] + pc->c);
+bit_and:    COMPUTE(s[pc->b] & s[pc->c]);
+bit_or:     COMPUTE(s[pc->b] | s[pc->c]);
+logic_not:  COMPUTE(s[pc->b] ^ 1);
+eq:         COMPUTE(s[pc->b] == s[pc->c]);
+lt:         COMPUTE(integer(s[pc->b]) < integer(s[pc->c]));
+le:         COMPUTE(integer(s[pc->b]) <= integer(s[pc->c]));
+fadd:       COMPUTE(in_order(s[pc->b], real(s[pc->b]) + real(s[pc->c])));
+fsub:       COMPUTE(std::bit_cast<uint64_t>(real(s[pc->b]) - real(s[pc->c])));
+fmul:       COMPUTE(in_order(s[pc->b], real(s[pc->b]) * real(s[pc->c])));
+fdiv:       COMPUTE(std::bit_cast<uint64_t>(real(s[pc->b]) / real(s[pc->c])));
+feq:        COMPUTE(real(s[pc->b]) == real(s[pc->c]));
+flt:        COMPUTE(real(s[pc->b]) < real(s[pc->c]));
+fle:        COMPUTE(real(s[pc->b]) <= real(s[pc->c]));
+cell_type:  COMPUTE(heap::page_of(heap::cells_of(s[pc->b]))->tag);
+branch:     BRANCH(s[pc->a] != 0)
+branch_eq:  BRANCH(s[pc->a] == s[pc->b])
+branch_lt:  BRANCH(integer(s[pc->a]) < integer(s[pc->b]))
+branch_le:  BRANCH(integer(s[pc->a]) <= integer(s[pc->b]))
+  // clang-format on
+div:
+  REQUIRE(s[pc->c] != 0, Fault::division_by_zero, 0, 0)
+  COMPUTE(integer(s[pc->c]) == -1 ? -s[pc->b] : integer(s[pc->b]) / integer(s[pc->c]));
+to_char:
+  REQUIRE(is_code_point(integer(s[pc->b])), Fault::bad_char, 0, s[pc->b])
+  COMPUTE(char_from_code_point(integer(s[pc->b])));
+jump:
+  pc = code + pc->a;
+  DISPATCH();
+check_equal:
+  REQUIRE(s[pc->a] == pc->b, Fault::complaint, pc->c, s[pc->a])
+  NEXT();
+check_above:
+  REQUIRE(s[pc->a] > pc->b, Fault::complaint, pc->c, s[pc->a])
+  NEXT();
+trap:
+  PARK();
+  fail_check(runner, Fault::complaint, pc->a, 0, 0);
+count:
+  context.instruction_count += pc->a;
+  NEXT();
+
+alloc:
+  PARK();
+  COMPUTE(allocate(runner, pc->c, integer(s[pc->b])));
+free:
+  PARK();
+  free_pointer(runner, s[pc->a], s[pc->a + 1]);
+  NEXT();
+load : {
+  const char* cell = cells.locate(frame, pc, s + pc->b, Fault::bad_load);
+  uint64_t* to = s + pc->a;
+  if (pc->shape == Shape::boolean) {
+    *to = static_cast<uint8_t>(*cell);
+    cells.loaded(frame, pc, cell, *to > 1);
+    NEXT();
+  }
+  std::memcpy(to, cell, 8);
+  if (pc->shape >= Shape::pair)
+    std::memcpy(to + 1, cell + 8, 8);
+  if (pc->shape == Shape::tagged)
+    std::memcpy(to += 2, cell + 16, 8);
+  cells.loaded(frame, pc, cell, integer(*to) == heap::uninitialized);
+  NEXT();
+}
+store : {
+  char* cell = cells.locate(frame, pc, s + pc->b, Fault::bad_store);
+  if (pc->shape == Shape::boolean)
+    *cell = static_cast<char>(s[pc->a]);
+  else if (pc->shape < Shape::pair)
+    *reinterpret_cast<uint64_t*>(cell) = cells.storing(cell, s[pc->a]);
+  else
+    std::memcpy(cell, s + pc->a, cell_bytes(pc->shape));
+  NEXT();
+}
+atomic_load:
+atomic_store:
+atomic_add:
+atomic_swap:
+  COMPUTE(cells.atomic(frame, pc, s));
+
+call:
+call_cont:
+spawn:
+service:
+ret : {
+  uint64_t* word = pc->op == Op::call_cont ? arguments + 2 : arguments;
+  for (const bytecode::Slot slot : frame->function->source->inputs(*pc))
+    *word++ = s[slot];
+}
+  if (pc->op == Op::ret) {
+    const bool to_interpreter = frame->return_address == jit::interpreter_return_address();
+    pop_frame(runner, frame);
+    if (!to_interpreter)
+      return Exit::returned;
+    frame = Frame::at(context.frame);
+    goto resume;
+  }
+  PARK();
+  if (pc->op == Op::service) {
+    if (run_service(context, pc->a) != Exit::none)
+      return Exit::stopped;
+    goto receive;
+  }
+  if (pc->op == Op::spawn) {
+    arguments[0] = spawn_thread(runner, FunctionId(pc->a), pc->c);
+    goto receive;
+  }
+  if (pc->op == Op::call_cont) {
+    jit::Continuation* record = reinterpret_cast<jit::Continuation*>(s) - 1;
+    *record = {context.continuation, context.next_serial, frame->pointer(), context.stack_limit,
+               context.worker.atomic_depth};
+    context.continuation = record;
+    arguments[0] =
+        std::exchange(context.next_serial, context.next_serial + bytecode::binding::mask + 1);
+    arguments[1] = 0;
+    park(context, frame, pc, record);
+  }
+  {
+    FunctionState& callee = tiering.function(pc->a);
+    if (const void* entry = tiering.on_call(callee, context.worker.index))
+      return jit::enter(context, entry, context.stack, context.frame);
+    frame = push_frame(runner, callee);
+    goto begin;
+  }
+}
+
+}  // namespace
+
+Exit interpret_call(Runner& runner, FunctionState& function) {
+  Frame* frame = push_frame(runner, function);
+  return runner.machine.tiering.profiles() ? interpret<true>(runner, frame, false)
+                                           : interpret<false>(runner, frame, false);
+}
+
+Exit interpret_rest(Runner& runner) {
+  Frame* frame = Frame::at(runner.context.frame);
+  return runner.machine.tiering.profiles() ? interpret<true>(runner, frame, true)
+                                           : interpret<false>(runner, frame, true);
+}
+
+}  // namespace briljit::vm

@@ -1,0 +1,221 @@
+#include "vm/machine.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <csignal>
+#include <cstring>
+
+#include "frontend/strings.h"
+#include "sched/mvar.h"
+#include "vm/failure.h"
+
+namespace briljit::vm {
+namespace {
+
+std::vector<heap::CellKind> cell_kinds(const Program& program, const bytecode::Module& module) {
+  std::vector<heap::CellKind> kinds;
+  kinds.reserve(module.cell_types.size());
+  for (const TypeId tag : module.cell_types)
+    kinds.push_back({tag, tag == type::mvar_cell ? uint32_t{sizeof(sched::MVar)}
+                                                 : cell_bytes(program.types.shape(tag))});
+  return kinds;
+}
+
+sched::Options scheduling(const bytecode::Module& module, sched::Options options) {
+  options.argument_words = module.functions[0].parameter_words;
+  for (const FunctionId id : module.spawned)
+    options.argument_words = std::max(options.argument_words, module.functions[id].parameter_words);
+  options.stops_threads = (module.traits & trait::stops) != 0;
+  return options;
+}
+
+// Without the memory checks, a faulty program can make the processor object instead.
+void catch_memory_faults() {
+  struct sigaction action {};
+  action.sa_flags = SA_ONSTACK;
+  action.sa_handler = [](int /*signal*/) {
+    Output::flush_in_signal_handler();
+    write_fully(STDERR_FILENO,
+                "error: invalid memory access; run without --unchecked to find it\n");
+    _exit(2);
+  };
+  sigaction(SIGSEGV, &action, nullptr);
+  sigaction(SIGBUS, &action, nullptr);
+}
+
+}  // namespace
+
+Machine::Machine(const Program& program, const bytecode::Module& module, const Settings& settings,
+                 Reports& reports, int64_t started)
+    : program(program),
+      module(module),
+      settings(settings),
+      heap(cell_kinds(program, module), settings.max_heap),
+      tiering(program, module, settings, reports.trace()),
+      output(!module.spawned.empty()),
+      reports_(reports),
+      trace_(reports.trace()),
+      started_(started),
+      runtime_(*this, scheduling(module, settings.sched)) {
+  if (!settings.jit.checks_memory)
+    catch_memory_faults();
+}
+
+sched::Worker& Machine::make_worker(sched::Runtime& runtime, uint32_t index) {
+  return runners_.emplace_back(std::make_unique<Runner>(*this, runtime, index))->context.worker;
+}
+
+std::unique_ptr<sched::Fiber> Machine::make_fiber(sched::SegmentPool& pool, size_t stack_bytes) {
+  return std::make_unique<Fiber>(pool, stack_bytes);
+}
+
+sched::Stop Machine::run(sched::Worker& worker, sched::Fiber& fiber) {
+  auto& own = static_cast<Fiber&>(fiber);
+  if (trace_ == nullptr)
+    return Runner::of(worker).run(own);
+  trace_->open(worker.index, name_of(FunctionId(fiber.thread->function)));
+  const sched::Stop stop = Runner::of(worker).run(own);
+  if (stop == sched::Stop::blocked)
+    trace_->add(worker.index, Trace::Kind::block, bytecode::name_of(*own.unfinished),
+                sched::now_nanoseconds(), 0);
+  trace_->close(worker.index);
+  return stop;
+}
+
+Machine::Interruption Machine::interrupt(sched::Worker& worker, uintptr_t& address) {
+  const jit::CodeSpace& space = tiering.compiler().space();
+  if (!space.contains(address) || worker.atomic_depth != 0)
+    return Interruption::will_poll;
+  if (space.is_unsafe(address))
+    return Interruption::unsafe;
+  Runner::of(worker).context.snapshot.address =
+      std::exchange(address, reinterpret_cast<uintptr_t>(jit::interrupt_address()));
+  return Interruption::diverted;
+}
+
+void Machine::note_steal(sched::Worker& thief, const sched::Worker& victim) {
+  if (trace_ != nullptr)
+    trace_->add(thief.index, Trace::Kind::steal, "", sched::now_nanoseconds(), 0, victim.index);
+}
+
+size_t Machine::keep_foreign_value(const BoundValue& bound) {
+  const std::lock_guard lock(foreign_mutex_);
+  foreign_values_.push_back(bound);
+  return foreign_values_.size() - 1;
+}
+
+BoundValue Machine::foreign_value(size_t index) {
+  const std::lock_guard lock(foreign_mutex_);
+  return foreign_values_.at(index);
+}
+
+void Machine::run_to_exit(const std::vector<uint64_t>& arguments) {
+  loaded_ = sched::now_nanoseconds();
+  const std::vector<sched::Fiber*> stuck = runtime_.run(0, arguments.data(), arguments.size());
+  if (!stuck.empty())
+    fail_with_deadlock(*this, stuck);
+  if (settings.jit.checks_memory)
+    check_leaks();
+  finish(nullptr, "");
+}
+
+void Machine::check_leaks() {
+  std::map<uint64_t, std::pair<uint64_t, uint64_t>> by_tag;
+  uint64_t total = 0;
+  heap.for_each_allocation([&](const heap::Allocation& leak) {
+    ++total;
+    ++by_tag[leak.kind.tag].first;
+    by_tag[leak.kind.tag].second += leak.length;
+  });
+  if (total == 0)
+    return;
+  std::string details;
+  for (const auto& [tag, amount] : by_tag) {
+    if (tag == type::mvar_cell)
+      details += cat("  ", counted(amount.first, "mvar"), '\n');
+    else
+      details += cat("  ", counted(amount.first, "allocation"), " of ",
+                     printable(program.types.name(TypeId(tag))), ", ",
+                     counted(amount.second, "cell"), " in all\n");
+  }
+  const Definition& main = program.definitions[module.functions[0].definition];
+  exit_with(
+      program.diagnose(main, main.instructions.size(),
+                       cat("memory leak: ", counted(total, "allocation"),
+                           total == 1 ? " was" : " were", " not freed by the end of the program")),
+      details);
+}
+
+void Machine::exit_with(const Diagnostic& error, const std::string& details) {
+  finish(&error, details);
+}
+
+void Machine::give_up() {
+  try {
+    throw;
+  } catch (const OutputError& failure) {
+    // Whoever closed the pipe has read all that they want.
+    if (failure.error == EPIPE)
+      finish(nullptr, "cut short");
+    exit_with({"", cat("cannot write the output: ", std::strerror(failure.error))});
+  } catch (const std::bad_alloc&) {
+    exit_with({"", "out of memory: the system refused more"});
+  } catch (const std::logic_error& bug) {
+    exit_with({"", cat("internal error, please report it: ", bug.what())});
+  } catch (const std::exception& refusal) {
+    exit_with({"", refusal.what()});
+  }
+}
+
+// Without an error, any `details` mean that the program did not reach its end.
+void Machine::finish(const Diagnostic* error, const std::string& details) {
+  while (finishing_.exchange(true))
+    pause();
+  Diagnostic unwritable;
+  try {
+    output.close();
+  } catch (const OutputError& failure) {
+    unwritable.message = cat("cannot write the output: ", std::strerror(failure.error));
+    if (error == nullptr && failure.error != EPIPE)
+      error = &unwritable;
+  }
+  if (error != nullptr) {
+    print_error(*error, details);
+  } else if (settings.counts && details.empty()) {
+    uint64_t count = 0;
+    for (const auto& runner : runners_)
+      count += runner->context.instruction_count;
+    write_fully(STDERR_FILENO, cat("total_dyn_inst: ", count, '\n'));
+  }
+  const int status = error != nullptr ? 2 : 0;
+  // Other workers may still be running, and freeing memory piece by piece would only take time.
+  _exit(reports_.wanted() ? reports_.write(statistics(), status) : status);
+}
+
+Statistics Machine::statistics() {
+  Statistics result;
+  result.load_time = loaded_ - started_;
+  result.run_time = sched::now_nanoseconds() - loaded_;
+  result.peak_heap_bytes = heap.peak_bytes();
+  result.peak_stack_bytes = runtime_.peak_stack_bytes();
+  for (uint32_t id = 0; id < module.functions.size(); ++id) {
+    const FunctionState& function = tiering.function(id);
+    const std::string_view tier = function.entry != nullptr    ? "jit"
+                                  : function.compilations != 0 ? "loops"
+                                                               : "interp";
+    result.functions.push_back({name_of(FunctionId(id)), tier, function.compilations,
+                                function.compile_time, function.code_bytes,
+                                function.checks_in_loops});
+  }
+  for (uint32_t index = 0; index < runtime_.worker_count(); ++index) {
+    sched::Worker& worker = runtime_.worker(index);
+    result.workers.push_back({worker.deque.total_pushed() + worker.threads_created,
+                              worker.threads_started, worker.steals, worker.parks,
+                              worker.preemptions, worker.idle_nanoseconds,
+                              Runner::of(worker).context.heap.page_count()});
+  }
+  return result;
+}
+
+}  // namespace briljit::vm

@@ -1,0 +1,56 @@
+// One run of one program: joins the heap, the scheduler, the two tiers and the output.
+#pragma once
+
+#include "vm/frame.h"
+#include "vm/output.h"
+
+namespace briljit::vm {
+
+class Machine final : public sched::Host {
+ public:
+  // `started` is when loading began. Throws LoadError.
+  Machine(const Program& program, const bytecode::Module& module, const Settings& settings,
+          Reports& reports, int64_t started);
+
+  // Both end the process. If several workers fail, the first one speaks.
+  [[noreturn]] void run_to_exit(const std::vector<uint64_t>& arguments);
+  [[noreturn]] void exit_with(const Diagnostic& error, const std::string& details = "");
+  // Called in a catch block.
+  [[noreturn]] void give_up() override;
+
+  const std::string& name_of(FunctionId function) const {
+    return program.names[program.definitions[module.functions[function].definition].name];
+  }
+  // Keeps a value that a thread has bound to another thread's continuation.
+  size_t keep_foreign_value(const BoundValue& bound);
+  BoundValue foreign_value(size_t index);
+
+  const Program& program;
+  const bytecode::Module& module;
+  const Settings& settings;
+  heap::Heap heap;
+  Tiering tiering;
+  Output output;
+
+ private:
+  sched::Worker& make_worker(sched::Runtime& runtime, uint32_t index) override;
+  std::unique_ptr<sched::Fiber> make_fiber(sched::SegmentPool& pool, size_t stack_bytes) override;
+  sched::Stop run(sched::Worker& worker, sched::Fiber& fiber) override;
+  Interruption interrupt(sched::Worker& worker, uintptr_t& address) override;
+  void note_steal(sched::Worker& thief, const sched::Worker& victim) override;
+
+  void check_leaks();
+  [[noreturn]] void finish(const Diagnostic* error, const std::string& details);
+  Statistics statistics();
+
+  Reports& reports_;
+  Trace* trace_;
+  int64_t started_, loaded_ = 0;
+  std::vector<std::unique_ptr<Runner>> runners_;  // Grows under the runtime's lock.
+  sched::Runtime runtime_;
+  std::atomic<bool> finishing_ = false;
+  std::mutex foreign_mutex_;
+  std::vector<BoundValue> foreign_values_;
+};
+
+}  // namespace briljit::vm

@@ -1,0 +1,89 @@
+// The command: reads the options, loads the program, and checks or runs it.
+#include <unistd.h>
+
+#include <csignal>
+
+#include "frontend/checker.h"
+#include "frontend/loader.h"
+#include "frontend/lowering.h"
+#include "frontend/strings.h"
+#include "vm/arguments.h"
+#include "vm/machine.h"
+
+namespace briljit::vm {
+namespace {
+
+constexpr int fault_status = 2;
+
+int show(const std::string& text) {
+  const int error = write_fully(STDOUT_FILENO, text);
+  if (error != 0 && error != EPIPE)
+    throw LoadError("cannot write the output");
+  return 0;
+}
+
+int check_only(const Program& program) {
+  const std::vector<Diagnostic> faults = check_program(program);
+  for (const Diagnostic& fault : faults)
+    print_error(fault);
+  return faults.empty() ? 0 : fault_status;
+}
+
+// Returns only if the program is not run.
+int load_and_run(const Settings& settings, Reports& reports, int64_t started) {
+  Program program =
+      load_program(settings.file.empty() ? read_standard_input() : read_source(settings.file),
+                   settings.libraries);
+  if (settings.only_checks)
+    return check_only(program);
+  const bytecode::Module module = lower_program(program, settings.counts);
+  if (settings.dumps_bytecode)
+    write_fully(STDERR_FILENO, disassemble(program, module));
+  const std::vector<uint64_t> arguments =
+      parse_arguments(program, module.functions[0], settings.arguments);
+  Machine(program, module, settings, reports, started).run_to_exit(arguments);
+}
+
+template <class Action>
+int reporting_errors(Action action) {
+  try {
+    return action();
+  } catch (const LoadError& error) {
+    print_error(error.diagnostic());
+  } catch (const std::bad_alloc&) {
+    print_error({"", "out of memory: the system refused more"});
+  } catch (const std::exception& error) {
+    print_error({"", error.what()});
+  }
+  return fault_status;
+}
+
+int run_command(std::span<const char* const> words) {
+  const int64_t started = sched::now_nanoseconds();
+  const Settings settings = parse_command_line(words);
+  if (settings.shows_help)
+    return show(usage());
+  if (settings.shows_version)
+    return show("briljit " BRILJIT_VERSION "\n");
+  if (settings.file.empty() && isatty(STDIN_FILENO) != 0) {
+    print_error({"", "no program: name a .bril or .json file, or pipe one in"}, '\n' + usage());
+    return fault_status;
+  }
+  Reports reports(settings);
+  const int status = reporting_errors([&] { return load_and_run(settings, reports, started); });
+  Statistics statistics;
+  statistics.load_time = sched::now_nanoseconds() - started;
+  return reports.write(statistics, status);
+}
+
+}  // namespace
+}  // namespace briljit::vm
+
+int main(int argc, char** argv) {
+  // A failed write is reported where it happens.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
+  return briljit::vm::reporting_errors([&] {
+    return briljit::vm::run_command({argv + 1, argv + argc});
+  });
+}

@@ -1,0 +1,84 @@
+// The files and tables that describe a run: --stats and --trace.
+#pragma once
+
+#include <deque>
+#include <mutex>
+
+#include "vm/settings.h"
+
+namespace briljit::vm {
+
+// Times are in nanoseconds. docs/profiling.md describes the keys that these become.
+struct Statistics {
+  struct Function {
+    std::string name;
+    std::string_view tier;
+    uint64_t compilations = 0, compile_time = 0, code_bytes = 0, checks_in_loops = 0;
+  };
+  struct Worker {
+    uint64_t threads_spawned, threads_run, steals, parks, preemptions, idle_time, pages;
+  };
+
+  uint64_t load_time = 0, run_time = 0;
+  uint64_t peak_heap_bytes = 0, peak_stack_bytes = 0;
+  std::vector<Function> functions;
+  std::vector<Worker> workers;
+
+  std::string json(int exit_status) const;
+  std::string table() const;
+};
+
+class Trace {
+ public:
+  enum class Kind : uint8_t { run, compile, steal, block };
+  static constexpr size_t max_events = 250'000;
+
+  // Each worker adds only to its own track. `name` must outlive the trace; an instant has no end.
+  void add(uint32_t worker, Kind kind, std::string_view name, int64_t start, int64_t end,
+           uint64_t detail = 0);
+  // A slice that is still open is closed when the trace is written.
+  void open(uint32_t worker, std::string_view name);
+  void close(uint32_t worker);
+  std::string json(uint32_t workers);
+
+  // The track of compilations that no worker makes.
+  static constexpr uint32_t background = 1'000'000;
+
+ private:
+  struct Event {
+    uint32_t worker;
+    Kind kind;
+    std::string_view name;
+    int64_t start, end;
+    uint64_t detail;
+  };
+
+  const int64_t origin_ = sched::now_nanoseconds();
+  std::mutex mutex_;  // Protects the rest.
+  std::deque<Event> events_;
+  std::vector<Event*> open_;
+  uint64_t dropped_ = 0;
+};
+
+// Opens the files at once, so that a bad path fails before the program runs.
+class Reports {
+ public:
+  // Throws LoadError.
+  explicit Reports(const Settings& settings);
+
+  Trace* trace() { return trace_ ? &*trace_ : nullptr; }
+  bool wanted() const { return settings_.stats || trace_; }
+  // Returns the status to exit with, which is 2 if a file could not be written.
+  int write(const Statistics& statistics, int exit_status);
+
+ private:
+  const Settings& settings_;
+  int stats_file_ = -1;
+  int trace_file_ = -1;
+  std::optional<Trace> trace_;
+};
+
+// Prints the diagnostic and `details` to standard error, in colour on a terminal.
+void print_error(const Diagnostic& diagnostic, std::string_view details = {});
+
+}  // namespace briljit::vm

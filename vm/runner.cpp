@@ -1,0 +1,130 @@
+// Passes a fiber back and forth between the interpreter and compiled code. Both give control back
+// with a jit::Exit, leaving a return address on top of the stack and any words in the arguments.
+#include <algorithm>
+#include <new>
+
+#include "vm/interpreter.h"
+#include "vm/machine.h"
+#include "vm/services.h"
+
+namespace briljit::vm {
+
+using jit::Exit;
+using sched::Stop;
+
+namespace {
+
+constexpr std::align_val_t context_alignment{alignof(jit::Context)};
+
+size_t argument_count(const bytecode::Module& module) {
+  return std::max<size_t>(module.widest_list, jit::Context::register_words);
+}
+
+jit::Context& make_context(Machine& machine, sched::Runtime& runtime, uint32_t index) {
+  // The padding keeps other data off the last cache line.
+  void* memory = operator new(sizeof(jit::Context) + 8 * argument_count(machine.module) + 64,
+                              context_alignment);
+  auto* context = new (memory) jit::Context(machine.heap, runtime, index);
+  std::fill_n(context->arguments(), argument_count(machine.module), 0);
+  return *context;
+}
+
+}  // namespace
+
+Runner::Runner(Machine& machine, sched::Runtime& runtime, uint32_t index)
+    : machine(machine), context(make_context(machine, runtime, index)) {
+  context.owner = this;
+  context.service = run_service;
+  context.helper = run_helper;
+}
+
+Runner::~Runner() {
+  context.~Context();
+  operator delete(&context, context_alignment);
+}
+
+Stop Runner::run(Fiber& next) {
+  fiber = &next;
+  context.stack_limit = next.stack.limit();
+  Exit exit = std::exchange(next.fresh, false) ? start() : resume();
+  while (exit == Exit::called || exit == Exit::returned ||
+         (exit == Exit::stopped && stop == Stop::none))
+    exit = step(exit);
+  save(exit);
+  return exit == Exit::interrupted ? Stop::interrupted : stop;
+}
+
+Exit Runner::start() {
+  fiber->function = FunctionId(context.callee = fiber->thread->function);
+  fiber->unfinished.reset();
+  fiber->has_snapshot = false;
+  fiber->lazy_extras.reset();
+  std::copy_n(fiber->thread->words(), machine.module.functions[context.callee].parameter_words,
+              context.arguments());
+  context.continuation = nullptr;
+  context.frame = nullptr;
+  context.stack = fiber->stack.top() - sizeof(void*);
+  return_address_at(context.stack) = jit::thread_return_address();
+  return Exit::called;
+}
+
+Exit Runner::resume() {
+  context.stack = fiber->stack_pointer;
+  context.frame = fiber->frame;
+  context.continuation = fiber->continuation;
+  if (std::exchange(fiber->has_snapshot, false)) {
+    context.snapshot = fiber->extras().snapshot;
+    std::copy(fiber->extras().arguments.begin(), fiber->extras().arguments.end(),
+              context.arguments());
+    return jit::reenter(context, context.stack, context.frame);
+  }
+  std::copy(fiber->arguments.begin(), fiber->arguments.end(), context.arguments());
+  const auto service = std::exchange(fiber->unfinished, std::nullopt);
+  return service && run_service(context, static_cast<uint32_t>(*service)) != Exit::none
+             ? Exit::stopped
+             : Exit::returned;
+}
+
+Exit Runner::step(Exit exit) {
+  if (exit == Exit::called) {
+    FunctionState& callee = machine.tiering.function(context.callee);
+    const void* entry = machine.tiering.on_call(callee, context.worker.index);
+    return entry != nullptr ? jit::enter(context, entry, context.stack, context.frame)
+                            : interpret_call(*this, callee);
+  }
+  const void* address = return_address_at(context.stack);
+  if (address == jit::interpreter_return_address())
+    return interpret_rest(*this);
+  if (address != jit::thread_return_address())
+    return jit::enter(context, address, context.stack + sizeof address, context.frame);
+  end_thread();
+  return Exit::stopped;
+}
+
+void Runner::end_thread() {
+  const bytecode::Function& function = machine.module.functions[fiber->function];
+  const uint64_t* words = context.arguments();
+  const TypeId type = function.result_type;
+  fiber->value = {words[0], words[1],
+                  !type.valid()       ? type::unset
+                  : type == type::any ? words[2]
+                                      : machine.program.types.tag(type)};
+  if (machine.module.counting == bytecode::Counting::returned)
+    context.instruction_count += words[function.result_words - 1];
+  stop = Stop::ended;
+}
+
+void Runner::save(Exit exit) {
+  fiber->stack_pointer = context.stack;
+  fiber->frame = context.frame;
+  fiber->continuation = context.continuation;
+  std::copy_n(context.arguments(), fiber->arguments.size(), fiber->arguments.begin());
+  if (exit != Exit::interrupted)
+    return;
+  fiber->has_snapshot = true;
+  fiber->extras().snapshot = context.snapshot;
+  fiber->extras().arguments.assign(context.arguments(),
+                                   context.arguments() + argument_count(machine.module));
+}
+
+}  // namespace briljit::vm

@@ -1,0 +1,118 @@
+// The dispatch of services, with printing and the thread operations.
+#include "vm/services.h"
+
+#include <algorithm>
+
+#include "sched/mvar.h"
+#include "sched/operations.h"
+#include "vm/failure.h"
+#include "vm/machine.h"
+
+namespace briljit::vm {
+namespace {
+
+using bytecode::Service;
+using sched::Stop;
+
+void print(Runner& runner, const uint64_t* words) {
+  const size_t room = words[0] * max_formatted_bytes + 1;
+  if (runner.line.size() < room)
+    runner.line.resize(room);
+  char* end = runner.line.data();
+  for (uint64_t i = 0; i < words[0]; ++i) {
+    if (i != 0)
+      *end++ = ' ';
+    end =
+        format_value(end, runner.machine.program.types, words[1 + 2 * i], TypeId(words[2 + 2 * i]));
+  }
+  *end++ = '\n';
+  runner.machine.output.print_line({runner.line.data(), end});
+}
+
+sched::MVar& mvar_at(Runner& runner, heap::Ref ref) {
+  if (heap::length_of(ref) == 0)
+    fail(runner, "use of an mvar that was freed");
+  return *reinterpret_cast<sched::MVar*>(heap::cells_of(ref));
+}
+
+Stop perform(Runner& runner, Service service) {
+  sched::Worker& worker = runner.context.worker;
+  uint64_t* words = runner.context.arguments();
+  sched::Value value{};
+  const auto giving_value = [&](Stop stop) {
+    if (stop == Stop::none)
+      std::copy(value.begin(), value.end(), words);
+    return stop;
+  };
+  // clang-format off
+  switch (service) {
+    case Service::print: print(runner, words); break;
+    case Service::print_int: runner.machine.output.print_int(static_cast<int64_t>(words[0])); break;
+    case Service::create:
+      words[0] = sched::spawn_suspended(worker, words[0], words + 1, runner.machine.module.functions[words[0]].parameter_words);
+      break;
+    case Service::join: return giving_value(sched::join(worker, words[0], value));
+    case Service::wait: return sched::wait(worker, words[0]);
+    case Service::finished: words[0] = sched::finished(worker, words[0]) ? 1 : 0; break;
+    case Service::result: value = sched::result(worker, words[0]); return giving_value(Stop::none);
+    case Service::detach: sched::detach(worker, words[0]); break;
+    case Service::self: words[0] = runner.fiber->thread->handle(); break;
+    case Service::yield: return sched::yield(worker);
+    case Service::yield_to: return sched::yield_to(worker, words[0]);
+    case Service::suspend: return sched::suspend(worker, words[0]);
+    case Service::checkpoint: return sched::checkpoint(worker);
+    case Service::resume: sched::resume(worker, words[0]); break;
+    case Service::terminate: return sched::terminate(worker, words[0], {words[1], words[2], words[3]}, false);
+    case Service::kill: return sched::terminate(worker, words[0], {}, true);
+    case Service::enter_atomic: return sched::enter_atomic(worker);
+    case Service::leave_atomic: return sched::leave_atomic(worker, worker.atomic_depth - 1);
+    case Service::preempt: worker.runtime.set_preemptive(words[0] != 0); break;
+    case Service::preemptible: words[0] = worker.runtime.preemptive() ? 1 : 0; break;
+    case Service::new_mvar:
+      words[0] = allocate(runner, words[0], 1);
+      new (heap::cells_of(words[0])) sched::MVar();
+      break;
+    case Service::take:
+      if (!runner.fiber->repeating) return giving_value(mvar_at(runner, words[0]).take(worker, value));
+      value = runner.fiber->value;
+      return giving_value(Stop::none);
+    case Service::put: mvar_at(runner, words[0]).put(worker, {words[1], words[2], words[3]}); break;
+    case Service::bind: case Service::unbind: case Service::throw_to:
+      return run_continuation_service(runner, service);
+    default: run_dynamic_service(runner, service);
+  }
+  // clang-format on
+  return Stop::none;
+}
+
+jit::Exit run_generally(Runner& runner, Service service) {
+  Fiber& fiber = *runner.fiber;
+  Stop stop = Stop::none;
+  do {
+    stop = perform(runner, service);
+    fiber.repeating = stop == Stop::retry || stop == Stop::blocked;
+  } while (stop == Stop::retry && !runner.must_stop());
+  if (fiber.repeating)
+    fiber.unfinished = service;
+  if (stop == Stop::retry || (stop == Stop::none && runner.must_stop()))
+    stop = Stop::interrupted;
+  runner.stop = stop;
+  return stop == Stop::none && service != Service::throw_to ? jit::Exit::none : jit::Exit::stopped;
+}
+
+}  // namespace
+
+jit::Exit run_service(jit::Context& context, uint32_t service) {
+  Runner& runner = Runner::of(context);
+  try {
+    // Programs print millions of integers, so that gets a short cut.
+    if (static_cast<Service>(service) != Service::print_int || runner.must_stop())
+      return run_generally(runner, static_cast<Service>(service));
+    runner.machine.output.print_int(static_cast<int64_t>(context.arguments()[0]));
+    return jit::Exit::none;
+  } catch (...) {
+    fail_with_exception(runner);
+  }
+}
+
+}  // namespace briljit::vm

@@ -1,0 +1,237 @@
+// Options may stand anywhere and `-5` is no option, which rules out the usual parsing libraries.
+#include "vm/settings.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+
+#include "frontend/strings.h"
+
+namespace briljit::vm {
+namespace {
+
+// Thrown by an option's action, with what the value should have been.
+struct BadValue {
+  std::string expected;
+};
+
+template <class Choice>
+Choice one_of(std::string_view value, std::initializer_list<std::string_view> names) {
+  const auto* found = std::find(names.begin(), names.end(), value);
+  if (found != names.end())
+    return static_cast<Choice>(found - names.begin());
+  std::string list;
+  for (const std::string_view& name : names)
+    list += cat(list.empty() ? "" : &name + 1 == names.end() ? " or " : ", ", name);
+  throw BadValue{list};
+}
+
+uint64_t whole_number(std::string_view value, uint64_t least, uint64_t most) {
+  uint64_t number = 0;
+  const auto [end, error] = std::from_chars(value.begin(), value.end(), number);
+  if (error != std::errc() || end != value.end() || number < least || number > most)
+    throw BadValue{cat("a whole number from ", least, " to ", most)};
+  return number;
+}
+
+size_t size_in_bytes(std::string_view value) {
+  const size_t digits = std::min(value.find_first_not_of("0123456789."), value.size());
+  const Literal number = Literal::number(value.substr(0, digits));
+  std::string unit(value.substr(digits));
+  std::transform(unit.begin(), unit.end(), unit.begin(), ::toupper);
+  const size_t power = unit.empty() ? 0 : std::string_view("BKMGT").find(unit[0]);
+  const bool known =
+      unit.size() <= 1 || (power != 0 && (unit.substr(1) == "B" || unit.substr(1) == "IB"));
+  const double bytes =
+      power == std::string_view::npos ? 0 : std::ldexp(number.real, static_cast<int>(10 * power));
+  if (!number.is_number() || !known || bytes < 1 || bytes > 0x1p60)
+    throw BadValue{"a size such as 65536, 512M or 4G"};
+  return static_cast<size_t>(bytes);
+}
+
+int64_t timeslice(std::string_view value) {
+  constexpr double shortest = 20'000;
+  const Literal number = Literal::number(value);
+  if (!number.is_number() || number.real < 0 || number.real > 1e9)
+    throw BadValue{"milliseconds, such as 10 or 0.5"};
+  return number.real == 0 ? 0 : static_cast<int64_t>(std::max(number.real * 1e6, shortest));
+}
+
+std::string path(std::string_view value) {
+  if (value.empty())
+    throw BadValue{"a path"};
+  return std::string(value);
+}
+
+void choose_dump(Settings& settings, std::string_view value) {
+  bool* flags[] = {&settings.dumps_bytecode, &settings.jit.dumps_ir, &settings.jit.dumps_asm};
+  *flags[one_of<int>(value, {"bytecode", "ir", "asm"})] = true;
+}
+
+struct Option {
+  char letter;
+  std::string_view name;
+  std::string_view value;  // In brackets if it is optional.
+  std::string_view help;
+  void (*apply)(Settings&, std::string_view);
+};
+
+#define SETS(statement) \
+  []([[maybe_unused]] Settings& settings, [[maybe_unused]] std::string_view value) { statement; }
+constexpr Option options[] = {
+    {'p', "profile", "", "print the number of instructions run to stderr",
+     SETS(settings.counts = true)},
+    {'f', "file", "FILE", "read the program from FILE, whatever its name",
+     SETS(settings.file = path(value))},
+    {'t', "text", "", "accepted for brilirs; the form is always detected", SETS()},
+    {'c', "check", "", "report every static fault and run nothing",
+     SETS(settings.only_checks = true)},
+    {'L', "libs", "DIR", "look for imports in DIR too; may repeat",
+     SETS(settings.libraries.push_back(path(value)))},
+    {'w', "workers", "N", "run threads on N workers (default: one a core)",
+     SETS(settings.sched.workers = whole_number(value, 1, sched::Options::max_workers))},
+    {0, "no-workers", "", "the same as --workers 1", SETS(settings.sched.workers = 1)},
+    {0, "tier", "TIER", "auto (default), interp or jit",
+     SETS(settings.tier = one_of<Tier>(value, {"auto", "interp", "jit"}))},
+    {0, "sched", "NAME", "steal (default), global or os",
+     SETS(settings.sched.scheduler =
+              one_of<sched::SchedulerKind>(value, {"steal", "global", "os"}))},
+    {0, "timeslice", "MS", "preemption period (default 10); 0 is cooperative",
+     SETS(settings.sched.timeslice = timeslice(value))},
+    {0, "unchecked", "", "drop the memory checks, for experiments",
+     SETS(settings.jit.checks_memory = false)},
+    {0, "max-heap", "SIZE", "limit the heap (default: 3/4 of memory)",
+     SETS(settings.max_heap = size_in_bytes(value))},
+    {0, "max-stack", "SIZE", "limit each thread's stack (default 1G)",
+     SETS(settings.jit.max_stack = settings.sched.max_stack = size_in_bytes(value))},
+    {0, "stats", "[=FILE]", "print counters to stderr, or write JSON to FILE",
+     SETS(settings.stats = value)},
+    {0, "trace", "FILE", "write a timeline for Perfetto to FILE",
+     SETS(settings.trace = path(value))},
+    {0, "perf", "FORMAT", "name compiled code for perf: map or jitdump",
+     SETS(settings.perf = static_cast<PerfFormat>(1 + one_of<int>(value, {"map", "jitdump"})))},
+    {0, "dump", "STAGE", "print bytecode, ir or asm to stderr; may repeat", choose_dump},
+    {0, "isa", "NAME", "compile for at most sse2 or avx2",
+     SETS(settings.jit.isa = std::min(jit::host_isa(), one_of<jit::Isa>(value, {"sse2", "avx2"})))},
+    {0, "verify-ir", "", "check the compiler's IR after each pass",
+     SETS(settings.jit.verifies = true)},
+    {0, "tier-seed", "N", "compile at random moments, for testing",
+     SETS(settings.tier_seed = whole_number(value, 0, UINT64_MAX))},
+    {'h', "help", "", "print this help", SETS(settings.shows_help = true)},
+    {0, "version", "", "print the version", SETS(settings.shows_version = true)},
+};
+#undef SETS
+
+class Parser {
+ public:
+  Parser(std::span<const char* const> words, Settings& settings)
+      : words_(words), settings_(settings) {}
+
+  void parse() {
+    bool options_ended = false;
+    while (next_ < words_.size()) {
+      const std::string_view word = words_[next_++];
+      const bool is_option = !options_ended && word.size() > 1 && word[0] == '-' &&
+                             word != "-Infinity" && word.find_first_of("0123456789.") != 1;
+      if (!is_option)
+        settings_.arguments.emplace_back(word);
+      else if (word == "--")
+        options_ended = true;
+      else if (word[1] == '-')
+        parse_long(word.substr(2));
+      else
+        parse_letters(word);
+    }
+  }
+
+ private:
+  template <class Matches>
+  static const Option& find(std::string_view spelling, Matches matches) {
+    const Option* found = std::find_if(std::begin(options), std::end(options), matches);
+    if (found == std::end(options))
+      throw LoadError(cat("unknown option ", spelling, "; see --help"));
+    return *found;
+  }
+
+  void parse_long(std::string_view word) {
+    const size_t equals = word.find('=');
+    const std::string_view name = word.substr(0, equals);
+    const Option& option =
+        find(cat("--", name), [&](const Option& other) { return other.name == name; });
+    apply(option,
+          equals == std::string_view::npos ? std::nullopt : std::optional(word.substr(equals + 1)));
+  }
+
+  void parse_letters(std::string_view word) {
+    for (size_t i = 1; i < word.size(); ++i) {
+      const Option& option =
+          find(word, [&](const Option& other) { return other.letter == word[i]; });
+      if (!option.value.empty() && i + 1 < word.size())
+        return apply(option, word.substr(word[i + 1] == '=' ? i + 2 : i + 1));
+      apply(option, std::nullopt);
+    }
+  }
+
+  void apply(const Option& option, std::optional<std::string_view> value) {
+    if (value && option.value.empty())
+      throw LoadError(cat("--", option.name, " takes no value"));
+    if (!value && !option.value.empty() && option.value[0] != '[') {
+      if (next_ == words_.size())
+        throw LoadError(cat("--", option.name, " needs a value: ", option.value));
+      value = words_[next_++];
+    }
+    try {
+      option.apply(settings_, value.value_or(""));
+    } catch (const BadValue& bad) {
+      throw LoadError(
+          cat("--", option.name, " takes ", bad.expected, ", not `", value.value_or(""), '`'));
+    }
+  }
+
+  std::span<const char* const> words_;
+  Settings& settings_;
+  size_t next_ = 0;
+};
+
+}  // namespace
+
+Settings parse_command_line(std::span<const char* const> words) {
+  Settings settings;
+  settings.sched.workers = 0;
+  settings.max_heap = settings.sched.max_memory =
+      static_cast<size_t>(sysconf(_SC_PHYS_PAGES)) * sysconf(_SC_PAGESIZE) / 4 * 3;
+  settings.jit.isa = jit::host_isa();
+#ifndef NDEBUG
+  settings.jit.verifies = true;
+#endif
+  Parser(words, settings).parse();
+  if (settings.sched.workers == 0)
+    settings.sched.workers = std::min(sched::available_cores(), sched::Options::max_workers);
+  std::vector<std::string>& arguments = settings.arguments;
+  if (settings.file.empty() && !arguments.empty() &&
+      (arguments[0].ends_with(".bril") || arguments[0].ends_with(".json"))) {
+    settings.file = arguments[0];
+    arguments.erase(arguments.begin());
+  }
+  return settings;
+}
+
+std::string usage() {
+  std::string text =
+      "usage: briljit [OPTIONS] [FILE] [ARGS...]\n\n"
+      "Runs a Bril program, in JSON or text, passing ARGS to @main. FILE ends in .bril\n"
+      "or .json; without one, the program is read from standard input.\n\n";
+  for (const Option& option : options) {
+    std::string line = cat("  ", option.letter != 0 ? cat('-', option.letter, ", ") : "    ", "--",
+                           option.name, option.value.starts_with('[') ? "" : " ", option.value);
+    line.resize(25, ' ');
+    text += cat(line, option.help, '\n');
+  }
+  return text +
+         "\nThe exit status is 0, or 2 after any fault in the program, its arguments or the "
+         "options.\n";
+}
+
+}  // namespace briljit::vm

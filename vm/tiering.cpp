@@ -1,0 +1,175 @@
+#include "vm/tiering.h"
+
+#include <oneapi/tbb/task_arena.h>
+
+#include <algorithm>
+#include <random>
+
+namespace briljit::vm {
+namespace {
+
+constexpr uint32_t hot_calls = 400;
+constexpr uint32_t hot_iterations = 1000;
+// What a run of a compiled loop adds to the heat of the loop and of the function around it.
+constexpr uint32_t outer_loop_share = hot_iterations / 8;
+constexpr uint32_t function_share = hot_calls / 16;
+// Starting a oneTBB worker takes about as long as compiling this many bytecode instructions.
+constexpr size_t background_size = 3000;
+
+}  // namespace
+
+Tiering::Tiering(const Program& program, const bytecode::Module& module, const Settings& settings,
+                 Trace* trace)
+    : program_(program),
+      settings_(settings),
+      trace_(trace),
+      has_spare_core_(profiles() && module.spawned.empty() && settings.sched.workers > 1),
+      functions_(module.functions.size()),
+      compiler_({program, module, settings.jit,
+                 [this](FunctionId id) { return functions_[id].branch_counts; }}) {
+  size_t loops = 0;
+  size_t instructions = 0;
+  for (const bytecode::Function& function : module.functions) {
+    loops += function.loop_count;
+    instructions += function.code.size();
+  }
+  loops_ = std::vector<LoopState>(loops);
+  branch_counts_ = std::vector<std::atomic<uint32_t>>(profiles() ? 2 * instructions : 0);
+  std::minstd_rand random(settings.tier_seed.value_or(0) + 1);
+  const auto threshold = [&](uint32_t usual) {
+    return settings.tier_seed ? 1 + static_cast<uint32_t>(random() >> 8) % (2U << random() % 7)
+                              : usual;
+  };
+  for (LoopState& loop : loops_)
+    loop.threshold = threshold(hot_iterations);
+  loops = instructions = 0;
+  for (size_t id = 0; id < functions_.size(); ++id) {
+    FunctionState& function = functions_[id];
+    function.source = &module.functions[id];
+    function.id = FunctionId(id);
+    function.slot_count = function.source->slot_count();
+    function.threshold = profiles() ? threshold(hot_calls) : 0;
+    function.loops = loops_.data() + std::exchange(loops, loops + function.source->loop_count);
+    if (profiles())
+      function.branch_counts =
+          &branch_counts_[2 *
+                          std::exchange(instructions, instructions + function.source->code.size())];
+  }
+  if (settings.perf != PerfFormat::none)
+    perf_.emplace(settings.perf, program, module);
+}
+
+void Tiering::run(FunctionState& function, size_t size, uint32_t worker,
+                  std::function<const jit::Code&()> compile,
+                  std::function<void(const jit::Code&)> publish) {
+  const bool in_background = has_spare_core_ && size >= background_size;
+  const auto job = [this, &function, track = in_background ? Trace::background : worker,
+                    compile = std::move(compile), publish = std::move(publish)] {
+    const int64_t start = sched::now_nanoseconds();
+    try {
+      const jit::Code& code = compile();
+      if (perf_ && !std::exchange(named_bridge_, true))
+        perf_->add_stub("briljit_call_bridge", compiler_.bridge());
+      if (perf_)
+        perf_->add(code);
+      function.compilations += 1;
+      function.code_bytes += code.size;
+      function.checks_in_loops += code.checks_in_loops;
+      publish(code);
+    } catch (const std::bad_alloc&) {
+      // The interpreter gives the same results.
+      out_of_room_ = true;
+    }
+    const int64_t end = sched::now_nanoseconds();
+    function.compile_time += end - start;
+    if (trace_ != nullptr)
+      trace_->add(track, Trace::Kind::compile,
+                  program_.names[program_.definitions[function.source->definition].name], start,
+                  end);
+    busy_ = false;
+    busy_.notify_all();
+  };
+  if (in_background)
+    tbb::this_task_arena::enqueue(job);
+  else
+    job();
+}
+
+const void* Tiering::compile_function(FunctionState& function, uint32_t worker) {
+  if (out_of_room_)
+    return nullptr;
+  while (busy_ || busy_.exchange(true)) {
+    if (profiles())
+      return nullptr;
+    busy_.wait(true);
+  }
+  if (function.entry != nullptr) {
+    busy_ = false;
+    busy_.notify_all();
+  } else {
+    run(
+        function, function.source->code.size(), worker,
+        [this, &function]() -> const jit::Code& { return compiler_.compile_function(function.id); },
+        [&function](const jit::Code& code) { function.entry = code.entry; });
+  }
+  return function.entry;
+}
+
+const void* Tiering::on_hot_loop(FunctionState& function, uint32_t pc, const uint64_t* slots,
+                                 uint32_t worker) {
+  LoopState& loop = function.loops[function.source->code[pc].a];
+  const auto usable = [&](const jit::Code* code) {
+    return code != nullptr &&
+           std::all_of(code->assumptions.begin(), code->assumptions.end(),
+                       [&](const jit::Assumption& that) { return slots[that.slot] == that.value; });
+  };
+  loop.heat = loop.threshold;
+  if (!usable(loop.code) && !out_of_room_ && !busy_ && !busy_.exchange(true))
+    compile_loop(function, pc, slots, worker);
+  const jit::Code* code = loop.code;
+  if (!usable(code))
+    return nullptr;
+  if (LoopState* outer = loop.outer)
+    bump(outer->heat, outer_loop_share);
+  else
+    bump(function.loop_heat, function_share);
+  return code->entry;
+}
+
+void Tiering::compile_loop(FunctionState& function, uint32_t pc, const uint64_t* slots,
+                           uint32_t worker) {
+  const std::vector<bytecode::Instruction>& code = function.source->code;
+  LoopState& loop = function.loops[code[pc].a];
+  if (function.outline == nullptr)
+    function.outline = std::make_unique<jit::Outline>(*function.source);
+  const std::optional<uint32_t> outer_pc = function.outline->enclosing_loop(pc);
+  LoopState* outer = loop.outer = outer_pc ? &function.loops[code[*outer_pc].a] : nullptr;
+
+  // If the loop around this one is turning, its header will come soon, and compiling it covers
+  // both.
+  const bool waits = outer != nullptr && outer->heat > 1 && !std::exchange(loop.has_waited, true);
+  if (waits) {
+    outer->heat = outer->threshold;
+    loop.heat = 0;
+  }
+  if (waits || (loop.code != nullptr && loop.code.load()->assumptions.empty())) {
+    busy_ = false;
+    return;
+  }
+  // The outermost loop of a function's first call probably runs once, with these very values.
+  const bool specialises = outer == nullptr && loop.code == nullptr && function.calls <= 1;
+  size_t size = 0;
+  for (const uint32_t block : function.outline->region(pc))
+    size += function.outline->end(block) - function.outline->start(block);
+  run(
+      function, size, worker,
+      [this, &function, pc,
+       values = std::vector<uint64_t>(
+           slots, slots + (specialises ? function.slot_count : 0))]() -> const jit::Code& {
+        return compiler_.compile_loop(function.id, *function.outline, pc,
+                                      values.empty() ? nullptr : values.data());
+      },
+      [&loop](const jit::Code& compiled) { loop.code = &compiled; });
+}
+
+}  // namespace briljit::vm

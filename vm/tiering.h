@@ -1,0 +1,93 @@
+// Decides when functions and loops are compiled, and holds the counts that it decides by.
+//
+// A hot loop is compiled alone, from its header to its exits, and the interpreter calls it. That
+// keeps compile time in proportion to the code that is hot, and gives each loop its own profile.
+#pragma once
+
+#include <memory>
+
+#include "jit/compiler.h"
+#include "vm/perf_log.h"
+#include "vm/reports.h"
+
+namespace briljit::vm {
+
+using bytecode::FunctionId;
+
+// Workers count without synchronising. A lost update only delays compilation.
+inline uint32_t bump(std::atomic<uint32_t>& counter, uint32_t amount = 1) {
+  const uint32_t count = counter.load(std::memory_order_relaxed) + amount;
+  counter.store(count, std::memory_order_relaxed);
+  return count;
+}
+
+struct LoopState {
+  std::atomic<uint32_t> heat = 0;
+  uint32_t threshold = 0;
+  std::atomic<const jit::Code*> code = nullptr;
+  std::atomic<LoopState*> outer = nullptr;
+  bool has_waited = false;  // For its outer loop. Belongs to whoever is compiling.
+};
+
+struct FunctionState {
+  const bytecode::Function* source = nullptr;
+  FunctionId id;
+  uint32_t slot_count = 0;
+  std::atomic<const void*> entry = nullptr;
+  std::atomic<uint32_t> calls = 0;
+  std::atomic<uint32_t> loop_heat = 0;  // From runs of its compiled loops.
+  uint32_t threshold = 0;
+  LoopState* loops = nullptr;
+  std::atomic<uint32_t>* branch_counts = nullptr;
+
+  std::unique_ptr<jit::Outline> outline;  // Belongs to whoever is compiling.
+  sched::Counter compilations, compile_time, code_bytes, checks_in_loops;
+};
+
+class Tiering {
+ public:
+  Tiering(const Program& program, const bytecode::Module& module, const Settings& settings,
+          Trace* trace);
+
+  FunctionState& function(uint32_t id) { return functions_[id]; }
+  jit::Compiler& compiler() { return compiler_; }
+  bool profiles() const { return settings_.tier == Tier::automatic; }
+
+  // The code for a call that is about to be made, or null if it is to be interpreted.
+  const void* on_call(FunctionState& function, uint32_t worker) {
+    if (const void* entry = function.entry; entry != nullptr || settings_.tier == Tier::interpreter)
+      return entry;
+    return bump(function.calls) + function.loop_heat >= function.threshold
+               ? compile_function(function, worker)
+               : nullptr;
+  }
+
+  // The same for a loop whose heat has reached its threshold.
+  const void* on_hot_loop(FunctionState& function, uint32_t pc, const uint64_t* slots,
+                          uint32_t worker);
+
+ private:
+  const void* compile_function(FunctionState& function, uint32_t worker);
+  void compile_loop(FunctionState& function, uint32_t pc, const uint64_t* slots, uint32_t worker);
+  // Runs `compile`, here or in the background, and then releases `busy_`.
+  void run(FunctionState& function, size_t size, uint32_t worker,
+           std::function<const jit::Code&()> compile,
+           std::function<void(const jit::Code&)> publish);
+
+  const Program& program_;
+  const Settings& settings_;
+  Trace* trace_;
+  bool has_spare_core_;
+  std::vector<FunctionState> functions_;
+  std::vector<LoopState> loops_;
+  std::vector<std::atomic<uint32_t>> branch_counts_;
+  jit::Compiler compiler_;
+
+  // Set while something is being compiled; other workers go on interpreting. It protects the rest.
+  std::atomic<bool> busy_ = false;
+  std::optional<PerfLog> perf_;
+  bool named_bridge_ = false;
+  std::atomic<bool> out_of_room_ = false;
+};
+
+}  // namespace briljit::vm
