@@ -99,7 +99,7 @@ std::optional<int64_t> Folder::constant_operand(Value value, Op op) const {
 
 Value Folder::truncating_divisor(Value product, Value dividend) const {
   const Inst& inst = function_[product];
-  for (int i = 0; inst.op == Op::mul && i < 2; ++i) {
+  for (int i = 0; forms_remainders_ && inst.op == Op::mul && i < 2; ++i) {
     const Inst& quotient = function_[inst.args[i]];
     if (quotient.op == Op::div && quotient.args[0] == dividend &&
         quotient.args[1] == inst.args[1 - i])

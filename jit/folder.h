@@ -48,6 +48,7 @@ class Folder {
  protected:
   virtual Value place(Inst inst) = 0;
   Function& function_;
+  bool forms_remainders_ = true;  // Off while remainders are being taken apart again.
 
  private:
   // The other operand, if the value is `op` of something and a constant.

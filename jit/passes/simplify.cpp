@@ -26,7 +26,9 @@ uint8_t relations(Cond cond) {
 class Simplifier final : public Folder {
  public:
   Simplifier(Function& function, bool lowers)
-      : Folder(function), lowers_(lowers), graph_(function.graph()), table_(function) {}
+      : Folder(function), lowers_(lowers), graph_(function.graph()), table_(function) {
+    forms_remainders_ = !lowers;
+  }
 
   void run() {
     for (const uint32_t id : graph_.tree_order()) {
