@@ -56,3 +56,8 @@ endforeach()
 add_executable(briljit vm/main.cpp)
 target_compile_definitions(briljit PRIVATE BRILJIT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(briljit PRIVATE briljit_vm)
+
+if(BRILJIT_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

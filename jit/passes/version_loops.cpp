@@ -53,7 +53,7 @@ class Versioner {
       if (step.action != Action::test_range)
         take(code, step);
     for (const Step& step : steps_) {
-      const Inst& inst = function_[step.value];
+      const Inst& inst = step.original;
       if (step.action == Action::test_range)
         test_range(code, inst.args[0], inst.args[1]);
       if (step.action != Action::hoist_load && step.action != Action::keep_in_register)
@@ -79,6 +79,7 @@ class Versioner {
   struct Step {
     Action action;
     Value value;
+    Inst original;
   };
 
   void choose_steps(uint16_t pinned_shapes) {
@@ -115,14 +116,14 @@ class Versioner {
           action = Action::hoist;
         }
         if (action)
-          steps_.push_back({*action, value});
+          steps_.push_back({*action, value, inst});
         if (action == Action::hoist || action == Action::hoist_load)
           induction_->assume_invariant(value);
       }
     }
     for (const Value check : range_checks)
       if (induction_->is_counted() && induction_->is_affine(function_[check].args[0]))
-        steps_.push_back({Action::test_range, check});
+        steps_.push_back({Action::test_range, check, function_[check]});
   }
 
   static bool same_cell(const Inst& left, const Inst& right) {

@@ -1,0 +1,78 @@
+// Runs generated programs and judges the outcomes.
+#include <random>
+#include <sstream>
+
+#include "frontend/strings.h"
+#include "tests/random/generators.h"
+#include "tests/support/process.h"
+
+namespace briljit::testing {
+namespace {
+
+#ifdef __SANITIZE_THREAD__
+// ThreadSanitizer cannot see into compiled code, and holds back the signals that preempt it.
+constexpr bool only_interpreter = true;
+#else
+constexpr bool only_interpreter = false;
+#endif
+
+std::string report(const std::string& options, const Outcome& outcome, const Outcome& expected) {
+  const size_t same = std::mismatch(outcome.out.begin(), outcome.out.end(), expected.out.begin(),
+                                    expected.out.end())
+                          .first -
+                      outcome.out.begin();
+  std::ostringstream text;
+  text << "with " << options << ": status " << outcome.status << ", expected " << expected.status
+       << "\nthe outputs agree for " << same << " bytes, then\n"
+       << outcome.out.substr(same, 80) << "\ninstead of\n"
+       << expected.out.substr(same, 80) << "\nstderr:\n"
+       << outcome.err << "instead of\n"
+       << expected.err;
+  return text.str();
+}
+
+}  // namespace
+
+std::string compare_tiers(uint64_t seed) {
+  const std::string program = random_program(seed);
+  const std::string n = cat(' ', 4 + seed * 7 % 41);
+  const Outcome expected = run_text(program, "--tier=interp -p" + n);
+  const bool is_sane = expected.status == 0 ||
+                       (expected.status == 2 && expected.err.starts_with("error: <stdin>:") &&
+                        expected.headline().find("expected") == std::string::npos);
+  if (!is_sane)
+    return report("--tier=interp -p" + n, expected, {});
+  // Counting changes the code, so each tier is tried both ways over the seeds.
+  for (const uint64_t variant : {0, 1}) {
+    const bool counts = (seed + variant) % 2 == 0;
+    const std::string options =
+        cat(variant == 0 ? "--tier=jit" : cat("--tier-seed=", seed), counts ? " -p" : "",
+            seed % 8 < 2 ? " --isa=sse2" : "", seed % 3 == 0 ? "" : " -w1", " --verify-ir", n);
+    const Outcome outcome = run_text(program, options);
+    if (outcome.status != expected.status || outcome.out != expected.out ||
+        outcome.err != (counts || expected.status != 0 ? expected.err : ""))
+      return report(options, outcome, expected);
+  }
+  return "";
+}
+
+std::string run_stress(uint64_t seed) {
+  const StressProgram program = stress_program(seed);
+  std::mt19937_64 random(seed);
+  const auto one_of = [&](const std::vector<std::string>& choices) {
+    return ' ' + choices[random() % choices.size()];
+  };
+  std::string options = only_interpreter ? "--tier=interp"
+                                         : one_of({"--tier=interp", "--tier=jit", "--tier=jit",
+                                                   "--tier=auto", cat("--tier-seed=", seed)});
+  options += one_of({"--sched=steal", "--sched=steal", "--sched=global", "--sched=os"});
+  options += one_of({"-w1", "-w2", "-w3", "-w8", "-w64"});
+  options += one_of({"--timeslice=0.02", "--timeslice=0.05", "--timeslice=0.3"});
+  const Outcome outcome = run_text(program.text, options);
+  const Outcome expected{0, program.output};
+  return outcome.status == 0 && outcome.out == expected.out && outcome.err.empty()
+             ? ""
+             : report(options, outcome, expected);
+}
+
+}  // namespace briljit::testing

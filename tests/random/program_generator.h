@@ -1,0 +1,84 @@
+// The generator behind random_program(). random_statements.cpp has scalars and control flow,
+// random_loops.cpp the loops over arrays, and random_functions.cpp calls and the program's frame.
+#pragma once
+
+#include <map>
+
+#include "tests/random/writer.h"
+
+namespace briljit::testing {
+
+// Every function has a few variables of each type, and arrays of at least `n` initialized cells.
+class ProgramGenerator : Writer {
+ public:
+  ProgramGenerator(uint64_t seed, bool portable);
+  std::string generate();
+
+ private:
+  struct Variable {
+    Text name, type;
+  };
+  struct Function {
+    Text name;
+    std::vector<Text> parameters;  // Their types, after `n`.
+    Text result;
+    int64_t cost;
+  };
+
+  // random_statements.cpp
+  Text literal(const Text& type);
+  Text operand(const Text& type);
+  Text target(const Text& type) { return pick(variables_[type]); }
+  Text expression(const Text& type, int depth);
+  Text condition();
+  Text scalar_type() { return one_of({"int", "int", "int", "float", "float", "bool", "char"}); }
+  bool misbehaves(int percent = 4) { return faulty_ && chance(percent); }
+  void block(int most);
+  void statement();
+  void branch();
+  void tangle();
+  void shadows();
+  void speculation();
+  void loose_variable();
+  void nonsense();
+
+  // random_loops.cpp
+  void nested(int trips, const Body& body);
+  Variable array(const Text& element = "");
+  Text cell(const Variable& array, const Text& index) {
+    return value("ptr<" + array.type + ">", {"ptradd", array.name, index});
+  }
+  Text any_index();
+  void access();
+  void counted_loop();
+  void shift_loop();
+  void array_loop();
+  void matrix_loop();
+  void merge_loop();
+  void small_allocation();
+  void dynamic_cells();
+
+  // random_functions.cpp
+  void declare_variables();
+  void define_function();
+  void define_recursion();
+  void define_thrower();
+  void define_main();
+  std::vector<Text> call_words(const Text& op, const Function& callee);
+  void call();
+  void synchronisation();
+
+  const bool portable_;
+  const bool faulty_;
+  std::vector<Function> functions_;
+  std::map<Text, std::vector<Text>> variables_;
+  std::vector<Variable> arrays_;
+  std::vector<Text> counters_;
+  int depth_ = 0;
+  int64_t repeats_ = 1;  // How often the current statement may run in one call.
+  int64_t cost_ = 0;
+  bool speculating_ = false;
+  bool throws_ = false;
+};
+
+}  // namespace briljit::testing

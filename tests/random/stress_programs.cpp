@@ -1,0 +1,270 @@
+// Builds the programs of the stress tests. Each node of a random graph is a thread that does some
+// work with known effects and returns a known value. It is started by its parent, and joined by any
+// node that cannot deadlock by waiting for it; the handle travels there through the heap.
+#include <algorithm>
+
+#include "tests/random/generators.h"
+#include "tests/random/writer.h"
+
+namespace briljit::testing {
+namespace {
+
+// shared: 0 is counted by xadd, 1 in atomic sections, 2 under the MVar, 3 under the spin lock in 4.
+constexpr std::string_view library = R"(
+@tree(depth: int): int {
+  zero: int = const 0; one: int = const 1; leaf: bool = eq depth zero;
+  br leaf .leaf .fork;
+.leaf: ret one;
+.fork:
+  depth: int = sub depth one;
+  box: ptr<thread> = alloc one;
+  child: thread = spawn @tree depth; store box child;
+  left: int = call @tree depth;
+  child: thread = load box; free box;
+  right: int = join child;
+  sum: int = add left right; ret sum;
+}
+@deep(n: int): int {
+  zero: int = const 0; one: int = const 1; done: bool = eq n zero;
+  br done .base .deeper;
+.base: ret zero;
+.deeper:
+  m: int = sub n one; d: int = call @deep m;
+  twice: int = add d d; two: int = const 2; d: int = div twice two; d: int = add d one; ret d;
+}
+@vectors(rounds: int): int {
+  zero: int = const 0; one: int = const 1; n: int = const 512; half: float = const 0.5;
+  cells: ptr<float> = alloc n; sum: float = const 0; i: int = const 0;
+.clear:
+  at: ptr<float> = ptradd cells i; store at sum; i: int = add i one;
+  more: bool = lt i n; br more .clear .round;
+.round: i: int = const 0;
+.add:
+  at: ptr<float> = ptradd cells i; x: float = load at; x: float = fadd x half; store at x;
+  i: int = add i one; more: bool = lt i n; br more .add .next;
+.next:
+  sum: float = fadd sum half; rounds: int = sub rounds one;
+  more: bool = gt rounds zero; br more .round .count;
+.count: i: int = const 0; good: int = const 0;
+.test:
+  at: ptr<float> = ptradd cells i; x: float = load at; same: bool = feq x sum;
+  br same .same .on;
+.same: good: int = add good one;
+.on: i: int = add i one; more: bool = lt i n; br more .test .end;
+.end: free cells; ret good;
+}
+@bump(cell: ptr<int>) { one: int = const 1; v: int = load cell; v: int = add v one; store cell v; }
+@is_set(cell: ptr<int>): bool { v: int = aload cell; zero: int = const 0; set: bool = gt v zero; ret set; }
+@forever(cell: ptr<int>): int { one: int = const 1; .loop: old: int = xadd cell one; jmp .loop; }
+@spinner: int { .loop: jmp .loop; }
+@taker(box: mvar<int>): int { v: int = take box; ret v; }
+@giver(box: mvar<ptr<int>>, v: int) { one: int = const 1; p: ptr<int> = alloc one; store p v; put box p; }
+@doze(cell: ptr<int>) { one: int = const 1; astore cell one; me: thread = self; suspend me; }
+@sleeper(cell: ptr<int>): int { atomic @doze cell; v: int = load cell; ret v; }
+@escape(k: cont<int>, depth: int): int {
+  zero: int = const 0; one: int = const 1; done: bool = eq depth zero;
+  br done .throw .deeper;
+.throw: yield; seven: int = const 7; throw k seven;
+.deeper: depth: int = sub depth one; v: int = call @escape k depth; v: int = div one v; ret v;
+}
+)";
+
+constexpr std::string_view parameters =
+    "(slots: ptr<mvar<thread>>, shared: ptr<int>, lock: mvar<int>)";
+
+class StressGenerator : Writer {
+ public:
+  // Half of the programs keep to the operations that let a join run its thread as a call.
+  explicit StressGenerator(uint64_t seed)
+      : Writer(seed), controls_(chance(50)), nodes_(between(4, 24)) {}
+
+  StressProgram generate() {
+    text_ = library;
+    const int count = static_cast<int>(nodes_.size());
+    for (int i = 1; i < count; ++i) {
+      nodes_[below(i)].children.push_back(i);
+      // Waiting only for higher numbers rules out a cycle.
+      nodes_[below(i)].joined.push_back(i);
+    }
+    for (int i = count; i-- > 0;)
+      define_node(i);
+    define_main();
+    return {text_, cat(nodes_[0].value, '\n', totals_[0], '\n', totals_[1], '\n', totals_[2], '\n',
+                       totals_[3], '\n')};
+  }
+
+ private:
+  struct Node {
+    std::vector<int> children, joined;
+    int64_t value = 0;
+  };
+
+  Text slot(int node) {
+    return value("mvar<thread>",
+                 {"load", value("ptr<mvar<thread>>", {"ptradd", "slots", number(node)})});
+  }
+  Text shared(int index) { return value("ptr<int>", {"ptradd", "shared", number(index)}); }
+  void gain(Node& node, const Text& variable, int64_t expected) {
+    assign("total", "int", {"add", "total", variable});
+    node.value += expected;
+  }
+
+  void define_node(int index) {
+    Node& node = nodes_[index];
+    text_ += cat("@node", index, parameters, ": int {\n");
+    assign("total", "int", {"const", "0"});
+    for (const int child : node.children) {
+      const bool created = controls_ && chance(30);
+      const Text thread = value(
+          "thread", {created ? "create" : "spawn", cat("@node", child), "slots", "shared", "lock"});
+      if (created)
+        line({"resume", thread});
+      line({"put", slot(child), thread});
+    }
+    for (int tasks = between(1, 3); tasks > 0; --tasks) {
+      if (controls_ && chance(50))
+        control(node);
+      else
+        work(node);
+    }
+    std::shuffle(node.joined.begin(), node.joined.end(), random_);
+    for (const int other : node.joined) {
+      const Text thread = value("thread", {"take", slot(other)});
+      if (controls_ && chance(40)) {
+        line({"wait", thread});
+        when(value("bool", {"finished", thread}), [&] {
+          gain(node, integer({"result", thread}), nodes_[other].value);
+        });
+      }
+      gain(node, integer({"join", thread}), nodes_[other].value);
+    }
+    line({"ret", "total"});
+    text_ += "}\n";
+  }
+
+  void work(Node& node) {
+    const int kind = below(9);
+    const int amount = between(1, 400);
+    if (kind < 4) {
+      totals_[kind] += amount;
+      return repeat(number(amount), [&](const Text& /*counter*/) { count_once(kind); });
+    }
+    if (kind == 4)
+      return gain(node, integer({"call", "@tree", number(amount % 9)}), int64_t{1} << amount % 9);
+    if (kind == 5)
+      return gain(node, integer({"call", "@deep", number(int64_t{amount} * 20)}),
+                  int64_t{amount} * 20);
+    if (kind == 6)
+      return gain(node, integer({"call", "@vectors", number(amount)}), 512);
+    if (kind == 7)
+      return line({"yield"});
+    const Text box = value("mvar<ptr<int>>", {"mvar"});
+    const Text giver = value("thread", {"spawn", "@giver", box, number(amount)});
+    const Text cell = value("ptr<int>", {"take", box});
+    gain(node, integer({"load", cell}), amount);
+    line({"join", giver});
+    line({"free", cell});
+    line({"free", box});
+  }
+
+  void count_once(int kind) {
+    if (kind == 0) {
+      integer({"xadd", shared(0), number(1)});
+    } else if (kind == 1) {
+      line({"atomic", "@bump", shared(1)});
+    } else if (kind == 2) {
+      const Text token = integer({"take", "lock"});
+      line({"call", "@bump", shared(2)});
+      line({"put", "lock", token});
+    } else {
+      const Text retry = fresh(".retry");
+      label(retry);
+      const Text held = integer({"cas", shared(4), number(0), number(1)});
+      when(value("bool", {"gt", held, number(0)}), [&] { line({"jmp", retry}); });
+      line({"call", "@bump", shared(3)});
+      line({"astore", shared(4), number(0)});
+    }
+  }
+
+  void control(Node& node) {
+    const Text cell = value("ptr<int>", {"alloc", number(1)});
+    line({"store", cell, number(0)});
+    const int kind = below(5);
+    if (kind == 0) {
+      // A suspended thread makes no progress.
+      const Text thread = value("thread", {"spawn", "@forever", cell});
+      line({"yield", thread});
+      line({"spin", "@is_set", cell});
+      line({"suspend", thread});
+      const Text before = integer({"aload", cell});
+      line({"yield"});
+      gain(node, integer({"sub", integer({"aload", cell}), before}), 0);
+      if (chance(50))
+        line({"resume", thread});
+      line({"terminate", thread, number(5)});
+      gain(node, integer({"join", thread}), 5);
+    } else if (kind == 1) {
+      const Text box = value("mvar<int>", {"mvar"});
+      const Text victim = value("thread", {"spawn", "@taker", box});
+      if (chance(70))
+        line({"yield"});
+      line({"kill", victim});
+      const Text taker = value("thread", {"spawn", "@taker", box});
+      line({"put", box, number(9)});
+      gain(node, integer({"join", taker}), 9);
+      line({"free", box});
+    } else if (kind == 2) {
+      const Text thread = value("thread", {"spawn", "@sleeper", cell});
+      line({"spin", "@is_set", cell});
+      line({"store", cell, number(3)});
+      line({"resume", thread});
+      gain(node, integer({"join", thread}), 3);
+    } else if (kind == 3) {
+      gain(node, integer({"letcont", "@escape", number(below(3000))}), 7);
+    } else {
+      const Text thread = value("thread", {"spawn", "@spinner"});
+      line({"detach", value("thread", {"spawn", "@tree", number(4)})});
+      if (chance(70))
+        line({"yield"});
+      when(value("bool", {"teq", thread, value("thread", {"self"})}),
+           [&] { gain(node, number(1), 0); });
+      line({"preempt", value("bool", {"preemptible"})});
+      line({"kill", thread});
+    }
+    line({"free", cell});
+  }
+
+  void define_main() {
+    text_ += "@main {\n";
+    const Text count = number(static_cast<int64_t>(nodes_.size()));
+    assign("slots", "ptr<mvar<thread>>", {"alloc", count});
+    repeat(count, [&](const Text& i) {
+      line({"store", value("ptr<mvar<thread>>", {"ptradd", "slots", i}),
+            value("mvar<thread>", {"mvar"})});
+    });
+    assign("shared", "ptr<int>", {"alloc", number(5)});
+    for (int i = 0; i < 5; ++i)
+      line({"store", shared(i), number(0)});
+    line({"put", assign("lock", "mvar<int>", {"mvar"}), count});
+    line({"print", integer({"call", "@node0", "slots", "shared", "lock"})});
+    for (int i = 0; i < 4; ++i)
+      line({"print", integer({"load", shared(i)})});
+    for (int i = 0; i < static_cast<int>(nodes_.size()); ++i)
+      line({"free", slot(i)});
+    for (const Text name : {"slots", "shared", "lock"})
+      line({"free", name});
+    text_ += "}\n";
+  }
+
+  const bool controls_;
+  std::vector<Node> nodes_;
+  int64_t totals_[4] = {};
+};
+
+}  // namespace
+
+StressProgram stress_program(uint64_t seed) {
+  return StressGenerator(seed).generate();
+}
+
+}  // namespace briljit::testing
