@@ -73,10 +73,21 @@ constexpr size_t slot_bytes(uint32_t size_class) {
 
 class LocalHeap;
 
+// One worker's free slots of one bin, as packed addresses. Slots of other workers' pages wait in
+// `foreign`, with no atomic operation, until this worker runs short and reuses them, or has no
+// `room` left and sends them home. Keeping them apart means that two workers share a cache line
+// only when memory really streams between them.
+struct alignas(32) FreeList {
+  static constexpr int64_t max_foreign = 512;
+  uint64_t own = 0;
+  uint64_t foreign = 0;
+  int64_t room = max_foreign;
+};
+
 // The start of a page, and of a large allocation. A page holds one size class of one cell kind.
 struct Page {
   LocalHeap* owner;     // Null for a large allocation.
-  uint64_t* free_list;  // The owner's list for this page's slots.
+  FreeList* free_list;  // The owner's, for this page's bin.
   uint64_t tag;         // The cell kind, as the user of the heap names it.
   uint32_t bin;
   // The rest of this line belongs to the owner.

@@ -7,9 +7,10 @@ namespace briljit::heap {
 namespace {
 
 constexpr size_t pages_before_first_sweep = 64;
+constexpr int64_t least_reused = 64;
 constexpr size_t carve_bytes = 4096;
 // Keeps the lists off cache lines that other workers' data may share.
-constexpr size_t padding_words = 8;
+constexpr size_t padding_lists = 2;
 
 uint64_t next_free(uint64_t slot) {
   return header(cells_of(slot)) & address_mask;
@@ -23,28 +24,33 @@ void link(uint64_t slot, uint64_t next) {
 
 LocalHeap::LocalHeap(Heap& heap)
     : heap_(heap),
-      list_storage_(heap.kinds().size() * size_classes + 2 * padding_words),
+      list_storage_(heap.kinds().size() * size_classes + 2 * padding_lists),
       bins_(heap.kinds().size() * size_classes),
       next_sweep_(pages_before_first_sweep) {
-  free_lists = list_storage_.data() + padding_words;
+  free_lists = list_storage_.data() + padding_lists;
 }
 
 void LocalHeap::refill(uint32_t bin) {
+  if (FreeList& list = free_lists[bin];
+      list.room <= FreeList::max_foreign - least_reused && list.foreign != 0) {
+    list = {list.foreign};
+    return;
+  }
   Bin& state = bins_[bin];
-  free_lists[bin] = take_remote_frees(state);
-  if (free_lists[bin] != 0)
+  free_lists[bin].own = take_remote_frees(state);
+  if (free_lists[bin].own != 0)
     return;
   if (state.carving == nullptr || state.carving->carved == state.carving->capacity()) {
     // Sweeping whenever the pages have grown by half keeps its cost constant for each allocation.
     if (pages_.size() >= next_sweep_)
       sweep();
-    if (free_lists[bin] != 0)
+    if (free_lists[bin].own != 0)
       return;
     try {
       state.carving = heap_.acquire_page(bin);
     } catch (const OutOfMemory&) {
       sweep();
-      if (free_lists[bin] != 0)
+      if (free_lists[bin].own != 0)
         return;
       state.carving = heap_.acquire_page(bin);
     }
@@ -71,8 +77,8 @@ void LocalHeap::carve(Page& page) {
   const uint32_t end =
       std::min<size_t>(page.capacity(), page.carved + carve_bytes / page.stride() + 1);
   for (uint32_t index = end; index-- > page.carved;) {
-    set_header(page.slot(index), page.generation | *page.free_list);
-    *page.free_list = packed(page.slot(index));
+    set_header(page.slot(index), page.generation | page.free_list->own);
+    page.free_list->own = packed(page.slot(index));
   }
   page.carved = end;
 }
@@ -87,10 +93,26 @@ void LocalHeap::free_elsewhere(Ref ref) {
     ++page->retired;
     return;
   }
+  FreeList& list = free_lists[page->bin];
+  if (list.room <= 0)
+    send_all_home(list);
+  set_header(cells, (ref & ~address_mask) - generation_step + list.foreign);
+  list.foreign = ref & address_mask;
+  --list.room;
+}
+
+void LocalHeap::send_all_home(FreeList& list) {
+  while (list.foreign != 0)
+    send_home(std::exchange(list.foreign, next_free(list.foreign)));
+  list.room = FreeList::max_foreign;
+}
+
+void LocalHeap::send_home(uint64_t slot) {
+  Page* page = page_of(cells_of(slot));
   uint64_t next = page->remote_frees;
   do {
-    set_header(cells, (ref & ~address_mask) - generation_step + next);
-  } while (!page->remote_frees.compare_exchange_weak(next, ref & address_mask));
+    link(slot, next);
+  } while (!page->remote_frees.compare_exchange_weak(next, slot));
   if (next != 0)
     return;
   std::atomic<Page*>& pending = page->owner->bins_[page->bin].pending;
@@ -118,12 +140,18 @@ void LocalHeap::sweep() {
 
 // Counts each page's free slots, then drops from the list those of pages that are wholly free.
 void LocalHeap::sweep_bin(uint32_t bin) {
+  send_all_home(free_lists[bin]);
   uint64_t all = 0;
-  uint64_t list = std::exchange(free_lists[bin], 0);
+  uint64_t list = std::exchange(free_lists[bin].own, 0);
   do {
     while (list != 0) {
       const uint64_t slot = std::exchange(list, next_free(list));
-      ++page_of(cells_of(slot))->free_count;
+      Page* page = page_of(cells_of(slot));
+      if (page->owner != this) {
+        send_home(slot);
+        continue;
+      }
+      ++page->free_count;
       link(slot, std::exchange(all, slot));
     }
     list = take_remote_frees(bins_[bin]);
@@ -134,7 +162,7 @@ void LocalHeap::sweep_bin(uint32_t bin) {
     if (page->free_count == page->carved)
       page->generation = std::min(page->generation, header(cells_of(slot)) & ~address_mask);
     else
-      link(slot, std::exchange(free_lists[bin], slot));
+      link(slot, std::exchange(free_lists[bin].own, slot));
   }
 }
 

@@ -15,13 +15,13 @@ class LocalHeap {
     if (length > largest_small || bytes > largest_small)
       return heap_.allocate_large(kind, length);
     const uint32_t bin = kind * size_classes + size_class(bytes);
-    if (free_lists[bin] == 0)
+    if (free_lists[bin].own == 0)
       refill(bin);
-    const uint64_t slot = free_lists[bin];
+    const uint64_t slot = free_lists[bin].own;
     char* cells = cells_of(slot);
     const uint64_t word = header(cells);
     const Ref ref = (word & ~address_mask) - generation_step + slot;
-    free_lists[bin] = word & address_mask;
+    free_lists[bin].own = word & address_mask;
     set_header(cells, ref + length);
     fill_uninitialized(cells, bytes);
     return ref;
@@ -33,8 +33,8 @@ class LocalHeap {
     const Page* page = page_of(cells);
     if (page->owner != this || ref < generation_step)
       return free_elsewhere(ref);
-    set_header(cells, (ref & ~address_mask) - generation_step + *page->free_list);
-    *page->free_list = ref & address_mask;
+    set_header(cells, (ref & ~address_mask) - generation_step + page->free_list->own);
+    page->free_list->own = ref & address_mask;
   }
 
   // Returns the pages with no live allocation to the shared heap.
@@ -43,8 +43,8 @@ class LocalHeap {
   // Other threads may read it; it orders nothing.
   size_t page_count() const { return page_count_.load(std::memory_order_relaxed); }
 
-  // For each bin, a cell kind and a size class, the packed address of the first free slot.
-  uint64_t* free_lists = nullptr;
+  // One for each bin: a cell kind and a size class.
+  FreeList* free_lists = nullptr;
 
  private:
   struct Bin {
@@ -57,10 +57,12 @@ class LocalHeap {
   uint64_t take_remote_frees(Bin& bin);
   void carve(Page& page);
   void free_elsewhere(Ref ref);
+  static void send_home(uint64_t slot);
+  static void send_all_home(FreeList& list);
   void sweep_bin(uint32_t bin);
 
   Heap& heap_;
-  std::vector<uint64_t> list_storage_;
+  std::vector<FreeList> list_storage_;
   std::vector<Bin> bins_;
   std::vector<Page*> pages_;
   std::atomic<size_t> page_count_ = 0;

@@ -15,6 +15,7 @@ namespace {
 constexpr size_t huge_size = 20'000;
 constexpr size_t max_callee_bytecode = 700;
 constexpr size_t max_prepared_bytecode = 20'000;
+constexpr size_t max_sharing_size = 100;
 constexpr int max_inlining_depth = 8;
 
 bool has_inst(const Function& function, const std::function<bool(const Inst&)>& wanted) {
@@ -72,6 +73,26 @@ const Function* Optimizer::callee(FunctionId id) {
   return prepared ? &*prepared : nullptr;
 }
 
+// Tries inlining all of a pure function's calls to itself but one, and keeps the choice that lets
+// the most calls be reused.
+void Optimizer::share_subproblems(Function& function, FunctionId id) {
+  std::optional<Function> best;
+  size_t most = 0;
+  for (size_t skipped = 0; function.size() <= max_sharing_size; ++skipped) {
+    Function trial = function;
+    if (!after(trial, "inline_other_calls", inline_other_calls(trial, id, skipped)))
+      break;
+    const size_t reused = reuse_calls(trial, environment_.module);
+    if (reused > most)
+      best = std::move(trial);
+    most = std::max(most, reused);
+  }
+  if (!best)
+    return;
+  function = std::move(*best);
+  after(function, "reuse_calls", true);
+}
+
 // What is worth doing before a function is inlined.
 void Optimizer::prepare(Function& function, FunctionId id) {
   promote_variables(function);
@@ -83,6 +104,8 @@ void Optimizer::prepare(Function& function, FunctionId id) {
         return inst.op == Op::call && inst.number == id;
       })) {
     after(function, "thread_jumps", thread_jumps(function));
+    if (depth_ == 0 && environment_.module.functions[id].effects == effect::none)
+      share_subproblems(function, id);
     after(function, "loop_tail_calls",
           loop_tail_calls(function, id, environment_.options.max_stack));
   }
@@ -103,10 +126,15 @@ void Optimizer::optimize(Function& function, FunctionId id) {
     const bool has_loops = after(function, "rotate_loops", rotate_loops(function)) ||
                            !Cfg(function).forest.loops().empty();
     after(function, "split_conditions", split_conditions(function));
+    // Rotation leads the exits of a loop and of its guard to one return.
+    if (has_loops && id.valid())
+      after(function, "thread_jumps", thread_jumps(function));
     if (uses_memory(function)) {
       after(function, "forward_memory", forward_memory(function));
       after(function, "replace_allocations", replace_allocations(function, environment_));
     }
+    if (has_loops)
+      after(function, "hoist_invariants", hoist_invariants(function));
     after(function, "convert_branches", convert_branches(function));
     if (has_loops)
       optimize_loops(function);
@@ -120,7 +148,6 @@ void Optimizer::optimize(Function& function, FunctionId id) {
 }
 
 void Optimizer::optimize_loops(Function& function) {
-  after(function, "hoist_invariants", hoist_invariants(function));
   if (after(function, "evaluate_loops", evaluate_loops(function)))
     after(function, "hoist_invariants", hoist_invariants(function));
   const bool versioned = after(function, "version_loops", version_loops(function));

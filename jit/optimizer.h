@@ -18,6 +18,7 @@ class Optimizer {
 
  private:
   void prepare(Function& function, FunctionId id);
+  void share_subproblems(Function& function, FunctionId id);
   void optimize_loops(Function& function);
   const Function* callee(FunctionId id);
   // Tidies up after a pass that has changed something.

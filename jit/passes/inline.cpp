@@ -142,6 +142,17 @@ bool inline_calls(Function& function, const CalleeSource& callees) {
                        });
 }
 
+bool inline_other_calls(Function& function, FunctionId self, size_t skipped) {
+  const size_t calls = count_calls(function, self);
+  if (calls < 2 || skipped >= calls || function.size() * calls > recursion_size)
+    return false;
+  const Function original = function;
+  size_t index = 0;
+  return inline_chosen(function, function.blocks(), [&](const Inst& call, double) {
+    return call.number == self && index++ != skipped ? &original : nullptr;
+  });
+}
+
 bool inline_recursion(Function& function, FunctionId self) {
   const size_t size = function.size();
   if (count_calls(function, self) == 0 || size > recursion_size / 2)

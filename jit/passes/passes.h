@@ -18,6 +18,11 @@ bool split_conditions(Function& function);
 bool loop_tail_calls(Function& function, FunctionId self, size_t max_stack);
 bool inline_calls(Function& function, const CalleeSource& callees);
 bool inline_recursion(Function& function, FunctionId self);
+// One level, at every call to itself but the one numbered `skipped`. False if there is no such
+// call.
+bool inline_other_calls(Function& function, FunctionId self, size_t skipped);
+// Returns how many calls may now be saved. For small functions only.
+size_t reuse_calls(Function& function, const bytecode::Module& module);
 bool forward_memory(Function& function);
 bool replace_allocations(Function& function, const Environment& environment);
 bool rotate_loops(Function& function);

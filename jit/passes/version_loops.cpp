@@ -13,7 +13,10 @@ namespace {
 
 constexpr size_t max_loop_size = 250;
 constexpr size_t max_alias_tests = 12;
+// A loop that has been seen to be shorter than this is versioned only for its long runs. It may
+// have been seen only at the bottom of a divide-and-conquer.
 constexpr double least_trips = 5;
+constexpr int64_t long_run = 12;
 constexpr int64_t stride_limit = int64_t{1} << 30;
 
 class Versioner {
@@ -35,6 +38,9 @@ class Versioner {
     do {
       choose_steps(pinned_shapes);
     } while (!can_test_aliases(pinned_shapes));
+    is_short_ = loop_.expected_trips(function_) < least_trips;
+    if (is_short_ && (blocks_.size() != 1 || !Induction(function_, loop_).is_counted()))
+      return false;
     return std::any_of(steps_.begin(), steps_.end(),
                        [](const Step& step) { return step.action != Action::hoist; });
   }
@@ -49,6 +55,8 @@ class Versioner {
 
     open_preheader(function_, loop_);
     Appender code(function_, loop_.preheader);
+    if (is_short_)
+      require_long_run(code);
     for (const Step& step : steps_)
       if (step.action != Action::test_range)
         take(code, step);
@@ -160,6 +168,15 @@ class Versioner {
     return true;
   }
 
+  void require_long_run(Appender& code) {
+    repeats_ = induction_->repeats(code, fallback_);
+    const BlockId test = code.block();
+    code.require({Cond::ge, repeats_, code.constant(long_run)}, fallback_);
+    function_[test].probability = 0.05F;
+    Block& body = function_[loop_.header];
+    body.probability = body.succs[0] == loop_.header ? 0.97F : 0.03F;
+  }
+
   Value bits_of(Appender& code, Value value) {
     return function_[value].kind == Kind::word ? value : code.make({Op::cast, Kind::word, {value}});
   }
@@ -268,6 +285,7 @@ class Versioner {
   std::vector<Value> stores_;
   std::optional<Induction> induction_;
   std::vector<Step> steps_;
+  bool is_short_ = false;
   BlockId fallback_;
   Value repeats_;
   std::vector<std::pair<Value, int64_t>>
@@ -279,10 +297,8 @@ class Versioner {
 bool version_loops(Function& function) {
   const Loops loops(function);
   std::vector<Loop> chosen = loops.hot_innermost(function, max_loop_size);
-  std::erase_if(chosen, [&](const Loop& loop) {
-    return loop.expected_trips(function) < least_trips ||
-           !Versioner(function, loops.graph(), loop).plan();
-  });
+  std::erase_if(chosen,
+                [&](const Loop& loop) { return !Versioner(function, loops.graph(), loop).plan(); });
   if (chosen.empty())
     return false;
   demote_escaping(function, chosen);

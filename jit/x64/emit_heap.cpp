@@ -135,12 +135,13 @@ void Emitter::emit_alloc(const Step& step) {
     as_.jae(slow);
     as_.imul(x86::eax, step.in(0).r32(), cell_size);
     as_.add(x86::eax, 7);
-    as_.shr(x86::eax, 4);
-    as_.lea(list, x86::ptr(list, x86::rax, 3));
+    as_.and_(x86::eax, -16);
+    static_assert(sizeof(heap::FreeList) == 2 * heap::slot_bytes(0));
+    as_.lea(list, x86::ptr(list, x86::rax, 1));
   }
   const int64_t bin =
       step.inst.number * heap::size_classes + (length ? heap::size_class(*length * cell_size) : 0);
-  const x86::Mem head = x86::qword_ptr(list, static_cast<int32_t>(8 * bin));
+  const x86::Mem head = x86::qword_ptr(list, static_cast<int32_t>(sizeof(heap::FreeList) * bin));
   as_.mov(out, head);
   as_.mov(cells, out);
   as_.shl(cells, heap::address_shift);
@@ -197,17 +198,29 @@ void Emitter::emit_release(const Step& step) {
     call_helper(Helper::free);
     as_.jmp(done);
   });
+  const Label push = as_.newLabel();
+  const Label foreign = out_of_line([this, page, slow, push] {
+    as_.cmp(x86::qword_ptr(page, offsetof(heap::Page, owner)), 0);
+    as_.je(slow);
+    as_.imul(page.r32(), x86::dword_ptr(page, offsetof(heap::Page, bin)), sizeof(heap::FreeList));
+    as_.add(page, CONTEXT_FIELD(heap.free_lists));
+    as_.sub(x86::qword_ptr(page, offsetof(heap::FreeList, room)), 1);
+    as_.js(slow);
+    as_.add(page, offsetof(heap::FreeList, foreign));
+    as_.jmp(push);
+  });
   as_.mov(page, cells);
   as_.and_(page, page_mask);
   as_.lea(x86::rax, CONTEXT_FIELD(heap));
   as_.cmp(x86::rax, x86::ptr(page, offsetof(heap::Page, owner)));
-  as_.jne(slow);
+  as_.jne(foreign);
+  as_.mov(page, x86::ptr(page, offsetof(heap::Page, free_list)));
+  as_.bind(push);
   as_.mov(x86::rax, reference);
   as_.shr(x86::rax, heap::generation_shift);
   as_.sub(x86::rax, 1);
   as_.jb(slow);
   as_.shl(x86::rax, heap::generation_shift);
-  as_.mov(page, x86::ptr(page, offsetof(heap::Page, free_list)));
   as_.add(x86::rax, x86::ptr(page));
   as_.mov(header(cells), x86::rax);
   as_.mov(x86::rax, cells);

@@ -1,0 +1,125 @@
+// Reuses the result of a call to a pure function at a later, equal call that the first does not
+// dominate. A flag says whether the first has run. Inlining one level of a recursion with
+// overlapping subproblems brings out such pairs, each behind its own test for a base case.
+#include <algorithm>
+#include <map>
+
+#include "jit/loops.h"
+#include "jit/passes/passes.h"
+
+namespace briljit::jit {
+namespace {
+
+constexpr int max_depth = 5;
+constexpr size_t max_group = 8;
+
+// Gives equal numbers to equal expressions, wherever they are computed.
+class Numbering {
+ public:
+  explicit Numbering(const Function& function) : function_(function) {}
+
+  int64_t of(Value value, int depth = 0) {
+    const Inst& inst = function_[value];
+    if (depth != 0 && (!inst.is_pure() || inst.op == Op::constant || depth == max_depth))
+      return -1 - int64_t{value};
+    std::vector<int64_t> key{static_cast<int64_t>(inst.op), static_cast<int64_t>(inst.cond),
+                             inst.number};
+    for (const Value arg : inst.args)
+      key.push_back(of(arg, depth + 1));
+    return numbers_.try_emplace(key, numbers_.size()).first->second;
+  }
+
+ private:
+  const Function& function_;
+  std::map<std::vector<int64_t>, int64_t> numbers_;
+};
+
+bool reaches(const Function& function, BlockId from, BlockId to) {
+  std::vector<bool> seen(function.block_count());
+  for (std::vector<BlockId> work{from}; !work.empty() && !seen[to];) {
+    const BlockId block = work.back();
+    work.pop_back();
+    for (const BlockId succ : function[block].succs) {
+      if (!seen[succ])
+        work.push_back(succ);
+      seen[succ] = true;
+    }
+  }
+  return seen[to];
+}
+
+// `flag` is followed by a variable for each word of the result.
+void share(Function& function, Value call, int64_t flag, size_t words, bool may_be_known) {
+  const BlockId before = function[call].block;
+  const BlockId calling = function.add_block();
+  const BlockId after = function.add_block();
+  std::vector<Value>& insts = function[before].insts;
+  const auto position = std::find(insts.begin(), insts.end(), call);
+  function[after].insts.assign(position + 1, insts.end());
+  insts.erase(position, insts.end());
+  for (const Value value : function[after].insts) {
+    Inst& inst = function[value];
+    if (inst.op == Op::result && inst.args[0] == call)
+      inst = {Op::get_variable, Kind::word, {}, flag + 1 + inst.number};
+    inst.block = after;
+  }
+  function.move_successors(before, after);
+  if (may_be_known)
+    function.end_with_branch(
+        before,
+        {Cond::eq, function.append(before, {Op::get_variable, Kind::word, {}, flag}),
+         function.constant(0)},
+        calling, after, 0.2F);
+  else
+    function.end_with_jump(before, calling);
+  function[call].block = calling;
+  function[calling].insts.push_back(call);
+  std::vector<Value> values{function.constant(1)};
+  for (size_t i = 0; i < words; ++i)
+    values.push_back(
+        function.append(calling, {Op::result, Kind::word, {call}, static_cast<int64_t>(i)}));
+  for (size_t i = 0; i < values.size(); ++i)
+    function.append(calling,
+                    {Op::set_variable, Kind::none, {values[i]}, flag + static_cast<int64_t>(i)});
+  function.end_with_jump(calling, after);
+}
+
+}  // namespace
+
+size_t reuse_calls(Function& function, const bytecode::Module& module) {
+  const Graph graph = function.graph();
+  Numbering numbering(function);
+  std::map<int64_t, std::vector<Value>> groups;
+  for (const uint32_t id : graph.order()) {
+    const BlockId block(id);
+    for (const Value value : function[block].insts) {
+      // In a cycle, an expression can stand for a different value each time round.
+      if (function[value].op == Op::call && function[value].effects == effect::none &&
+          !reaches(function, block, block))
+        groups[numbering.of(value)].push_back(value);
+    }
+  }
+  size_t reused = 0;
+  for (const auto& [number, calls] : groups) {
+    std::vector<bool> follows;
+    for (size_t i = 0; i < std::min(calls.size(), max_group); ++i)
+      follows.push_back(
+          std::any_of(calls.begin(), calls.begin() + static_cast<ptrdiff_t>(i), [&](Value earlier) {
+            return reaches(function, function[earlier].block, function[calls[i]].block);
+          }));
+    const size_t count = std::count(follows.begin(), follows.end(), true);
+    if (count == 0)
+      continue;
+    const size_t words = module.functions[function[calls[0]].number].result_words;
+    const int64_t flag = function.add_variable(Kind::word);
+    for (size_t i = 0; i < words; ++i)
+      function.add_variable(Kind::word);
+    for (size_t i = 0; i < follows.size(); ++i)
+      share(function, calls[i], flag, words, follows[i]);
+    reused += count;
+  }
+  promote_variables(function);
+  return reused;
+}
+
+}  // namespace briljit::jit
