@@ -73,15 +73,14 @@ constexpr size_t slot_bytes(uint32_t size_class) {
 
 class LocalHeap;
 
-// One worker's free slots of one bin, as packed addresses. Slots of other workers' pages wait in
-// `foreign`, with no atomic operation, until this worker runs short and reuses them, or has no
-// `room` left and sends them home. Keeping them apart means that two workers share a cache line
-// only when memory really streams between them.
-struct alignas(32) FreeList {
-  static constexpr int64_t max_foreign = 512;
-  uint64_t own = 0;
-  uint64_t foreign = 0;
-  int64_t room = max_foreign;
+// One worker's free slots of one bin.
+//
+// A slot of another worker's page normally goes home, so that two workers do not keep writing one
+// cache line. But when memory streams between workers, that costs an atomic operation a slot and
+// scrambles their order. So for every few that go home, `room` more may join this list instead.
+struct FreeList {
+  uint64_t first = 0;  // A packed address.
+  int64_t room = 0;
 };
 
 // The start of a page, and of a large allocation. A page holds one size class of one cell kind.

@@ -7,10 +7,11 @@ namespace briljit::heap {
 namespace {
 
 constexpr size_t pages_before_first_sweep = 64;
-constexpr int64_t least_reused = 64;
+constexpr uint32_t sent_home_in_turn = 8;
+constexpr size_t adopted_bytes = size_t{256} << 10;
 constexpr size_t carve_bytes = 4096;
 // Keeps the lists off cache lines that other workers' data may share.
-constexpr size_t padding_lists = 2;
+constexpr size_t padding_lists = 4;
 
 uint64_t next_free(uint64_t slot) {
   return header(cells_of(slot)) & address_mask;
@@ -31,26 +32,21 @@ LocalHeap::LocalHeap(Heap& heap)
 }
 
 void LocalHeap::refill(uint32_t bin) {
-  if (FreeList& list = free_lists[bin];
-      list.room <= FreeList::max_foreign - least_reused && list.foreign != 0) {
-    list = {list.foreign};
-    return;
-  }
   Bin& state = bins_[bin];
-  free_lists[bin].own = take_remote_frees(state);
-  if (free_lists[bin].own != 0)
+  free_lists[bin].first = take_remote_frees(state);
+  if (free_lists[bin].first != 0)
     return;
   if (state.carving == nullptr || state.carving->carved == state.carving->capacity()) {
     // Sweeping whenever the pages have grown by half keeps its cost constant for each allocation.
     if (pages_.size() >= next_sweep_)
       sweep();
-    if (free_lists[bin].own != 0)
+    if (free_lists[bin].first != 0)
       return;
     try {
       state.carving = heap_.acquire_page(bin);
     } catch (const OutOfMemory&) {
       sweep();
-      if (free_lists[bin].own != 0)
+      if (free_lists[bin].first != 0)
         return;
       state.carving = heap_.acquire_page(bin);
     }
@@ -77,8 +73,8 @@ void LocalHeap::carve(Page& page) {
   const uint32_t end =
       std::min<size_t>(page.capacity(), page.carved + carve_bytes / page.stride() + 1);
   for (uint32_t index = end; index-- > page.carved;) {
-    set_header(page.slot(index), page.generation | page.free_list->own);
-    page.free_list->own = packed(page.slot(index));
+    set_header(page.slot(index), page.generation | page.free_list->first);
+    page.free_list->first = packed(page.slot(index));
   }
   page.carved = end;
 }
@@ -94,17 +90,35 @@ void LocalHeap::free_elsewhere(Ref ref) {
     return;
   }
   FreeList& list = free_lists[page->bin];
-  if (list.room <= 0)
-    send_all_home(list);
-  set_header(cells, (ref & ~address_mask) - generation_step + list.foreign);
-  list.foreign = ref & address_mask;
-  --list.room;
+  set_header(cells, (ref & ~address_mask) - generation_step + list.first);
+  if (list.room > 0) {
+    --list.room;
+    list.first = ref & address_mask;
+    return;
+  }
+  const auto allowance = static_cast<int64_t>(adopted_bytes / std::max<size_t>(page->stride(), 64));
+  const bool has_earned_room = ++bins_[page->bin].sent_home % sent_home_in_turn == 0;
+  send_home(ref & address_mask);
+  if (!has_earned_room)
+    return;
+  return_surplus(list, allowance);
+  list.room = allowance;
 }
 
-void LocalHeap::send_all_home(FreeList& list) {
-  while (list.foreign != 0)
-    send_home(std::exchange(list.foreign, next_free(list.foreign)));
-  list.room = FreeList::max_foreign;
+// A worker that only frees would hoard what it adopts.
+void LocalHeap::return_surplus(FreeList& list, int64_t allowance) {
+  uint64_t kept = list.first;
+  for (int64_t i = 0; i < allowance / 8 && kept != 0; ++i)
+    kept = next_free(kept);
+  for (int64_t i = 0; i < 2 * allowance && kept != 0 && next_free(kept) != 0; ++i) {
+    const uint64_t slot = next_free(kept);
+    if (page_of(cells_of(slot))->owner == this) {
+      kept = slot;
+      continue;
+    }
+    link(kept, next_free(slot));
+    send_home(slot);
+  }
 }
 
 void LocalHeap::send_home(uint64_t slot) {
@@ -140,9 +154,8 @@ void LocalHeap::sweep() {
 
 // Counts each page's free slots, then drops from the list those of pages that are wholly free.
 void LocalHeap::sweep_bin(uint32_t bin) {
-  send_all_home(free_lists[bin]);
   uint64_t all = 0;
-  uint64_t list = std::exchange(free_lists[bin].own, 0);
+  uint64_t list = std::exchange(free_lists[bin].first, 0);
   do {
     while (list != 0) {
       const uint64_t slot = std::exchange(list, next_free(list));
@@ -162,7 +175,7 @@ void LocalHeap::sweep_bin(uint32_t bin) {
     if (page->free_count == page->carved)
       page->generation = std::min(page->generation, header(cells_of(slot)) & ~address_mask);
     else
-      link(slot, std::exchange(free_lists[bin].own, slot));
+      link(slot, std::exchange(free_lists[bin].first, slot));
   }
 }
 

@@ -15,13 +15,13 @@ class LocalHeap {
     if (length > largest_small || bytes > largest_small)
       return heap_.allocate_large(kind, length);
     const uint32_t bin = kind * size_classes + size_class(bytes);
-    if (free_lists[bin].own == 0)
+    if (free_lists[bin].first == 0)
       refill(bin);
-    const uint64_t slot = free_lists[bin].own;
+    const uint64_t slot = free_lists[bin].first;
     char* cells = cells_of(slot);
     const uint64_t word = header(cells);
     const Ref ref = (word & ~address_mask) - generation_step + slot;
-    free_lists[bin].own = word & address_mask;
+    free_lists[bin].first = word & address_mask;
     set_header(cells, ref + length);
     fill_uninitialized(cells, bytes);
     return ref;
@@ -33,8 +33,8 @@ class LocalHeap {
     const Page* page = page_of(cells);
     if (page->owner != this || ref < generation_step)
       return free_elsewhere(ref);
-    set_header(cells, (ref & ~address_mask) - generation_step + page->free_list->own);
-    page->free_list->own = ref & address_mask;
+    set_header(cells, (ref & ~address_mask) - generation_step + page->free_list->first);
+    page->free_list->first = ref & address_mask;
   }
 
   // Returns the pages with no live allocation to the shared heap.
@@ -48,6 +48,7 @@ class LocalHeap {
 
  private:
   struct Bin {
+    uint32_t sent_home = 0;
     Page* carving = nullptr;
     Page* collected = nullptr;             // Taken from `pending`, and not yet emptied.
     std::atomic<Page*> pending = nullptr;  // Pages with remote frees; any worker pushes.
@@ -58,7 +59,7 @@ class LocalHeap {
   void carve(Page& page);
   void free_elsewhere(Ref ref);
   static void send_home(uint64_t slot);
-  static void send_all_home(FreeList& list);
+  void return_surplus(FreeList& list, int64_t allowance);
   void sweep_bin(uint32_t bin);
 
   Heap& heap_;

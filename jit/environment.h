@@ -18,6 +18,7 @@ struct Options {
   bool checks_memory = true;
   bool verifies = false;
   bool dumps_ir = false;
+  bool dumps_passes = false;
   bool dumps_asm = false;
   size_t max_stack = size_t{1} << 30;
 

@@ -277,21 +277,18 @@ Value Folder::fold_choice(Inst& inst) {
   const Value if_false = inst.args[3];
   if (holds || if_true == if_false)
     return holds == false ? if_false : if_true;
-  // A choice between x + 1 and x adds the condition.
-  for (const bool flipped : {false, true}) {
-    const Value more = flipped ? if_false : if_true;
-    const Value less = flipped ? if_true : if_false;
-    const auto number = function_.constant_of(less);
-    if (number ? function_.constant_of(more) == wrapped(Op::add, *number, 1)
-               : constant_operand(more, Op::add) == 1 && operand(more) == less)
-      return make(Op::add, less,
-                  make({Op::compare,
-                        Kind::word,
-                        {inst.args[0], inst.args[1]},
-                        0,
-                        flipped ? negated(inst.cond) : inst.cond}));
-  }
-  return {};
+  const auto yes = function_.constant_of(if_true);
+  const auto no = function_.constant_of(if_false);
+  if (!yes || !no || (*yes != wrapped(Op::add, *no, 1) && *no != wrapped(Op::add, *yes, 1)))
+    return {};
+  // A choice between neighbouring constants adds the condition to the smaller.
+  const bool flipped = *no == wrapped(Op::add, *yes, 1);
+  return make(Op::add, flipped ? if_true : if_false,
+              make({Op::compare,
+                    Kind::word,
+                    {inst.args[0], inst.args[1]},
+                    0,
+                    flipped ? negated(inst.cond) : inst.cond}));
 }
 
 Condition Folder::canonical(Condition condition) {

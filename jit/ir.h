@@ -121,6 +121,8 @@ bool evaluate(Cond cond, int64_t left, int64_t right);
 struct Condition {
   Cond cond;
   Value left, right;
+
+  bool operator==(const Condition&) const = default;
 };
 
 // A Bril instruction, and the calls that it was inlined through.

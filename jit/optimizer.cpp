@@ -1,6 +1,7 @@
 #include "jit/optimizer.h"
 
 #include <algorithm>
+#include <cstdio>
 #include <stdexcept>
 
 #include "frontend/strings.h"
@@ -48,6 +49,8 @@ bool Optimizer::after(Function& function, const char* pass, bool changed) {
   remove_dead_code(function);
   clean_flow(function);
   check(function, "simplify");
+  if (environment_.options.dumps_passes)
+    std::fputs(cat("after ", pass, ":\n", to_string(function)).c_str(), stderr);
   return true;
 }
 
@@ -133,8 +136,9 @@ void Optimizer::optimize(Function& function, FunctionId id) {
       after(function, "forward_memory", forward_memory(function));
       after(function, "replace_allocations", replace_allocations(function, environment_));
     }
-    if (has_loops)
-      after(function, "hoist_invariants", hoist_invariants(function));
+    if (has_loops && after(function, "hoist_invariants", hoist_invariants(function)) &&
+        uses_memory(function))
+      after(function, "forward_memory", forward_memory(function));
     after(function, "convert_branches", convert_branches(function));
     if (has_loops)
       optimize_loops(function);

@@ -168,6 +168,7 @@ void Runtime::destroy(Worker& worker, Fiber& fiber) {
 
 void Runtime::terminate(Worker& worker, Thread& thread, const Value& value, bool worker_is_free) {
   FiberQueue woken;
+  Worker& spawner = *thread.owner;
   {
     const std::lock_guard lock(lock_of(thread.waiters));
     std::copy(value.begin(), value.end(), thread.words());
@@ -180,7 +181,7 @@ void Runtime::terminate(Worker& worker, Thread& thread, const Value& value, bool
   }
   while (Fiber* waiter = woken.pop()) {
     if (worker_is_free && woken.empty())
-      scheduler_->hand_off(worker, *waiter);
+      scheduler_->hand_back(worker, *waiter, spawner);
     else
       scheduler_->enqueue(worker, *waiter);
   }

@@ -19,6 +19,10 @@ class Scheduler {
   virtual void enqueue(Worker& worker, Fiber& fiber) = 0;
   // The same when the worker's own fiber is about to stop, so no other worker need be woken.
   virtual void hand_off(Worker& worker, Fiber& fiber) = 0;
+  // The same for the joiner of a thread that `spawner` spawned.
+  virtual void hand_back(Worker& worker, Fiber& fiber, Worker& /*spawner*/) {
+    hand_off(worker, fiber);
+  }
   // Puts the running fiber behind the others. False if there are none, so that it keeps running.
   virtual bool enqueue_self(Worker& worker, Fiber& fiber, bool voluntary) = 0;
   // Takes a ready fiber out of the queues; false if it is not in one.

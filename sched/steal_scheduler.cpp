@@ -29,6 +29,14 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
       push_ready(worker, *displaced);
   }
 
+  // A thread that forks and joins in phases goes back to its own worker if that is free. Each phase
+  // then divides among the workers as the last one did, and finds its data in their caches.
+  void hand_back(Worker& worker, Fiber& fiber, Worker& spawner) override {
+    void* open = &spawner;
+    if (&spawner == &worker || !spawner.mailbox.compare_exchange_strong(open, &fiber))
+      hand_off(worker, fiber);
+  }
+
   bool enqueue_self(Worker& worker, Fiber& fiber, bool voluntary) override {
     // Watching before looking means that the next spawn starts the timer again.
     if (!voluntary)

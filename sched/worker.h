@@ -38,6 +38,8 @@ struct Worker {
   FiberQueue ready;
 
   alignas(64) std::atomic<Thread*> returned_threads = nullptr;  // Any worker pushes.
+  // While it spins for work it points here to itself, and another worker may put a fiber instead.
+  std::atomic<void*> mailbox = nullptr;
   Event wake_up;
 
   Counter threads_created, threads_started, steals, parks, preemptions, idle_nanoseconds;

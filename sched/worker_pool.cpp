@@ -3,10 +3,12 @@
 #include <oneapi/tbb/global_control.h>
 #include <oneapi/tbb/task_arena.h>
 
+#include <algorithm>
+
 namespace briljit::sched {
 namespace {
 // Waking a worker costs its waker several microseconds, so a short gap between phases is spun over.
-constexpr int64_t spin_nanoseconds = 60'000;
+constexpr int64_t spin_nanoseconds = 200'000;
 constexpr int64_t nap_nanoseconds = 100'000;
 constexpr int64_t recheck_without_barrier = 1'000'000;
 }  // namespace
@@ -82,17 +84,24 @@ Fiber* WorkerPool::search(Worker& worker) {
 
 Fiber* WorkerPool::spin(Worker& worker, bool& active) {
   const int64_t deadline = now_nanoseconds() + spin_nanoseconds;
-  for (int round = 0;; ++round) {
-    if (Fiber* fiber = source_.find(worker, active))
-      return fiber;
-    if (active || idle_ + searching_ >= size_ || now_nanoseconds() > deadline)
-      return nullptr;
+  Fiber* found = nullptr;
+  worker.mailbox = &worker;
+  for (int round = 0; worker.mailbox == &worker; ++round) {
+    found = source_.find(worker, active);
+    if (found != nullptr || active || idle_ + searching_ >= size_ || now_nanoseconds() > deadline)
+      break;
     // Each look takes cache lines from the busy workers, so they are spaced out.
-    for (int i = 0; i < 16; ++i)
+    for (int i = 0; i < 16 << std::min(round, 2) && worker.mailbox == &worker; ++i)
       relax();
-    if (round >= 8)
+    if (round >= 8 && worker.mailbox == &worker)
       sched_yield();
   }
+  void* delivered = worker.mailbox.exchange(nullptr);
+  if (delivered == &worker)
+    return found;
+  if (found != nullptr)
+    runtime_.scheduler().enqueue(worker, *found);
+  return static_cast<Fiber*>(delivered);
 }
 
 // False if there will never be work again. Otherwise the worker is searching when it returns.

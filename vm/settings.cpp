@@ -66,8 +66,9 @@ std::string path(std::string_view value) {
 }
 
 void choose_dump(Settings& settings, std::string_view value) {
-  bool* flags[] = {&settings.dumps_bytecode, &settings.jit.dumps_ir, &settings.jit.dumps_asm};
-  *flags[one_of<int>(value, {"bytecode", "ir", "asm"})] = true;
+  bool* flags[] = {&settings.dumps_bytecode, &settings.jit.dumps_ir, &settings.jit.dumps_asm,
+                   &settings.jit.dumps_passes};
+  *flags[one_of<int>(value, {"bytecode", "ir", "asm", "passes"})] = true;
 }
 
 struct Option {
@@ -112,7 +113,7 @@ constexpr Option options[] = {
      SETS(settings.trace = path(value))},
     {0, "perf", "FORMAT", "name compiled code for perf: map or jitdump",
      SETS(settings.perf = static_cast<PerfFormat>(1 + one_of<int>(value, {"map", "jitdump"})))},
-    {0, "dump", "STAGE", "print bytecode, ir or asm to stderr; may repeat", choose_dump},
+    {0, "dump", "STAGE", "print bytecode, passes, ir or asm to stderr", choose_dump},
     {0, "isa", "NAME", "compile for at most sse2 or avx2",
      SETS(settings.jit.isa = std::min(jit::host_isa(), one_of<jit::Isa>(value, {"sse2", "avx2"})))},
     {0, "verify-ir", "", "check the compiler's IR after each pass",

@@ -10,9 +10,14 @@ namespace briljit::jit {
 namespace {
 
 constexpr float least_probability = 0.1F;
-constexpr size_t max_speculated = 6;
+constexpr size_t max_speculated = 8;
 constexpr size_t max_selects = 4;
 constexpr size_t max_shared = 4;
+
+// An arm frees nothing, so a length is the same before it as in it.
+bool is_harmless(const Inst& inst) {
+  return inst.is_pure() || inst.op == Op::length;
+}
 
 class Diamond {
  public:
@@ -30,7 +35,8 @@ class Diamond {
       sources_[side] = is_arm ? head.succs[side] : head_;
       ends[side] = is_arm ? arm.succs[0] : head.succs[side];
       for (size_t i = 0; is_arm && i + 1 < arm.insts.size(); ++i)
-        (function_[arm.insts[i]].is_pure() ? speculated_ : shared_[side]).push_back(arm.insts[i]);
+        (is_harmless(function_[arm.insts[i]]) ? speculated_ : shared_[side])
+            .push_back(arm.insts[i]);
     }
     merge_ = ends[0];
     if (merge_ != ends[1] || merge_ == head_ || speculated_.size() > max_speculated ||
@@ -86,13 +92,18 @@ class Diamond {
     return function_[phi].args[function_.pred_index(merge_, sources_[side])];
   }
 
+  bool is_in_arm(Value value) const {
+    return std::find(speculated_.begin(), speculated_.end(), value) != speculated_.end();
+  }
+
   bool equal(Value left, Value right, int depth = 3) const {
     const Inst& first = function_[left];
     const Inst& second = function_[right];
     if (left == right)
       return true;
-    if (depth == 0 || !first.is_pure() || first.op != second.op || first.op == Op::constant ||
-        first.cond != second.cond)
+    if (depth == 0 || !is_harmless(first) ||
+        (first.op == Op::length && !(is_in_arm(left) && is_in_arm(right))) ||
+        first.op != second.op || first.op == Op::constant || first.cond != second.cond)
       return false;
     return std::equal(first.args.begin(), first.args.end(), second.args.begin(),
                       [&](Value a, Value b) { return equal(a, b, depth - 1); });

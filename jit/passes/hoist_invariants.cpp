@@ -50,7 +50,7 @@ bool hoist_invariants(Function& function) {
     std::vector<Value>& target = function[loop.preheader].insts;
     for (const uint32_t id : own_blocks[i]) {
       Block& block = function[BlockId(id)];
-      if (block.frequency < function[loop.preheader].frequency)
+      if (block.frequency < 0.3 * function[loop.preheader].frequency)
         continue;
       bool runs_first = id == loop.header;
       std::erase_if(block.insts, [&](Value value) {

@@ -195,10 +195,11 @@ class Simplifier final : public Folder {
                                    Folder::range(inst.args[1]))
                  : Range{};
     }
-    if (inst.op != Op::phi || inst.args.size() != 2 || inst.block == block_)
+    const bool merges_two = inst.op == Op::phi && inst.args.size() == 2 && inst.block != block_;
+    if (!merges_two && inst.op != Op::select)
       return {};
-    const Range first = distance_from(inst.args[0], phi, depth - 1);
-    return first == Range{} ? first : hull(first, distance_from(inst.args[1], phi, depth - 1));
+    const Range first = distance_from(inst.args[inst.args.size() - 2], phi, depth - 1);
+    return first == Range{} ? first : hull(first, distance_from(inst.args.back(), phi, depth - 1));
   }
 
   bool is_numbered(const Inst& inst) const {

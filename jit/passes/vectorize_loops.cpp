@@ -68,7 +68,9 @@ class Vectorizer {
         continue;
       const Value mask = body.make(
           {Op::match_pattern, Kind::vector, {vector(inst.checked ? value : inst.args[2])}});
-      suspects = suspects.valid() ? body.make({Op::bit_or, Kind::vector, {suspects, mask}}) : mask;
+      suspects = suspects.valid() && suspects != mask
+                     ? body.make({Op::bit_or, Kind::vector, {suspects, mask}})
+                     : mask;
     }
     const BlockId bail_out = suspects.valid() ? function_.add_block() : BlockId();
     if (suspects.valid())

@@ -115,6 +115,8 @@ void Emitter::emit_block(BlockId block) {
       move_all({&schedule_.moves[action.first], &schedule_.moves[action.first] + action.count});
     } else {
       const Inst& inst = function_[action.result.value];
+      if (inst.op != Op::select)
+        flags_.reset();
       note_line(inst.site);
       const uint32_t loop = cfg_.forest.loop_of(block);
       if ((inst.op == Op::check || inst.checked) && loop != no_index &&

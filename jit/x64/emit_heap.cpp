@@ -136,8 +136,8 @@ void Emitter::emit_alloc(const Step& step) {
     as_.imul(x86::eax, step.in(0).r32(), cell_size);
     as_.add(x86::eax, 7);
     as_.and_(x86::eax, -16);
-    static_assert(sizeof(heap::FreeList) == 2 * heap::slot_bytes(0));
-    as_.lea(list, x86::ptr(list, x86::rax, 1));
+    static_assert(sizeof(heap::FreeList) == heap::slot_bytes(0));
+    as_.add(list, x86::rax);
   }
   const int64_t bin =
       step.inst.number * heap::size_classes + (length ? heap::size_class(*length * cell_size) : 0);
@@ -205,9 +205,8 @@ void Emitter::emit_release(const Step& step) {
     as_.imul(page.r32(), x86::dword_ptr(page, offsetof(heap::Page, bin)), sizeof(heap::FreeList));
     as_.add(page, CONTEXT_FIELD(heap.free_lists));
     as_.sub(x86::qword_ptr(page, offsetof(heap::FreeList, room)), 1);
-    as_.js(slow);
-    as_.add(page, offsetof(heap::FreeList, foreign));
-    as_.jmp(push);
+    as_.jns(push);
+    as_.jmp(slow);
   });
   as_.mov(page, cells);
   as_.and_(page, page_mask);

@@ -34,7 +34,11 @@ void Emitter::emit_flag(const Step& step) {
 }
 
 void Emitter::emit_select(const Step& step) {
-  const CondCode holds = emit_compare(step.inst.cond, step.operands[0], step.operands[1]);
+  // Selects on one condition come in runs, and none of them changes the flags.
+  const Condition condition = step.inst.condition();
+  if (!flags_ || flags_->first != condition)
+    flags_.emplace(condition, emit_compare(condition.cond, step.operands[0], step.operands[1]));
+  const CondCode holds = flags_->second;
   const bool flips = step.operands[2].reg == step.result.reg ||
                      (immediate(step.operands[2]) && step.operands[3].reg != step.result.reg);
   const Location& chosen = step.operands[flips ? 3 : 2];

@@ -170,6 +170,7 @@ class Emitter {
   bool makes_calls_ = false;
   BlockId block_, next_block_;
   SiteId site_;
+  std::optional<std::pair<Condition, x86::CondCode>> flags_;  // What the last select tested.
 };
 
 }  // namespace briljit::jit::x64
