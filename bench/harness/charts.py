@@ -1,0 +1,109 @@
+"""Draws results as SVG bar charts."""
+
+import math
+from html import escape
+from pathlib import Path
+
+from .measure import Result
+
+# Okabe and Ito's palette, which stays distinct for colour-blind readers.
+COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999999"]
+LEFT, WIDTH, BAR, GAP, TOP = 130, 560, 13, 9, 72
+
+Rows = dict[str, dict[str, float]]
+
+
+def _text(x: float, y: float, content: str, style: str = "") -> str:
+    return f'<text x="{x:.1f}" y="{y:.1f}" {style}>{escape(content)}</text>'
+
+
+def _bar(x: float, y: float, width: float, height: float, colour: str) -> str:
+    return f'<rect x="{x:.1f}" y="{y}" width="{width:.1f}" height="{height}" fill="{colour}"/>'
+
+
+def bar_chart(title: str, note: str, rows: Rows) -> str:
+    """Bars grow from a line at 1, on a logarithmic scale."""
+    series = list(dict.fromkeys(name for row in rows.values() for name in row))
+    powers = [math.log2(value) for row in rows.values() for value in row.values()]
+    low, high = min(*powers, 0) - 0.45, max(*powers, 0) + 0.45
+
+    def x_of(value: float) -> float:
+        return LEFT + WIDTH * (math.log2(value) - low) / (high - low)
+
+    bottom = TOP + sum(len(row) * BAR + GAP for row in rows.values())
+    parts = [_text(12, 22, title, 'font-size="15" font-weight="bold"'), _text(12, 39, note)]
+    for power in range(math.ceil(low), math.floor(high) + 1):
+        x = x_of(2.0**power)
+        parts.append(_bar(x - 0.5, TOP - 4, 1, bottom - TOP + 2, "#ddd" if power else "#333"))
+        tick = f"{2**power}" if power >= 0 else f"1/{2**-power}"
+        parts.append(_text(x, bottom + 13, tick, 'text-anchor="middle"'))
+    x = 12.0
+    for index, name in enumerate(series):
+        parts += [_bar(x, 49, 10, 10, COLOURS[index % len(COLOURS)]), _text(x + 14, 58, name)]
+        x += 34 + 6.5 * len(name)
+    y = TOP
+    for program, row in rows.items():
+        parts.append(_text(LEFT - 8, y + len(row) * BAR / 2 + 3, program, 'text-anchor="end"'))
+        for name, value in row.items():
+            start, end = sorted([x_of(1), x_of(value)])
+            parts.append(_bar(start, y, end - start, BAR - 2, COLOURS[series.index(name) % len(COLOURS)]))
+            side = 'font-size="10"' + (' text-anchor="end"' if value < 1 else "")
+            parts.append(_text(x_of(value) + (-3 if value < 1 else 3), y + 9, f"{value:.2f}", side))
+            y += BAR
+        y += GAP
+    size = f'width="{LEFT + WIDTH + 20}" height="{bottom + 24}"'
+    head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" font-size="12">'
+    return "\n".join([head, f'<rect {size} fill="white"/>', *parts, "</svg>\n"])
+
+
+def _ratios(results: list[Result], baseline: str) -> Rows:
+    """Each contender's time at its most workers, over the baseline's."""
+    times: Rows = {}
+    for result in sorted(results, key=lambda result: result.workers):
+        times.setdefault(result.program, {})[result.label] = result.best
+    return {
+        program: {label: seconds / row[baseline] for label, seconds in row.items() if label != baseline}
+        for program, row in times.items()
+        if baseline in row and len(row) > 1
+    }
+
+
+def _speed_ups(results: list[Result]) -> Rows:
+    ours = [result for result in results if result.contender == "briljit"]
+    alone = {(result.program, result.label): result.best for result in ours if result.workers == 1}
+    rows: Rows = {}
+    for result in ours:
+        if result.workers > 1 and (result.program, result.label) in alone:
+            speed_up = alone[result.program, result.label] / result.best
+            rows.setdefault(result.program, {})[f"{result.scheduler}, {result.workers} workers"] = speed_up
+    return rows
+
+
+def draw(folder: Path, results: list[Result]) -> list[Path]:
+    timed = [result for result in results if result.seconds]
+    threaded = {result.program for result in timed if result.scheduler}
+    sequential = [result for result in timed if result.program not in threaded]
+    parallel = [result for result in timed if result.program in threaded and result.contender != "g++"]
+    charts = {
+        "sequential": (
+            "Time relative to unchecked g++ -O2",
+            "Whole processes, best run. Left of the line is faster.",
+            _ratios(sequential, "g++"),
+        ),
+        "parallel": (
+            "Time of parallel programs relative to briljit",
+            "All workers, best run. Right of the line is slower than briljit.",
+            _ratios(parallel, "briljit"),
+        ),
+        "scaling": (
+            "briljit's speed-up over one worker",
+            "Best run. Right of the line is faster.",
+            _speed_ups(parallel),
+        ),
+    }
+    paths = []
+    for name, (title, note, rows) in charts.items():
+        if rows:
+            paths.append(folder / f"{name}.svg")
+            paths[-1].write_text(bar_chart(title, note, rows))
+    return paths

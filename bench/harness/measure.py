@@ -1,0 +1,114 @@
+"""Times whole processes, and checks what they print."""
+
+import hashlib
+import os
+import signal
+import statistics
+import subprocess
+import tempfile
+import threading
+import time
+from dataclasses import dataclass, field
+
+from .contenders import Contender
+from .programs import Program
+
+
+@dataclass
+class Result:
+    program: str
+    group: str
+    arguments: str
+    contender: str
+    workers: int
+    scheduler: str
+    seconds: list[float] = field(default_factory=list)
+    peak_kib: int = 0
+    fault: str = ""
+
+    @property
+    def label(self) -> str:
+        scheduler = f" {self.scheduler}" if self.scheduler not in ("", "steal") else ""
+        return self.contender + scheduler
+
+    @property
+    def best(self) -> float:
+        return min(self.seconds)
+
+    @property
+    def median(self) -> float:
+        return statistics.median(self.seconds)
+
+    @property
+    def spread(self) -> float:
+        """How far the worst run is above the best, as a fraction of the best."""
+        return max(self.seconds) / self.best - 1
+
+
+@dataclass
+class Run:
+    seconds: float = 0
+    peak_kib: int = 0
+    digest: str = ""
+    fault: str = ""
+
+
+def run_once(contender: Contender, arguments: list[str], limit: float) -> Run:
+    with (
+        tempfile.TemporaryFile() as stdin,
+        tempfile.TemporaryFile() as stdout,
+        tempfile.TemporaryFile() as stderr,
+    ):
+        stdin.write(contender.stdin)
+        stdin.seek(0)
+        environment = os.environ | contender.environment
+        start = time.perf_counter()
+        try:
+            process = subprocess.Popen(
+                [*contender.command, *arguments],
+                stdin=stdin, stdout=stdout, stderr=stderr, env=environment,
+            )
+        except OSError as error:
+            return Run(fault=f"cannot start: {error.strerror}")
+        watchdog = threading.Timer(limit, os.kill, [process.pid, signal.SIGKILL])
+        watchdog.daemon = True
+        watchdog.start()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        watchdog.cancel()
+        process.returncode = os.waitstatus_to_exitcode(status)
+        stdout.seek(0)
+        stderr.seek(0)
+        if seconds >= limit:
+            return Run(fault=f"no answer in {limit:g} s")
+        if process.returncode != 0:
+            message = stderr.readline().decode(errors="replace").strip()
+            return Run(fault=f"exit status {process.returncode}: {message}")
+        return Run(seconds, usage.ru_maxrss, hashlib.sha256(stdout.read()).hexdigest())
+
+
+def measure(program: Program, contenders: list[Contender], runs: int, limit: float) -> list[Result]:
+    """The contenders take turns, so that a noisy spell slows them all."""
+    arguments = " ".join(program.arguments)
+    results = [
+        Result(program.name, program.group, arguments, each.name, each.workers, each.scheduler)
+        for each in contenders
+    ]
+    if program.expected is not None:
+        for contender, result in zip(contenders, results):
+            run = run_once(contender, program.check_arguments, limit)
+            wrong = run.digest != hashlib.sha256(program.expected).hexdigest()
+            result.fault = run.fault or (f"the output is not {program.name}.out" if wrong else "")
+    first: tuple[str, str] | None = None
+    for _ in range(runs):
+        for contender, result in zip(contenders, results):
+            if result.fault:
+                continue
+            run = run_once(contender, program.arguments, limit)
+            first = first or (None if run.fault else (run.digest, result.label))
+            if first and not run.fault and run.digest != first[0]:
+                run.fault = f"the output differs from {first[1]}'s"
+            result.fault = run.fault
+            result.seconds = [] if run.fault else [*result.seconds, run.seconds]
+            result.peak_kib = max(result.peak_kib, run.peak_kib)
+    return results

@@ -1,0 +1,63 @@
+"""Finds the programs to measure, and what their comments say about them."""
+
+import re
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+BENCH = Path(__file__).resolve().parent.parent
+GROUPS = ("sequential", "warm_up", "parallel")
+
+
+class BenchError(Exception):
+    """A fault in what the user asked for."""
+
+
+@dataclass
+class Program:
+    path: Path
+    group: str
+    source: str
+    arguments: list[str]  # For the timed runs.
+    check_arguments: list[str]  # For the run that must print `expected`.
+    expected: bytes | None
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def has_threads(self) -> bool:
+        return re.search(r"=\s*(spawn|create)\b|\"(spawn|create)\"", self.source) is not None
+
+
+def _read(path: Path, arguments: list[str], quick: bool) -> Program:
+    try:
+        source = path.read_text(encoding="utf-8-sig", errors="replace")
+    except OSError as error:
+        raise BenchError(f"cannot read {path}: {error.strerror}") from error
+    found = {key: shlex.split(text) for key, text in re.findall(r"#\s*(ARGS|BENCH):(.*)", source)}
+    small = found.get("ARGS", [])
+    out = path.with_suffix(".out")
+    expected = out.read_bytes() if out.exists() else None
+    group = path.parent.name if path.resolve().parent.parent == BENCH else "own"
+    timed = arguments or (small if quick else found.get("BENCH", small))
+    return Program(path, group, source, timed, small, expected)
+
+
+def select(words: list[str], quick: bool) -> list[Program]:
+    """Each word is a group, one of the suite's programs, a folder, or a file with arguments."""
+    programs = []
+    for word in words or GROUPS:
+        name, *arguments = [word] if Path(word).exists() else shlex.split(word) or [""]
+        folder = BENCH / name if name in GROUPS else Path(name)
+        if folder.is_dir():
+            paths = sorted(folder.glob("*.bril"))
+        elif folder.suffix:
+            paths = [folder]
+        else:
+            paths = sorted(BENCH.glob(f"*/{name}.bril"))
+        if not paths:
+            raise BenchError(f"`{word}` names no program, and is none of {', '.join(GROUPS)}")
+        programs += [_read(path, arguments, quick) for path in paths]
+    return programs

@@ -1,0 +1,121 @@
+"""Translates Bril to C++ with no run-time checks.
+
+With TBB or OPENMP defined, a spawn becomes a task of that library; otherwise it is a call.
+"""
+
+from .bril import INFIX, Function, Instruction, Unsupported, element, identifier
+
+PRELUDE = r"""
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#if defined TBB
+#include <tbb/global_control.h>
+#include <tbb/task_group.h>
+struct Task { tbb::task_group group; long result; };
+typedef Task* Thread;
+#define SPAWN(t, work) { Task* task = t = new Task; task->group.run([=] { work; }); }
+#define JOIN(t, use) { Task* task = t; task->group.wait(); use; delete task; }
+#define RUN(call) \
+  tbb::global_control limit(tbb::global_control::max_allowed_parallelism, \
+                            atoi(getenv("WORKERS"))); call;
+#elif defined OPENMP
+struct Task { long result; };
+typedef Task* Thread;
+#define SPAWN(t, work) { Task* task = t = new Task; auto job = [=] { work; }; \
+  _Pragma("omp task firstprivate(job)") job(); }
+#define JOIN(t, use) { _Pragma("omp taskwait") Task* task = t; use; delete task; }
+#define RUN(call) _Pragma("omp parallel num_threads(atoi(getenv(\"WORKERS\")))") \
+  _Pragma("omp single") call;
+#else
+struct Task { long result; };
+typedef Task Thread;
+#define SPAWN(t, work) { Task* task = &t; work; }
+#define JOIN(t, use) { Task* task = &t; use; }
+#define RUN(call) call;
+#endif
+template <class T> static void keep(Task* task, T x) { memcpy(&task->result, &x, sizeof x); }
+static void put(bool b) { fputs_unlocked(b ? "true" : "false", stdout); }
+static void put(long n) {
+  char text[24], *end = text + 24, *at = end;
+  unsigned long u = n < 0 ? -(unsigned long)n : n;
+  do *--at = '0' + u % 10; while (u /= 10);
+  if (n < 0) *--at = '-';
+  fwrite_unlocked(at, 1, end - at, stdout);
+}
+static void put(double x) {
+  if (isnan(x)) fputs("NaN", stdout);
+  else if (isinf(x)) fputs(x < 0 ? "-Infinity" : "Infinity", stdout);
+  else printf(x != 0 && fabs(log10(fabs(x))) >= 10 ? "%.17e" : "%.17f", x);
+}
+"""
+SCALARS = {"int": "long", "bool": "bool", "float": "double", "thread": "Thread", "": "void"}
+READERS = {"int": "atol({})", "float": "atof({})", "bool": '!strcmp({}, "true")'}
+TEMPLATES = {op: f"{{d}} = {{0}} {sign} {{1}};" for op, sign in INFIX.items()} | {
+    "and": "{d} = {0} & {1};",
+    "or": "{d} = {0} | {1};",
+    "not": "{d} = !{0};",
+    "id": "{d} = {0};",
+    "nop": ";",
+    "label": "{0}:;",
+    "jmp": "goto {0};",
+    "br": "if ({0}) goto {1}; else goto {2};",
+    "alloc": "{d} = (decltype({d}))malloc({0} * sizeof *{d});",
+    "free": "free({0});",
+    "ptradd": "{d} = {0} + {1};",
+    "load": "{d} = *{0};",
+    "store": "*{0} = {1};",
+    "float2bits": "memcpy(&{d}, &{0}, 8);",
+    "bits2float": "memcpy(&{d}, &{0}, 8);",
+}
+
+
+def _type(type: str) -> str:
+    if type.startswith("ptr<"):
+        return _type(element(type)) + "*"
+    if type not in SCALARS:
+        raise Unsupported(type)
+    return SCALARS[type]
+
+
+def _statement(at: Instruction, results: dict[str, str]) -> str:
+    dest = identifier("v", at.dest)
+    args = [identifier("v", name) for name in at.args]
+    if at.op == "const" and at.type == "int":
+        return f"{dest} = (long){int(at.literal) % 2**64}UL;"
+    if at.op == "const":
+        return f"{dest} = {repr(float(at.literal)) if at.type == 'float' else at.literal};"
+    if at.op in ("call", "spawn"):
+        call = f"{identifier('f', at.funcs[0])}({', '.join(args)})"
+        if at.op == "call":
+            return f"{dest} = {call};" if at.dest else f"{call};"
+        return f"SPAWN({dest}, {'keep(task, ' if results[at.funcs[0]] else '('}{call}))"
+    if at.op == "join":
+        use = f"memcpy(&{dest}, &task->result, sizeof {dest})" if at.dest else ""
+        return f"JOIN({args[0]}, {use})"
+    if at.op == "print":
+        words = " putchar_unlocked(' '); ".join(f"put({arg});" for arg in args)
+        return words + " putchar_unlocked('\\n');"
+    if at.op == "ret":
+        return f"return {' '.join(args)};"
+    if at.op not in TEMPLATES:
+        raise Unsupported(at.op)
+    return TEMPLATES[at.op].format(*args, *(identifier("l", name) for name in at.labels), d=dest)
+
+
+def translate(functions: list[Function]) -> str:
+    results = {function.name: function.result for function in functions}
+    heads, bodies = [], []
+    for function in functions:
+        parameters = (f"{_type(t)} {identifier('v', n)}" for n, t in function.parameters.items())
+        name = identifier("f", function.name)
+        heads.append(f"static {_type(function.result)} {name}({', '.join(parameters)})")
+        lines = [f"{_type(t)} {identifier('v', n)}{{}};" for n, t in function.locals().items()]
+        lines += [_statement(at, results) for at in function.body]
+        lines += ["abort();"] if function.result and function.name != "main" else []
+        bodies.append(heads[-1] + " {\n  " + "\n  ".join(lines) + "\n}")
+    types = [t for f in functions if f.name == "main" for t in f.parameters.values()]
+    arguments = ", ".join(READERS[t].format(f"argv[{i + 1}]") for i, t in enumerate(types))
+    entry = f"int main(int, char** argv) {{ RUN(fmain({arguments})) }}"
+    return "\n".join([PRELUDE, *(head + ";" for head in heads), *bodies, entry, ""])
