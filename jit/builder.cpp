@@ -37,6 +37,8 @@ class Builder {
       for (uint32_t at = outline_.start(block); at < outline_.end(block); ++at)
         source_.slots_of(source_.code[at], used, written_);
     used.insert(used.end(), written_.begin(), written_.end());
+    const std::vector<Slot> changing =
+        values == nullptr ? std::vector<Slot>() : written_in_nest(pc);
     for (std::vector<Slot>* list : {&used, &written_}) {
       std::sort(list->begin(), list->end());
       list->erase(std::unique(list->begin(), list->end()), list->end());
@@ -49,7 +51,7 @@ class Builder {
       std::optional<int64_t> known = outline_.constant(slot);
       // A large word is probably a reference, which is cheaper in a register than as a constant.
       if (!known && values != nullptr &&
-          !std::binary_search(written_.begin(), written_.end(), slot) &&
+          !std::binary_search(changing.begin(), changing.end(), slot) &&
           (kind == Kind::real || values[slot] + (uint64_t{1} << 40) < uint64_t{1} << 41)) {
         known = values[slot];
         assumptions.push_back({slot, values[slot]});
@@ -62,6 +64,20 @@ class Builder {
   }
 
  private:
+  // Sorted: the slots that the outermost loop around `pc` writes.
+  std::vector<Slot> written_in_nest(uint32_t pc) {
+    while (const auto outer = outline_.enclosing_loop(pc))
+      pc = *outer;
+    std::vector<Slot> read;
+    std::vector<Slot> written;
+    for (const uint32_t block : outline_.region(pc))
+      for (uint32_t at = outline_.start(block); at < outline_.end(block); ++at)
+        source_.slots_of(source_.code[at], read, written);
+    written.insert(written.end(), written_.begin(), written_.end());
+    std::sort(written.begin(), written.end());
+    return written;
+  }
+
   Function finish(uint32_t first_pc) {
     jump_to(first_pc);
     for (size_t i = 0; i < work_.size(); ++i) {

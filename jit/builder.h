@@ -17,8 +17,8 @@ Function build_function(const Environment& environment, FunctionId id);
 // A function that takes the address of an interpreter's slots and runs the loop at `pc`. It writes
 // back what is live when it leaves the loop, and returns the pc at which to go on.
 //
-// Given the current `slots`, it treats the small values that the loop does not change as constants
-// and lists them in `assumptions`.
+// Given the current `slots`, it treats the small values that its loop nest does not change as
+// constants and lists them in `assumptions`.
 Function build_loop(const Environment& environment, FunctionId id, Outline& outline, uint32_t pc,
                     const uint64_t* slots, std::vector<Assumption>& assumptions);
 

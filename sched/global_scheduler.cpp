@@ -41,10 +41,9 @@ class GlobalScheduler final : public Scheduler, WorkerPool::Source {
   }
 
   Fiber* dequeue(Worker& worker) override {
-    bool active = false;
     Fiber* fiber = worker.next.exchange(nullptr);
     if (fiber == nullptr)
-      fiber = find(worker, active);
+      fiber = find(worker);
     return fiber != nullptr ? fiber : pool_.search(worker);
   }
 
@@ -81,7 +80,7 @@ class GlobalScheduler final : public Scheduler, WorkerPool::Source {
     return !queue_.empty();
   }
 
-  Fiber* find(Worker& worker, bool& /*active*/) override {
+  Fiber* find(Worker& worker) override {
     while (size_ != 0) {
       std::unique_lock lock(lock_);
       if (!skip_stale())

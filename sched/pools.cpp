@@ -11,7 +11,7 @@ constexpr uint32_t fibers_kept_by_worker = 64;
 
 // The first fibers get stacks so roomy that ordinary code never meets a boundary; only what is
 // touched costs memory. A program with very many blocked threads gets tiny ones, packed together.
-constexpr size_t tiny_stack = 1024;
+constexpr size_t tiny_stack = 512;
 size_t first_segment_bytes(size_t fibers, uint32_t workers) {
   return fibers < 8 + size_t{2} * workers ? size_t{8} << 20
          : fibers < 1024                  ? size_t{64} << 10

@@ -72,9 +72,8 @@ void Runtime::dispatch(Worker& worker, Fiber& fiber) {
     // Only this worker's signal handler reads `fiber`, so program order is enough.
     worker.fiber.store(&fiber, std::memory_order_relaxed);
     std::atomic_signal_fence(std::memory_order_seq_cst);
-    // A signal that came between two fibers has not arranged its own retry.
     if (worker.interrupted)
-      worker.timer.arm(std::min<int64_t>(timeslice(), 50'000));
+      start_slice(worker);
     const Stop stop = host_.run(worker, fiber);
     worker.fiber.store(nullptr, std::memory_order_relaxed);
     if (options_.stops_threads)
@@ -89,6 +88,15 @@ void Runtime::dispatch(Worker& worker, Fiber& fiber) {
     if (stop == Stop::blocked || gives_way(worker, fiber, stop))
       return fiber.on_worker.store(false, std::memory_order_release);
   }
+}
+
+// Handles an interrupt that came between two fibers, or that the last one blocked before seeing.
+void Runtime::start_slice(Worker& worker) {
+  worker.interrupted = false;
+  worker.slice_ended |= preemptive_;
+  worker.timer.disarm();
+  if (options_.scheduler != SchedulerKind::os)
+    ensure_timer(worker);
 }
 
 // Handles a yield or an interrupt. True if the fiber has gone back to the scheduler.

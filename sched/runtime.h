@@ -117,6 +117,7 @@ class Runtime {
   static void lock_self(Fiber& fiber);
   bool admit(Worker& worker, Fiber& fiber);
   void leave(Worker& worker, Fiber& fiber, Stop stop);
+  void start_slice(Worker& worker);
   bool gives_way(Worker& worker, Fiber& fiber, Stop stop);
   Fiber& acquire_fiber(Worker& worker);
   void recycle(Worker& worker, Fiber& fiber);

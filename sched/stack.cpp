@@ -13,7 +13,7 @@ namespace {
 // Larger segments get their own mapping, so that their memory returns to the system.
 constexpr size_t largest_pooled = size_t{64} << 10;
 constexpr size_t reservation_bytes = size_t{8} << 20;
-constexpr size_t smallest_growth = 4096;
+constexpr size_t smallest_growth = 2048;
 
 char* map(size_t bytes, bool dense) {
   void* start = mmap(nullptr, bytes, PROT_READ | PROT_WRITE,

@@ -50,7 +50,7 @@ class SegmentPool {
 class Stack {
  public:
   // Usable below limit(), for return addresses and the small frames that skip the check.
-  static constexpr size_t reserve = 256;
+  static constexpr size_t reserve = 128;
 
   Stack(SegmentPool& pool, size_t bytes) : pool_(pool), current_(pool.acquire(bytes)) {}
   Stack(const Stack&) = delete;

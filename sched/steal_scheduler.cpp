@@ -25,8 +25,10 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
   }
 
   void hand_off(Worker& worker, Fiber& fiber) override {
-    if (Fiber* displaced = worker.next.exchange(&fiber))
-      push_ready(worker, *displaced);
+    if (worker.next != nullptr)
+      flush_next(worker);
+    // Other workers only ever empty the slot. The release pairs with their exchange.
+    worker.next.store(&fiber, std::memory_order_release);
   }
 
   // A thread that forks and joins in phases goes back to its own worker if that is free. Each phase
@@ -42,8 +44,7 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
     if (!voluntary)
       worker.deque.watch_next_push();
     if (worker.next == nullptr && worker.ready.empty() && !worker.deque.has_ready()) {
-      bool active = false;
-      Fiber* stolen = voluntary ? find(worker, active) : nullptr;
+      Fiber* stolen = voluntary ? find(worker) : nullptr;
       if (stolen == nullptr)
         return worker.slice_ended = false;
       worker.next = stolen;
@@ -113,13 +114,13 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
   // Slices go in turn to ready fibers and to unstarted threads, oldest first, so nothing starves
   // and a fork-join tree gains only one fiber in two slices. Within a slice the newest goes first.
   Fiber* take_own(Worker& worker) {
-    if (worker.dispatches % cooperative_slice == cooperative_slice - 1 && !runtime_.preemptive()) {
-      flush_next(worker);
+    if (worker.dispatches % cooperative_slice == cooperative_slice - 1 && !runtime_.preemptive())
       worker.slice_ended = true;
-    }
     const bool new_slice = std::exchange(worker.slice_ended, false);
-    if (new_slice)
+    if (new_slice) {
+      flush_next(worker);
       worker.prefers_unstarted = !worker.prefers_unstarted;
+    }
     Fiber* fiber = worker.next == nullptr ? nullptr : worker.next.exchange(nullptr);
     if (fiber == nullptr && !worker.prefers_unstarted)
       fiber = pop_ready(worker);
@@ -128,7 +129,7 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
     return fiber != nullptr ? fiber : pop_ready(worker);
   }
 
-  static Fiber* steal_next(Worker& victim, bool& active) {
+  static Fiber* steal_next(Worker& victim) {
     const uint64_t dispatches = victim.dispatches;
     Fiber* fiber = victim.next;
     if (fiber == nullptr)
@@ -137,11 +138,10 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
       relax();
     if (victim.dispatches == dispatches && victim.next.compare_exchange_strong(fiber, nullptr))
       return fiber;
-    active = true;
     return nullptr;
   }
 
-  Fiber* steal_from(Worker& thief, Worker& victim, bool& active) {
+  Fiber* steal_from(Worker& thief, Worker& victim) {
     Fiber* fiber = nullptr;
     if (victim.deque.share_with(thief.deque)) {
       runtime_.ensure_timer(thief);
@@ -151,15 +151,15 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
       fiber = start_from(thief, victim.deque, true);
     if (fiber == nullptr)
       fiber = pop_ready(victim);
-    return fiber != nullptr ? fiber : steal_next(victim, active);
+    return fiber != nullptr ? fiber : steal_next(victim);
   }
 
-  Fiber* find(Worker& worker, bool& active) override {
+  Fiber* find(Worker& worker) override {
     worker.random = worker.random * 1664525 + 1013904223;
     const uint32_t count = runtime_.worker_count();
     for (uint32_t i = 0; i < count; ++i) {
       Worker& victim = runtime_.worker(((worker.random >> 16) + i) % count);
-      Fiber* fiber = &victim == &worker ? nullptr : steal_from(worker, victim, active);
+      Fiber* fiber = &victim == &worker ? nullptr : steal_from(worker, victim);
       if (fiber == nullptr)
         continue;
       worker.steals += 1;

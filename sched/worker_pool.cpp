@@ -9,6 +9,8 @@ namespace briljit::sched {
 namespace {
 // Waking a worker costs its waker several microseconds, so a short gap between phases is spun over.
 constexpr int64_t spin_nanoseconds = 200'000;
+// So many dispatches elsewhere, with nothing to steal, mean that threads are taking turns.
+constexpr uint64_t rapid_turns = 64;
 constexpr int64_t nap_nanoseconds = 100'000;
 constexpr int64_t recheck_without_barrier = 1'000'000;
 }  // namespace
@@ -60,17 +62,16 @@ Fiber* WorkerPool::search(Worker& worker) {
     ++searching_;
   const int64_t start = now_nanoseconds();
   Fiber* fiber = nullptr;
-  while (true) {
-    bool active = false;
-    fiber = spin(worker, active);
-    if (fiber != nullptr)
-      break;
+  for (uint64_t dispatches = count_dispatches(); (fiber = spin(worker, dispatches)) == nullptr;) {
     // Threads that take turns on one worker would wake this one at every turn. It naps instead,
     // and since it still counts as searching they leave it alone.
     const timespec nap{0, nap_nanoseconds};
-    if (active && searching_ == 1)
+    const uint64_t before = std::exchange(dispatches, count_dispatches());
+    if (dispatches - before >= rapid_turns && searching_ == 1)
       nanosleep(&nap, nullptr);
-    else if (!sleep(worker))
+    else if (sleep(worker))
+      dispatches = count_dispatches();
+    else
       break;
   }
   worker.idle_nanoseconds += now_nanoseconds() - start;
@@ -82,13 +83,21 @@ Fiber* WorkerPool::search(Worker& worker) {
   return fiber;
 }
 
-Fiber* WorkerPool::spin(Worker& worker, bool& active) {
+uint64_t WorkerPool::count_dispatches() const {
+  uint64_t total = 0;
+  for (uint32_t i = 0; i < runtime_.worker_count(); ++i)
+    total += runtime_.worker(i).dispatches;
+  return total;
+}
+
+Fiber* WorkerPool::spin(Worker& worker, uint64_t dispatches) {
   const int64_t deadline = now_nanoseconds() + spin_nanoseconds;
   Fiber* found = nullptr;
   worker.mailbox = &worker;
   for (int round = 0; worker.mailbox == &worker; ++round) {
-    found = source_.find(worker, active);
-    if (found != nullptr || active || idle_ + searching_ >= size_ || now_nanoseconds() > deadline)
+    found = source_.find(worker);
+    if (found != nullptr || count_dispatches() - dispatches >= rapid_turns ||
+        idle_ + searching_ >= size_ || now_nanoseconds() > deadline)
       break;
     // Each look takes cache lines from the busy workers, so they are spaced out.
     for (int i = 0; i < 16 << std::min(round, 2) && worker.mailbox == &worker; ++i)

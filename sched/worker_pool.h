@@ -27,8 +27,7 @@ class WorkerPool {
   // How a scheduler finds work that its worker does not have.
   class Source {
    public:
-    // Sets `active` if it saw work that was not worth taking.
-    virtual Fiber* find(Worker& worker, bool& active) = 0;
+    virtual Fiber* find(Worker& worker) = 0;
     virtual bool has_work() = 0;
 
    protected:
@@ -50,7 +49,8 @@ class WorkerPool {
  private:
   struct Arena;
 
-  Fiber* spin(Worker& worker, bool& active);
+  uint64_t count_dispatches() const;
+  Fiber* spin(Worker& worker, uint64_t dispatches);
   bool sleep(Worker& worker);
   void wake_one();
   void launch(Worker& worker);

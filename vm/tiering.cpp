@@ -10,9 +10,8 @@ namespace {
 
 constexpr uint32_t hot_calls = 400;
 constexpr uint32_t hot_iterations = 1000;
-// What a run of a compiled loop adds to the heat of the loop and of the function around it.
-constexpr uint32_t outer_loop_share = hot_iterations / 8;
-constexpr uint32_t function_share = hot_calls / 16;
+// Once its inner loops are compiled, a loop spends little time in the interpreter.
+constexpr uint32_t outer_loop_patience = 4;
 // Starting a oneTBB worker takes about as long as compiling this many bytecode instructions.
 constexpr size_t background_size = 3000;
 
@@ -123,17 +122,11 @@ const void* Tiering::on_hot_loop(FunctionState& function, uint32_t pc, const uin
            std::all_of(code->assumptions.begin(), code->assumptions.end(),
                        [&](const jit::Assumption& that) { return slots[that.slot] == that.value; });
   };
-  loop.heat = loop.threshold;
+  loop.heat.store(loop.threshold, std::memory_order_relaxed);
   if (!usable(loop.code) && !out_of_room_ && !busy_ && !busy_.exchange(true))
     compile_loop(function, pc, slots, worker);
   const jit::Code* code = loop.code;
-  if (!usable(code))
-    return nullptr;
-  if (LoopState* outer = loop.outer)
-    bump(outer->heat, outer_loop_share);
-  else
-    bump(function.loop_heat, function_share);
-  return code->entry;
+  return usable(code) ? code->entry : nullptr;
 }
 
 void Tiering::compile_loop(FunctionState& function, uint32_t pc, const uint64_t* slots,
@@ -143,21 +136,24 @@ void Tiering::compile_loop(FunctionState& function, uint32_t pc, const uint64_t*
   if (function.outline == nullptr)
     function.outline = std::make_unique<jit::Outline>(*function.source);
   const std::optional<uint32_t> outer_pc = function.outline->enclosing_loop(pc);
-  LoopState* outer = loop.outer = outer_pc ? &function.loops[code[*outer_pc].a] : nullptr;
+  LoopState* outer = outer_pc ? &function.loops[code[*outer_pc].a] : nullptr;
 
   // If the loop around this one is turning, its header will come soon, and compiling it covers
   // both.
-  const bool waits = outer != nullptr && outer->heat > 1 && !std::exchange(loop.has_waited, true);
+  const bool waits = outer != nullptr && outer->heat > 2 && outer->threshold <= hot_iterations &&
+                     !std::exchange(loop.has_waited, true);
   if (waits) {
-    outer->heat = outer->threshold;
+    outer->heat = outer->threshold.load();
     loop.heat = 0;
   }
   if (waits || (loop.code != nullptr && loop.code.load()->assumptions.empty())) {
     busy_ = false;
     return;
   }
-  // The outermost loop of a function's first call probably runs once, with these very values.
-  const bool specialises = outer == nullptr && loop.code == nullptr && function.calls <= 1;
+  if (outer != nullptr && outer->code == nullptr && !settings_.tier_seed)
+    outer->threshold = outer_loop_patience * hot_iterations;
+  // A function that is hot in its first call probably has no other.
+  const bool specialises = loop.code == nullptr && function.calls <= 1;
   size_t size = 0;
   for (const uint32_t block : function.outline->region(pc))
     size += function.outline->end(block) - function.outline->start(block);

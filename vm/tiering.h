@@ -23,9 +23,8 @@ inline uint32_t bump(std::atomic<uint32_t>& counter, uint32_t amount = 1) {
 
 struct LoopState {
   std::atomic<uint32_t> heat = 0;
-  uint32_t threshold = 0;
+  std::atomic<uint32_t> threshold = 0;
   std::atomic<const jit::Code*> code = nullptr;
-  std::atomic<LoopState*> outer = nullptr;
   bool has_waited = false;  // For its outer loop. Belongs to whoever is compiling.
 };
 
@@ -35,7 +34,6 @@ struct FunctionState {
   uint32_t slot_count = 0;
   std::atomic<const void*> entry = nullptr;
   std::atomic<uint32_t> calls = 0;
-  std::atomic<uint32_t> loop_heat = 0;  // From runs of its compiled loops.
   uint32_t threshold = 0;
   LoopState* loops = nullptr;
   std::atomic<uint32_t>* branch_counts = nullptr;
@@ -57,9 +55,8 @@ class Tiering {
   const void* on_call(FunctionState& function, uint32_t worker) {
     if (const void* entry = function.entry; entry != nullptr || settings_.tier == Tier::interpreter)
       return entry;
-    return bump(function.calls) + function.loop_heat >= function.threshold
-               ? compile_function(function, worker)
-               : nullptr;
+    return bump(function.calls) >= function.threshold ? compile_function(function, worker)
+                                                      : nullptr;
   }
 
   // The same for a loop whose heat has reached its threshold.

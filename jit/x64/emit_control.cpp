@@ -7,8 +7,9 @@
 namespace briljit::jit::x64 {
 namespace {
 
-// A function that calls nothing may use this much of Stack::reserve without a check.
-constexpr int32_t unchecked_frame_bytes = 128;
+// A function that calls nothing may use this much without a check. The rest of the reserve is for
+// its return address, its frame pointer, and the return address of a helper.
+constexpr int32_t unchecked_frame_bytes = sched::Stack::reserve - 3 * sizeof(void*);
 constexpr double aligned_frequency = 4;
 
 class ThrowingHandler final : public asmjit::ErrorHandler {

@@ -22,8 +22,10 @@ void Emitter::emit_service(const Step& step) {
     as_.short_().jmp(done);
   }
   as_.bind(slow);
+  as_.lea(x86::rax, x86::ptr(done));
+  as_.push(x86::rax);
   as_.mov(x86::eax, step.inst.number);
-  as_.call(CONTEXT_FIELD(service_stub));
+  as_.jmp(CONTEXT_FIELD(service_stub));
   note_call();
   as_.bind(done);
 }

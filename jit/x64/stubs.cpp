@@ -84,10 +84,9 @@ extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_st
       pushq %c[frame](%%r15)
       mov %%rsp, %%rbp
     .endm
-    .macro return_to_fiber
+    .macro switch_to_fiber
       mov %c[frame](%%r15), %%rbp
       mov %c[stack](%%r15), %%rsp
-      ret
     .endm
 
     stub briljit_enter
@@ -107,6 +106,8 @@ extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_st
       ret
     end_stub briljit_leave
 
+    # It is entered by a push and a jump, and left by a jump. A call that never returned, because
+    # the fiber blocked, would make the processor mispredict every return after it.
     stub briljit_service_stub
       switch_to_system
       clear_upper_halves
@@ -115,7 +116,9 @@ extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_st
       call *%c[service](%%r15)
       test %%eax, %%eax
       jnz briljit_leave
-      return_to_fiber
+      switch_to_fiber
+      pop %%rax
+      jmp *%%rax
     end_stub briljit_service_stub
 
     # No vector wider than a float is live where a helper can be called.
@@ -135,7 +138,8 @@ extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_st
       .irp reg, r11, r10, r9, r8, rdi, rsi, rdx, rcx
         pop %%\reg
       .endr
-      return_to_fiber
+      switch_to_fiber
+      ret
     end_stub briljit_helper_stub
 
     stub briljit_call_stub
