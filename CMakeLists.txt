@@ -45,6 +45,8 @@ add_folder(heap PUBLIC Threads::Threads)
 add_folder(sched PUBLIC Threads::Threads PRIVATE TBB::tbb)
 add_folder(jit PUBLIC briljit_frontend briljit_heap briljit_sched PRIVATE asmjit::asmjit)
 add_folder(vm PUBLIC briljit_jit PRIVATE TBB::tbb)
+# A switch between fibers reads fields that were just written singly; a paired load would stall.
+target_compile_options(briljit_vm PRIVATE -fno-tree-slp-vectorize)
 
 # Parsing the standard headers again for each file would double the build time.
 target_precompile_headers(briljit_heap PRIVATE <algorithm> <array> <atomic> <deque> <functional> <map>

@@ -25,11 +25,29 @@ size_t round_up(size_t bytes, size_t unit) {
 }  // namespace
 
 void fill_uninitialized(char* cells, size_t bytes) {
-  // Slots end 8 bytes past a multiple of 16, so there is always room for this.
-  const int64_t pair[] = {uninitialized, uninitialized};
-  std::memcpy(cells, pair, 8);
-  for (size_t at = 8; at < bytes; at += sizeof pair)
-    std::memcpy(cells + at, pair, sizeof pair);
+  // The store orders nothing; the allocation is not yet shared.
+  if (bytes > largest_linear)
+    mark_of(cells).store(0, std::memory_order_relaxed);
+  const int64_t block[] = {uninitialized, uninitialized, uninitialized, uninitialized};
+  size_t at = 0;
+  for (; at + sizeof block <= bytes; at += sizeof block)
+    std::memcpy(cells + at, block, sizeof block);
+  for (; at < bytes; at += 8)
+    std::memcpy(cells + at, block, 8);
+}
+
+bool advance_mark(char* cells, uint64_t length, size_t cell_bytes) {
+  uint64_t mark = mark_of(cells);
+  const auto* words = reinterpret_cast<const int64_t*>(cells);
+  const auto* bools = reinterpret_cast<const uint8_t*>(cells);
+  const uint64_t reached =
+      cell_bytes == 1
+          ? std::find_if(bools + mark, bools + length, [](uint8_t cell) { return cell > 1; }) -
+                bools
+          : std::find(words + mark, words + length, uninitialized) - words;
+  while (mark < reached && !mark_of(cells).compare_exchange_weak(mark, reached)) {
+  }
+  return reached == length;
 }
 
 Heap::Heap(std::vector<CellKind> kinds, size_t max_bytes)
@@ -181,8 +199,12 @@ void Heap::note_pattern_stored(const char* cell) {
 
 bool Heap::holds_stored_pattern(const char* cell) {
   const std::lock_guard lock(mutex_);
+  const auto [ref, length, kind] = containing_locked(cell);
+  if (length * kind.bytes > largest_linear &&
+      cell < cells_of(ref) + mark_of(cells_of(ref)) * kind.bytes)
+    return true;
   const auto found = stored_patterns_.find(cell);
-  return found != stored_patterns_.end() && found->second == containing_locked(cell).ref;
+  return found != stored_patterns_.end() && found->second == ref;
 }
 
 void Heap::for_each_allocation(const std::function<void(const Allocation&)>& visit) {

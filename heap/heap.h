@@ -98,5 +98,8 @@ class Heap {
 
 // Marks the cells of a new allocation as uninitialized.
 void fill_uninitialized(char* cells, size_t bytes);
+// Moves the mark of an allocation of bools or words to its first uninitialized cell. True if it has
+// none.
+bool advance_mark(char* cells, uint64_t length, size_t cell_bytes);
 
 }  // namespace briljit::heap

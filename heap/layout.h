@@ -51,16 +51,23 @@ inline uint64_t length_of(Ref ref) {
 }
 
 constexpr size_t page_bytes = size_t{1} << 16;
-constexpr size_t largest_small = 16 * 1024 - 8;
+constexpr size_t largest_small = 16 * 1024 - 16;
 // Slots grow by 16 bytes through the first classes, and by a quarter of a power of two after them.
 constexpr uint32_t linear_classes = 16;
 constexpr uint32_t size_classes = 40;
 constexpr size_t largest_linear = linear_classes * 16 - 8;
 
+// An allocation of more than `largest_linear` bytes has a mark before its header: the number of
+// leading cells that are known to be initialized. It is advanced only when a loop asks for it.
+constexpr int mark_offset = -16;
+inline std::atomic_ref<uint64_t> mark_of(char* cells) {
+  return std::atomic_ref(*reinterpret_cast<uint64_t*>(cells + mark_offset));
+}
+
 constexpr uint32_t size_class(size_t bytes) {
-  const size_t last = bytes + 7;
   if (bytes <= largest_linear)
-    return last >> 4;
+    return (bytes + 7) >> 4;
+  const size_t last = bytes + 15;
   const int top = static_cast<int>(std::bit_width(last)) - 1;
   return linear_classes + (top - 8) * 4 + ((last >> (top - 2)) & 3);
 }
@@ -107,7 +114,7 @@ struct Page {
     return reinterpret_cast<char*>(this) + first_cells + index * stride();
   }
 };
-static_assert(sizeof(Page) + 8 <= Page::first_cells);
+static_assert(sizeof(Page) - mark_offset <= Page::first_cells);
 
 inline Page* page_of(const char* cells) {
   return std::bit_cast<Page*>(std::bit_cast<uint64_t>(cells) & ~(page_bytes - 1));

@@ -30,6 +30,7 @@ enum class Helper : uint32_t {
   free,            // (reference)
   pattern_loaded,  // (cell)
   pattern_stored,  // (cell)
+  advance_mark,    // (cells, 16 * length + cell bytes) -> whether all are initialized
   refill_threads,
   spawned,
   grow_stack,  // (frame bytes) -> the frame pointer to go on with

@@ -21,61 +21,62 @@ namespace effect = bytecode::effect;
 
 // X(name, placement). A `pure` instruction can run anywhere that its arguments exist; a `fixed` one
 // may be dropped if unused, but not moved freely; a `kept` one must run. `#` is Inst::number.
-#define IR_OPS(X)                                                                        \
-  X(constant, pure)   /* In no block. */                                                 \
-  X(parameter, fixed) /* Word # of the arguments. */                                     \
-  X(phi, fixed)                                                                          \
-  X(get_variable, fixed) /* These two exist only until promote_variables(). */           \
-  X(set_variable, kept)                                                                  \
-  X(add, pure)                                                                           \
-  X(sub, pure)                                                                           \
-  X(mul, pure)                                                                           \
-  X(mul_high, pure)                                                                      \
-  X(div, fixed) /* A check for zero comes first. */                                      \
-  X(rem, fixed)                                                                          \
-  X(bit_and, pure)                                                                       \
-  X(bit_or, pure)                                                                        \
-  X(bit_xor, pure)                                                                       \
-  X(shl, pure)                                                                           \
-  X(sar, pure)                                                                           \
-  X(shr, pure)                                                                           \
-  X(fadd, pure)                                                                          \
-  X(fsub, pure)                                                                          \
-  X(fmul, pure)                                                                          \
-  X(fdiv, pure)                                                                          \
-  X(cast, pure) /* The same bits, as the other of word and real. */                      \
-  X(compare, pure)                                                                       \
-  X(select, pure)       /* (left, right, if true, if false) */                           \
-  X(pin, fixed)         /* (x, y): x, which is a reference only if y passed a check. */  \
-  X(cells, pure)        /* (reference) */                                                \
-  X(length, fixed)      /* (reference, cells) */                                         \
-  X(cell_type, fixed)   /* (cells) */                                                    \
-  X(check, kept)        /* Fails unless its condition holds. */                          \
-  X(load, fixed)        /* (base, index), # bytes further. */                            \
-  X(store, kept)        /* (base, index, value) */                                       \
-  X(note_pattern, kept) /* The same, ahead of a store that may write `uninitialized`. */ \
-  X(atomic_store, kept) /* (base, index, value) */                                       \
-  X(atomic_add, kept)   /* (base, index, value) */                                       \
-  X(atomic_swap, kept)  /* (base, index, expected, value) */                             \
-  X(peek, fixed)        /* (address), # bytes further: the VM's own memory. */           \
-  X(poke, kept)         /* (address, value) */                                           \
-  X(alloc, kept)        /* (length) of cell kind #. */                                   \
-  X(release, kept)      /* (reference, cells) */                                         \
-  X(count, kept)                                                                         \
-  X(call, kept)                                                                          \
-  X(call_cont, kept)                                                                     \
-  X(service, kept)                                                                       \
-  X(result, fixed) /* (call): its word #. Follows the call directly. */                  \
-  X(spawn, kept)                                                                         \
-  X(claim, kept)   /* (handle, record): whether the joiner may run function #. */        \
-  X(recycle, kept) /* (record) */                                                        \
-  X(broadcast, pure)                                                                     \
-  X(ramp, pure) /* The vector 0, #, 2#... */                                             \
-  X(sum_lanes, pure)                                                                     \
-  X(match_pattern, pure) /* Marks the lanes that hold `uninitialized`. */                \
-  X(jump, kept)                                                                          \
-  X(branch, kept) /* To the first successor if its condition holds. */                   \
-  X(ret, kept)                                                                           \
+#define IR_OPS(X)                                                                           \
+  X(constant, pure)   /* In no block. */                                                    \
+  X(parameter, fixed) /* Word # of the arguments. */                                        \
+  X(phi, fixed)                                                                             \
+  X(get_variable, fixed) /* These two exist only until promote_variables(). */              \
+  X(set_variable, kept)                                                                     \
+  X(add, pure)                                                                              \
+  X(sub, pure)                                                                              \
+  X(mul, pure)                                                                              \
+  X(mul_high, pure)                                                                         \
+  X(div, fixed) /* A check for zero comes first. */                                         \
+  X(rem, fixed)                                                                             \
+  X(bit_and, pure)                                                                          \
+  X(bit_or, pure)                                                                           \
+  X(bit_xor, pure)                                                                          \
+  X(shl, pure)                                                                              \
+  X(sar, pure)                                                                              \
+  X(shr, pure)                                                                              \
+  X(fadd, pure)                                                                             \
+  X(fsub, pure)                                                                             \
+  X(fmul, pure)                                                                             \
+  X(fdiv, pure)                                                                             \
+  X(cast, pure) /* The same bits, as the other of word and real. */                         \
+  X(compare, pure)                                                                          \
+  X(select, pure)          /* (left, right, if true, if false) */                           \
+  X(pin, fixed)            /* (x, y): x, which is a reference only if y passed a check. */  \
+  X(cells, pure)           /* (reference) */                                                \
+  X(length, fixed)         /* (reference, cells) */                                         \
+  X(cell_type, fixed)      /* (cells) */                                                    \
+  X(is_initialized, fixed) /* (cells, length): all of them, as far as is known. */          \
+  X(check, kept)           /* Fails unless its condition holds. */                          \
+  X(load, fixed)           /* (base, index), # bytes further. */                            \
+  X(store, kept)           /* (base, index, value) */                                       \
+  X(note_pattern, kept)    /* The same, ahead of a store that may write `uninitialized`. */ \
+  X(atomic_store, kept)    /* (base, index, value) */                                       \
+  X(atomic_add, kept)      /* (base, index, value) */                                       \
+  X(atomic_swap, kept)     /* (base, index, expected, value) */                             \
+  X(peek, fixed)           /* (address), # bytes further: the VM's own memory. */           \
+  X(poke, kept)            /* (address, value) */                                           \
+  X(alloc, kept)           /* (length) of cell kind #. */                                   \
+  X(release, kept)         /* (reference, cells) */                                         \
+  X(count, kept)                                                                            \
+  X(call, kept)                                                                             \
+  X(call_cont, kept)                                                                        \
+  X(service, kept)                                                                          \
+  X(result, fixed) /* (call): its word #. Follows the call directly. */                     \
+  X(spawn, kept)                                                                            \
+  X(claim, kept)   /* (handle, record): whether the joiner may run function #. */           \
+  X(recycle, kept) /* (record) */                                                           \
+  X(broadcast, pure)                                                                        \
+  X(ramp, pure) /* The vector 0, #, 2#... */                                                \
+  X(sum_lanes, pure)                                                                        \
+  X(match_pattern, pure) /* Marks the lanes that hold `uninitialized`. */                   \
+  X(jump, kept)                                                                             \
+  X(branch, kept) /* To the first successor if its condition holds. */                      \
+  X(ret, kept)                                                                              \
   X(unreachable, kept)
 
 enum class Op : uint8_t {

@@ -162,6 +162,7 @@ void Optimizer::optimize_loops(Function& function) {
   after(function, "forward_memory", forward_memory(function));
   // Nothing is hoisted from here on, so that vectors never live across a call to a helper.
   after(function, "vectorize_loops", vectorize_loops(function, environment_.options.lanes()));
+  after(function, "trust_marks", trust_marks(function));
   after(function, "reduce_strength", reduce_strength(function));
   after(function, "unroll_loops", unroll_loops(function));
 }

@@ -72,6 +72,7 @@ Range range_of_result(const Inst& inst, Range left, Range right) {
       return shift_range(inst.op, left, right);
     case Op::compare:
     case Op::claim:
+    case Op::is_initialized:
       return {0, 1};
     case Op::length:
       return {0, heap::address_mask};

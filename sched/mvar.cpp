@@ -4,11 +4,11 @@
 
 namespace briljit::sched {
 
-Stop MVar::take(Worker& worker, Value& taken) {
+Stop MVar::take(Worker& worker, uint64_t* taken) {
   for (Backoff backoff;; backoff.pause()) {
     uint64_t seen = state;
     if (seen == full && state.compare_exchange_strong(seen, busy)) {
-      taken = value;
+      copy_words<3>(value.data(), taken);
       // This pairs with the next put's exchange.
       state.store(empty, std::memory_order_release);
       return Stop::none;
@@ -21,11 +21,11 @@ Stop MVar::take(Worker& worker, Value& taken) {
   }
 }
 
-void MVar::put(Worker& worker, const Value& given) {
+void MVar::put(Worker& worker, const uint64_t* given) {
   for (Backoff backoff;; backoff.pause()) {
     uint64_t seen = state;
     if (seen == empty && state.compare_exchange_strong(seen, busy)) {
-      value = given;
+      copy_words<3>(given, value.data());
       // This pairs with the next take's exchange.
       state.store(full, std::memory_order_release);
       return;
@@ -43,7 +43,7 @@ void MVar::put(Worker& worker, const Value& given) {
     lock.unlock();
     if (taker == nullptr)
       continue;
-    taker->value = given;
+    copy_words<3>(given, taker->value.data());
     return worker.runtime.scheduler().enqueue(worker, *taker);
   }
 }

@@ -15,9 +15,10 @@ struct MVar {
   Value value{};
   FiberQueue takers;
 
-  Stop take(Worker& worker, Value& taken);
+  // The words are those of a Value.
+  Stop take(Worker& worker, uint64_t* taken);
   // Both throw Misuse.
-  void put(Worker& worker, const Value& given);
+  void put(Worker& worker, const uint64_t* given);
   void prepare_to_free(Worker& worker);
 };
 

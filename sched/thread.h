@@ -17,6 +17,14 @@ struct Worker;
 // What a thread ends with, and what an MVar holds. All zero means no value.
 using Value = std::array<uint64_t, 3>;
 
+// Copies words one at a time. A wider load would have to wait for the stores that just wrote them.
+template <size_t count>
+void copy_words(const volatile uint64_t* from, uint64_t* to) {
+#pragma GCC unroll 4
+  for (size_t i = 0; i < count; ++i)
+    to[i] = from[i];
+}
+
 // An intrusive first-in, first-out list. Its user provides the lock.
 class FiberQueue {
  public:

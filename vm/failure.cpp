@@ -127,7 +127,7 @@ void fail_with_deadlock(Machine& machine, const std::vector<sched::Fiber*>& stuc
       continue;
     }
     const std::string_view state = fiber.suspended ? "is suspended"
-                                   : fiber.unfinished == bytecode::Service::take
+                                   : fiber.service == bytecode::Service::take
                                        ? "waits to take from an mvar"
                                        : "waits for a thread to end";
     for (const Backtrace& trace : walk_all_threads(machine, fiber.stack_pointer, fiber.frame))

@@ -52,8 +52,8 @@ struct Fiber final : sched::Fiber {
   jit::Continuation* continuation = nullptr;
   std::array<uint64_t, 4> arguments{};
 
-  // How it goes on: by repeating a service, from a snapshot, or else by returning.
-  std::optional<bytecode::Service> unfinished;
+  // How it goes on: by repeating its last service, from a snapshot, or else by returning.
+  bytecode::Service service{};
   bool has_snapshot = false;
   FunctionId function;
   std::unique_ptr<Extras> lazy_extras;

@@ -57,6 +57,8 @@ uint64_t perform(Runner& runner, Helper helper) {
     case Helper::pattern_stored:
       runner.machine.heap.note_pattern_stored(std::bit_cast<const char*>(first));
       break;
+    case Helper::advance_mark:
+      return heap::advance_mark(std::bit_cast<char*>(first), second / 16, second % 16) ? 1 : 0;
     case Helper::refill_threads:
       context.worker.runtime.refill_threads(context.worker);
       break;

@@ -77,7 +77,7 @@ sched::Stop Machine::run(sched::Worker& worker, sched::Fiber& fiber) {
   trace_->open(worker.index, name_of(FunctionId(fiber.thread->function)));
   const sched::Stop stop = Runner::of(worker).run(own);
   if (stop == sched::Stop::blocked)
-    trace_->add(worker.index, Trace::Kind::block, bytecode::name_of(*own.unfinished),
+    trace_->add(worker.index, Trace::Kind::block, bytecode::name_of(own.service),
                 sched::now_nanoseconds(), 0);
   trace_->close(worker.index);
   return stop;

@@ -54,9 +54,8 @@ Stop Runner::run(Fiber& next) {
   return exit == Exit::interrupted ? Stop::interrupted : stop;
 }
 
-Exit Runner::start() {
+inline Exit Runner::start() {
   fiber->function = FunctionId(context.callee = fiber->thread->function);
-  fiber->unfinished.reset();
   fiber->has_snapshot = false;
   fiber->lazy_extras.reset();
   std::copy_n(fiber->thread->words(), machine.module.functions[context.callee].parameter_words,
@@ -68,24 +67,25 @@ Exit Runner::start() {
   return Exit::called;
 }
 
-Exit Runner::resume() {
+inline Exit Runner::resume() {
   context.stack = fiber->stack_pointer;
   context.frame = fiber->frame;
   context.continuation = fiber->continuation;
-  if (std::exchange(fiber->has_snapshot, false)) {
+  if (fiber->has_snapshot) {
+    fiber->has_snapshot = false;
     context.snapshot = fiber->extras().snapshot;
     std::copy(fiber->extras().arguments.begin(), fiber->extras().arguments.end(),
               context.arguments());
     return jit::reenter(context, context.stack, context.frame);
   }
-  std::copy(fiber->arguments.begin(), fiber->arguments.end(), context.arguments());
-  const auto service = std::exchange(fiber->unfinished, std::nullopt);
-  return service && run_service(context, static_cast<uint32_t>(*service)) != Exit::none
+  sched::copy_words<4>(fiber->arguments.data(), context.arguments());
+  return fiber->repeating &&
+                 run_service(context, static_cast<uint32_t>(fiber->service)) != Exit::none
              ? Exit::stopped
              : Exit::returned;
 }
 
-Exit Runner::step(Exit exit) {
+inline Exit Runner::step(Exit exit) {
   if (exit == Exit::called) {
     FunctionState& callee = machine.tiering.function(context.callee);
     const void* entry = machine.tiering.on_call(callee, context.worker.index);
@@ -114,11 +114,11 @@ void Runner::end_thread() {
   stop = Stop::ended;
 }
 
-void Runner::save(Exit exit) {
+inline void Runner::save(Exit exit) {
   fiber->stack_pointer = context.stack;
   fiber->frame = context.frame;
   fiber->continuation = context.continuation;
-  std::copy_n(context.arguments(), fiber->arguments.size(), fiber->arguments.begin());
+  sched::copy_words<4>(context.arguments(), fiber->arguments.data());
   if (exit != Exit::interrupted)
     return;
   fiber->has_snapshot = true;

@@ -35,7 +35,19 @@ sched::MVar& mvar_at(Runner& runner, heap::Ref ref) {
   return *reinterpret_cast<sched::MVar*>(heap::cells_of(ref));
 }
 
-Stop perform(Runner& runner, Service service) {
+Stop take(Runner& runner, uint64_t* words) {
+  if (!runner.fiber->repeating)
+    return mvar_at(runner, words[0]).take(runner.context.worker, words);
+  sched::copy_words<3>(runner.fiber->value.data(), words);
+  return Stop::none;
+}
+
+Stop put(Runner& runner, const uint64_t* words) {
+  mvar_at(runner, words[0]).put(runner.context.worker, words + 1);
+  return Stop::none;
+}
+
+[[gnu::noinline]] Stop perform(Runner& runner, Service service) {
   sched::Worker& worker = runner.context.worker;
   uint64_t* words = runner.context.arguments();
   sched::Value value{};
@@ -72,11 +84,6 @@ Stop perform(Runner& runner, Service service) {
       words[0] = allocate(runner, words[0], 1);
       new (heap::cells_of(words[0])) sched::MVar();
       break;
-    case Service::take:
-      if (!runner.fiber->repeating) return giving_value(mvar_at(runner, words[0]).take(worker, value));
-      value = runner.fiber->value;
-      return giving_value(Stop::none);
-    case Service::put: mvar_at(runner, words[0]).put(worker, {words[1], words[2], words[3]}); break;
     case Service::bind: case Service::unbind: case Service::throw_to:
       return run_continuation_service(runner, service);
     default: run_dynamic_service(runner, service);
@@ -89,11 +96,13 @@ jit::Exit run_generally(Runner& runner, Service service) {
   Fiber& fiber = *runner.fiber;
   Stop stop = Stop::none;
   do {
-    stop = perform(runner, service);
+    uint64_t* words = runner.context.arguments();
+    stop = service == Service::take  ? take(runner, words)
+           : service == Service::put ? put(runner, words)
+                                     : perform(runner, service);
     fiber.repeating = stop == Stop::retry || stop == Stop::blocked;
   } while (stop == Stop::retry && !runner.must_stop());
-  if (fiber.repeating)
-    fiber.unfinished = service;
+  fiber.service = service;
   if (stop == Stop::retry || (stop == Stop::none && runner.must_stop()))
     stop = Stop::interrupted;
   runner.stop = stop;

@@ -25,8 +25,7 @@ class Diamond {
 
   bool match() {
     const Block& head = function_[head_];
-    if (head.succs.size() != 2 ||
-        std::min(head.probability, 1 - head.probability) < least_probability)
+    if (head.succs.size() != 2)
       return false;
     BlockId ends[2];
     for (const int side : {0, 1}) {
@@ -38,6 +37,12 @@ class Diamond {
         (is_harmless(function_[arm.insts[i]]) ? speculated_ : shared_[side])
             .push_back(arm.insts[i]);
     }
+    // The counts come from the start of a run, so they are trusted less when less is at stake. A
+    // bare choice, such as a minimum, is always converted.
+    const size_t work = speculated_.size() + shared_[0].size();
+    if (work != 0 && std::min(head.probability, 1 - head.probability) <
+                         least_probability / (work <= 2 ? 4.0F : 1.0F))
+      return false;
     merge_ = ends[0];
     if (merge_ != ends[1] || merge_ == head_ || speculated_.size() > max_speculated ||
         !arms_agree())

@@ -31,6 +31,7 @@ bool evaluate_loops(Function& function);
 bool convert_branches(Function& function);
 bool version_loops(Function& function);
 bool vectorize_loops(Function& function, int lanes);
+bool trust_marks(Function& function);
 bool unroll_loops(Function& function);
 bool reduce_strength(Function& function);
 // The last simplify(), which also expands divisions by constants.

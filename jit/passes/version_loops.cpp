@@ -82,7 +82,8 @@ class Versioner {
     test_pattern,
     test_range,
     hoist_load,
-    keep_in_register
+    keep_in_register,
+    carry
   };
   struct Step {
     Action action;
@@ -132,6 +133,37 @@ class Versioner {
     for (const Value check : range_checks)
       if (induction_->is_counted() && induction_->is_affine(function_[check].args[0]))
         steps_.push_back({Action::test_range, check, function_[check]});
+    if (stores_.size() == 1 &&
+        (pinned_shapes & (effect::writing(function_[stores_[0]].shape) | effect::frees)) == 0)
+      choose_carried(stores_[0]);
+  }
+
+  // Finds the loads of what the loop's only store wrote in the iteration before.
+  void choose_carried(Value only_store) {
+    const Inst& store = function_[only_store];
+    const auto split = [&](Value index) {
+      const Inst& sum = function_[index];
+      return sum.op == Op::add && function_.is_constant(sum.args[1])
+                 ? std::pair(sum.args[0], static_cast<uint64_t>(function_[sum.args[1]].number))
+                 : std::pair(index, uint64_t{0});
+    };
+    const auto [position, ahead] = split(store.args[1]);
+    const auto stride =
+        static_cast<uint64_t>(induction_->constant_stride(store.args[1]).value_or(0));
+    if (stride == 0 || !graph_.dominates(store.block, loop_.latch) ||
+        !induction_->is_invariant(store.args[0]) || function_[store.args[0]].op != Op::cells)
+      return;
+    for (const BlockId block : blocks_) {
+      for (const Value value : function_[block].insts) {
+        const Inst& load = function_[value];
+        if (value == only_store)
+          return;
+        if (load.op == Op::load && graph_.dominates(block, store.block) &&
+            load.args[0] == store.args[0] && load.shape == store.shape &&
+            split(load.args[1]) == std::pair(position, ahead - stride))
+          steps_.push_back({Action::carry, value, load});
+      }
+    }
   }
 
   static bool same_cell(const Inst& left, const Inst& right) {
@@ -156,7 +188,7 @@ class Versioner {
       const Inst& load = function_[step.value];
       for (const Value value : stores_) {
         const Inst& store = function_[value];
-        if (load.op != Op::load || !may_overlap(load, store))
+        if (load.op != Op::load || step.action == Action::carry || !may_overlap(load, store))
           continue;
         if (++tests <= max_alias_tests && induction_->is_invariant(store.args[0]) &&
             (store.args[0] != load.args[0] || is_sweep(store.args[1])))
@@ -194,9 +226,11 @@ class Versioner {
     if (step.action == Action::test_pattern)
       return code.require({Cond::ne, bits_of(code, inst.args[2]), pattern}, fallback_);
     const Value length = code.make(Op::length, function_[inst.args[0]].args[0], inst.args[0]);
-    code.require({Cond::below, inst.args[1], code.make(Op::mul, length, word_count(inst.shape))},
+    const Value index = induction_->start(code, inst.args[1]);
+    code.require({Cond::below, index, code.make(Op::mul, length, word_count(inst.shape))},
                  fallback_);
     Inst peek = inst;
+    peek.args[1] = index;
     peek.checked = false;
     Value loaded = function_.append(code.block(), peek);
     if (inst.checked && inst.shape == Shape::boolean)
@@ -205,8 +239,11 @@ class Versioner {
       code.require({Cond::ne, bits_of(code, loaded), pattern}, fallback_);
     if (inst.shape == Shape::pair && inst.checked)
       loaded = code.make(Op::pin, loaded, loaded);
-    if (step.action == Action::keep_in_register) {
+    if (step.action != Action::hoist_load) {
       registers_.emplace_back(step.value, function_.add_variable(inst.kind));
+      // From here on, the load stands for the cell that the store writes.
+      if (step.action == Action::carry)
+        inst.args[1] = function_[stores_[0]].args[1];
       function_.append(code.block(),
                        {Op::set_variable, Kind::none, {loaded}, registers_.back().second});
       return;
@@ -258,7 +295,7 @@ class Versioner {
   void rebuild(BlockId block) {
     std::unordered_set<uint32_t> tested;
     for (const Step& step : steps_)
-      if (step.action != Action::keep_in_register)
+      if (step.action != Action::keep_in_register && step.action != Action::carry)
         tested.insert(step.value);
     for (const Value value : std::exchange(function_[block].insts, {})) {
       if (tested.contains(value))

@@ -153,6 +153,7 @@ void Emitter::emit_step(const Step& step) {
     case Op::cells: return emit_cells(step.out(), step.operands[0]);
     case Op::length: return emit_length(step);
     case Op::cell_type: return emit_cell_type(step);
+    case Op::is_initialized: return emit_is_initialized(step);
     case Op::check: return emit_check(step);
     case Op::load: return emit_load(step);
     case Op::store: return emit_store(step);

@@ -42,6 +42,32 @@ void Emitter::emit_cell_type(const Step& step) {
   as_.mov(step.out(), x86::ptr(step.out(), offsetof(heap::Page, tag)));
 }
 
+void Emitter::emit_is_initialized(const Step& step) {
+  const int cell_size = step.inst.scale();
+  const Label done = as_.newLabel();
+  const Label partial = out_of_line([this, step, cell_size, done] {
+    // The helper is needed only if the cell at the mark has been stored to since the last look.
+    as_.cmp(x86::ptr(step.in(0), x86::rax, cell_size == 1 ? 0 : 3, 0, cell_size),
+            cell_size == 1 ? 1 : heap::uninitialized);
+    as_.j(cell_size == 1 ? x86::CondCode::kA : x86::CondCode::kE, done);
+    as_.mov(CONTEXT_FIELD(helper_arguments[0]), step.in(0));
+    as_.imul(x86::rax, step.in(1), 16);
+    as_.add(x86::rax, cell_size);
+    as_.mov(CONTEXT_FIELD(helper_arguments[1]), x86::rax);
+    call_helper(Helper::advance_mark);
+    as_.mov(step.out(), x86::rax);
+    as_.jmp(done);
+  });
+  as_.xor_(step.out().r32(), step.out().r32());
+  as_.cmp(step.in(1), max_inline_length(cell_size));
+  as_.short_().jbe(done);
+  as_.mov(x86::rax, x86::ptr(step.in(0), heap::mark_offset));
+  as_.cmp(x86::rax, step.in(1));
+  as_.jb(partial);
+  as_.inc(step.out().r32());
+  as_.bind(done);
+}
+
 Label Emitter::pattern_path(Helper helper, const x86::Mem& address, const Label& resume) {
   return out_of_line([this, helper, address, resume] {
     as_.lea(x86::rax, address);

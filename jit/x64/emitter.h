@@ -125,6 +125,7 @@ class Emitter {
   void emit_cells(const x86::Gp& to, const Location& reference);
   void emit_length(const Step& step);
   void emit_cell_type(const Step& step);
+  void emit_is_initialized(const Step& step);
   void emit_load(const Step& step);
   void emit_store(const Step& step);
   void emit_note_pattern(const Step& step);

@@ -40,6 +40,8 @@ Demands demands(const Function& function, const Inst& inst) {
       return {varies(0) ? first : 0, 2, true};
     case Op::release:
       return {first | second, 1};
+    case Op::is_initialized:
+      return {first | second, 0, true};
     case Op::spawn:
       return {0, 1};
     case Op::claim:

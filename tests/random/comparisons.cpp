@@ -35,7 +35,7 @@ std::string report(const std::string& options, const Outcome& outcome, const Out
 
 std::string compare_tiers(uint64_t seed) {
   const std::string program = random_program(seed);
-  const std::string n = cat(' ', 4 + seed * 7 % 41);
+  const std::string n = cat(' ', seed % 16 == 0 ? 250 : 4 + seed * 7 % 53);
   const Outcome expected = run_text(program, "--tier=interp -p" + n);
   const bool is_sane = expected.status == 0 ||
                        (expected.status == 2 && expected.err.starts_with("error: <stdin>:") &&

@@ -72,7 +72,7 @@ void ProgramGenerator::define_function() {
   functions_.push_back(function);
 }
 
-// Tail calls, accumulating calls and trees of calls, at most `n / 8` or `n` deep.
+// Tail calls, accumulating calls and trees of calls, some `n` in all.
 void ProgramGenerator::define_recursion() {
   const Text name = fresh("@r");
   const int calls = between(1, 2);
@@ -83,7 +83,7 @@ void ProgramGenerator::define_recursion() {
   when(value("bool", {"le", "n", number(0)}), [&] { line({"ret", expression("int", 2)}); });
   if (chance(20))
     line({"print", "x"});
-  const Text smaller = integer({"sub", "n", number(calls == 1 ? 1 : 8)});
+  const Text smaller = integer({calls == 1 ? "sub" : "div", "n", number(calls)});
   const auto recurse = [&] {
     return integer({"call", name, smaller, chance(50) ? "y" : expression("int", 1),
                     chance(50) ? "x" : operand("int")});

@@ -23,7 +23,7 @@ std::ostream& operator<<(std::ostream& stream, const Outcome& outcome);
 struct Command {
   std::vector<std::string> words;  // After the program's name.
   std::string input{};
-  double time_limit = 120;
+  double time_limit = 60;
   std::string program = BRILJIT_BINARY;
   std::function<void()> in_child{};          // Runs just before exec.
   std::function<void(int pid)> meanwhile{};  // Runs in the parent.
