@@ -56,6 +56,9 @@ class Graph {
   }
   // A preorder of the dominator tree in which every forward edge goes forward.
   const std::vector<uint32_t>& tree_order() const { return tree_order_; }
+  // The places in that order at which a node's subtree starts and ends.
+  uint32_t tree_rank(uint32_t node) const { return tree_rank_[node]; }
+  uint32_t tree_end(uint32_t node) const { return tree_rank_[node] + tree_size_[node]; }
 
  private:
   void find_dominators(const std::vector<uint32_t>& preorder, const std::vector<uint32_t>& parent);

@@ -82,8 +82,6 @@ void Inference::propagate() {
     work.push_back(access);
   }
   for (size_t i = 0; i < reaching_.merges().size(); ++i) {
-    if (!reaching_.merges()[i].live)
-      continue;
     for (const uint32_t input : reaching_.inputs(reaching_.merges()[i])) {
       dependences.emplace_back(input, reaching_.merge_value(i));
       web_of_.merge(input, reaching_.merge_value(i));

@@ -1,17 +1,29 @@
 #include "frontend/reaching.h"
 
+#include <algorithm>
+
 namespace briljit {
 namespace {
 
-Groups dominance_frontiers(const Graph& graph) {
+// Dominance frontiers, less the members that iterating them finds anyway. In a deep nest of loops
+// the full frontiers would be quadratic.
+Groups reduced_frontiers(const Graph& graph) {
   Groups::Pairs pairs;
   std::vector<uint32_t> last_added(graph.size(), no_index);
-  for (const uint32_t block : graph.order()) {
+  std::vector<uint32_t> header(graph.size(), no_index);  // A member that dominates the block.
+  for (size_t i = graph.order().size(); i-- > 0;) {
+    const uint32_t block = graph.order()[i];
+    const uint32_t stop = graph.dominator(block);
     for (uint32_t at : graph.predecessors(block)) {
-      for (; graph.reachable(at) && at != graph.dominator(block) && last_added[at] != block;
-           at = graph.dominator(at)) {
-        last_added[at] = block;
+      while (graph.reachable(at) && at != stop && std::exchange(last_added[at], block) != block) {
+        if (header[at] != no_index && header[at] != stop && graph.dominates(stop, header[at])) {
+          at = header[at];
+          continue;
+        }
         pairs.emplace_back(at, block);
+        if (at != block && graph.dominates(block, at))
+          header[at] = block;
+        at = graph.dominator(at);
       }
     }
   }
@@ -20,113 +32,146 @@ Groups dominance_frontiers(const Graph& graph) {
 
 }  // namespace
 
+// Resolves the reads of one variable at a time. Only merges that a read needs are created.
+class Reaching::Solver {
+ public:
+  Solver(Reaching& result, const std::vector<Access>& accesses)
+      : result_(result),
+        graph_(result.graph_),
+        accesses_(accesses),
+        frontiers_(reduced_frontiers(graph_)),
+        blocks_(graph_.size()) {}
+
+  // `writes` has the last write of each block, and `reads` those that no write precedes in theirs.
+  void solve(uint32_t variable, std::span<const uint32_t> writes, std::span<const uint32_t> reads) {
+    variable_ = variable;
+    sources_.clear();
+    for (const uint32_t write : writes)
+      touch(accesses_[write].block).last_write = write;
+    place_merges(find_root(reads));
+    index_sources();
+    const size_t first_merge = result_.merges_.size();
+    for (const uint32_t read : reads)
+      result_.seen_[read] = at_start(accesses_[read].block);
+    for (size_t i = first_merge; i < result_.merges_.size(); ++i) {
+      result_.merges_[i].first_input = result_.inputs_.size();
+      for (const uint32_t from : graph_.predecessors(result_.merges_[i].block))
+        result_.inputs_.push_back(graph_.reachable(from) ? at_end(from) : result_.merge_value(i));
+    }
+  }
+
+ private:
+  struct BlockState {
+    uint32_t variable = no_index;  // The rest is about this one.
+    uint32_t last_write = no_index;
+    bool merges = false;
+    uint32_t merge_value = no_index;
+  };
+
+  BlockState& touch(uint32_t block) {
+    if (blocks_[block].variable != variable_) {
+      blocks_[block] = {variable_};
+      sources_.push_back(block);
+    }
+    return blocks_[block];
+  }
+
+  // A block whose write comes before every other access. No merge is needed outside its subtree.
+  uint32_t find_root(std::span<const uint32_t> reads) const {
+    const uint32_t root =
+        *std::min_element(sources_.begin(), sources_.end(),
+                          [&](uint32_t a, uint32_t b) { return graph_.rank(a) < graph_.rank(b); });
+    const auto is_below = [&](uint32_t read) {
+      return accesses_[read].block != root && graph_.dominates(root, accesses_[read].block);
+    };
+    return std::all_of(reads.begin(), reads.end(), is_below) ? root : 0;
+  }
+
+  void place_merges(uint32_t root) {
+    for (size_t i = 0; i < sources_.size(); ++i) {
+      for (const uint32_t target : frontiers_[sources_[i]])
+        if (target != root && graph_.dominates(root, target))
+          touch(target).merges = true;
+    }
+  }
+
+  // Cuts the preorder of the dominator tree into runs that have the same nearest source above them.
+  void index_sources() {
+    std::sort(sources_.begin(), sources_.end(),
+              [&](uint32_t a, uint32_t b) { return graph_.tree_rank(a) < graph_.tree_rank(b); });
+    runs_.assign(1, {0, no_index});
+    const auto close = [&] {
+      const uint32_t end = graph_.tree_end(open_.back());
+      open_.pop_back();
+      runs_.emplace_back(end, open_.empty() ? no_index : open_.back());
+    };
+    for (const uint32_t block : sources_) {
+      while (!open_.empty() && !graph_.dominates(open_.back(), block))
+        close();
+      runs_.emplace_back(graph_.tree_rank(block), open_.emplace_back(block));
+    }
+    while (!open_.empty())
+      close();
+  }
+
+  uint32_t at_end(uint32_t block) {
+    const uint32_t source =
+        std::prev(std::upper_bound(runs_.begin(), runs_.end(),
+                                   std::pair(graph_.tree_rank(block), no_index),
+                                   [](auto a, auto b) { return a.first < b.first; }))
+            ->second;
+    if (source == no_index)
+      return result_.initial_value(variable_);
+    return blocks_[source].last_write != no_index ? blocks_[source].last_write : at_start(source);
+  }
+
+  uint32_t at_start(uint32_t block) {
+    BlockState& state = blocks_[block];
+    if (state.variable != variable_ || !state.merges)
+      return block == 0 ? result_.initial_value(variable_) : at_end(graph_.dominator(block));
+    if (state.merge_value == no_index) {
+      state.merge_value = result_.merge_value(result_.merges_.size());
+      result_.merges_.push_back({block, variable_, 0});
+    }
+    return state.merge_value;
+  }
+
+  Reaching& result_;
+  const Graph& graph_;
+  const std::vector<Access>& accesses_;
+  const Groups frontiers_;
+  std::vector<BlockState> blocks_;
+  uint32_t variable_ = 0;
+  std::vector<uint32_t> sources_, open_;  // Sources are the blocks that write or merge.
+  Groups::Pairs runs_;
+};
+
 Reaching::Reaching(const Graph& graph, size_t variables, const std::vector<Access>& accesses)
     : graph_(graph), seen_(accesses.size()), first_merge_(accesses.size() + variables) {
-  place_merges(variables, accesses);
-  rename(variables, accesses);
-  mark_live();
-}
-
-void Reaching::place_merges(size_t variables, const std::vector<Access>& accesses) {
   Groups::Pairs writes;
-  Groups::Pairs exposed_reads;
-  std::vector<uint32_t> written_in(variables, no_index);
-  for (const Access& access : accesses) {
-    if (!graph_.reachable(access.block) || written_in[access.variable] == access.block)
-      continue;
-    (access.writes ? writes : exposed_reads).emplace_back(access.variable, access.block);
-    if (access.writes)
-      written_in[access.variable] = access.block;
-  }
-  const Groups writers(variables, writes);
-  const Groups readers(variables, exposed_reads);
-  const Groups frontiers = dominance_frontiers(graph_);
-  std::vector<uint32_t> merged(graph_.size(), no_index);
-  std::vector<uint32_t> work;
-  for (uint32_t variable = 0; variable < variables; ++variable) {
-    // Most variables are local to a block or have one write above all their reads.
-    const auto blocks = writers[variable];
-    bool needs_merges = false;
-    for (const uint32_t reader : readers[variable])
-      needs_merges |=
-          blocks.size() != 1 || blocks[0] == reader || !graph_.dominates(blocks[0], reader);
-    if (needs_merges)
-      work.assign(blocks.begin(), blocks.end());
-    while (!work.empty()) {
-      const uint32_t block = work.back();
-      work.pop_back();
-      for (const uint32_t target : frontiers[block]) {
-        if (std::exchange(merged[target], variable) == variable)
-          continue;
-        merges_.push_back({target, variable, static_cast<uint32_t>(inputs_.size())});
-        inputs_.resize(inputs_.size() + graph_.predecessors(target).size(),
-                       merge_value(merges_.size() - 1));
-        work.push_back(target);
-      }
-    }
-  }
-}
-
-void Reaching::rename(size_t variables, const std::vector<Access>& accesses) {
-  Groups::Pairs pairs;
+  Groups::Pairs reads;
+  std::vector<uint32_t> latest(variables, no_index);  // In `writes`.
   for (uint32_t i = 0; i < accesses.size(); ++i) {
-    pairs.emplace_back(accesses[i].block, i);
-    seen_[i] = initial_value(accesses[i].variable);
-  }
-  const Groups accesses_of(graph_.size(), pairs);
-  pairs.clear();
-  Groups::Pairs outgoing;
-  std::vector<uint32_t> variable_of_input(inputs_.size());
-  for (uint32_t i = 0; i < merges_.size(); ++i) {
-    pairs.emplace_back(merges_[i].block, i);
-    uint32_t input = merges_[i].first_input;
-    for (const uint32_t from : graph_.predecessors(merges_[i].block)) {
-      variable_of_input[input] = merges_[i].variable;
-      outgoing.emplace_back(from, input++);
+    const auto [block, variable, is_write] = accesses[i];
+    seen_[i] = is_write ? i : initial_value(variable);
+    if (!graph.reachable(block))
+      continue;
+    if (latest[variable] != no_index && accesses[writes[latest[variable]].second].block == block) {
+      uint32_t& local = writes[latest[variable]].second;
+      seen_[i] = local = is_write ? i : local;
+    } else if (is_write) {
+      latest[variable] = writes.size();
+      writes.emplace_back(variable, i);
+    } else {
+      reads.emplace_back(variable, i);
     }
   }
-  const Groups merges_of(graph_.size(), pairs);
-  const Groups inputs_from(graph_.size(), outgoing);
-
-  struct Undo {
-    uint32_t block, variable, value;
-  };
-  std::vector<Undo> undo;
-  std::vector<uint32_t> current(variables);
+  const Groups writes_of(variables, writes);
+  const Groups reads_of(variables, reads);
+  Solver solver(*this, accesses);
   for (uint32_t variable = 0; variable < variables; ++variable)
-    current[variable] = initial_value(variable);
-  for (const uint32_t block : graph_.tree_order()) {
-    for (; !undo.empty() && !graph_.dominates(undo.back().block, block); undo.pop_back())
-      current[undo.back().variable] = undo.back().value;
-    const auto assign = [&](uint32_t variable, uint32_t value) {
-      undo.push_back({block, variable, std::exchange(current[variable], value)});
-    };
-    for (const uint32_t merge : merges_of[block])
-      assign(merges_[merge].variable, merge_value(merge));
-    for (const uint32_t access : accesses_of[block]) {
-      if (accesses[access].writes)
-        assign(accesses[access].variable, access);
-      seen_[access] = current[accesses[access].variable];
-    }
-    for (const uint32_t input : inputs_from[block])
-      inputs_[input] = current[variable_of_input[input]];
-  }
-}
-
-void Reaching::mark_live() {
-  std::vector<uint32_t> work;
-  const auto use = [&](uint32_t value) {
-    if (value >= first_merge_ && !std::exchange(merges_[value - first_merge_].live, true))
-      work.push_back(value - first_merge_);
-  };
-  for (const uint32_t value : seen_)
-    use(value);
-  while (!work.empty()) {
-    const Merge& merge = merges_[work.back()];
-    work.pop_back();
-    for (const uint32_t value : inputs(merge))
-      use(value);
-  }
+    if (!writes_of[variable].empty() && !reads_of[variable].empty())
+      solver.solve(variable, writes_of[variable], reads_of[variable]);
 }
 
 }  // namespace briljit

@@ -20,10 +20,9 @@ class Reaching {
     uint32_t block;
     uint32_t variable;
     uint32_t first_input;  // One input for each predecessor.
-    bool live = false;     // Whether any read depends on it.
   };
 
-  // The accesses of one block are in execution order. The entry has no predecessor.
+  // The accesses of one block are together and in execution order. The entry has no predecessor.
   Reaching(const Graph& graph, size_t variables, const std::vector<Access>& accesses);
 
   // The value that a read sees. In an unreachable block it is the variable's value on entry.
@@ -39,9 +38,7 @@ class Reaching {
   }
 
  private:
-  void place_merges(size_t variables, const std::vector<Access>& accesses);
-  void rename(size_t variables, const std::vector<Access>& accesses);
-  void mark_live();
+  class Solver;
 
   const Graph& graph_;
   std::vector<uint32_t> seen_, inputs_;

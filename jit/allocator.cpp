@@ -290,7 +290,7 @@ void Allocator::define_fixed(Value value) {
 
 void split_critical_edges(Function& function) {
   for (const BlockId id : function.blocks()) {
-    const std::vector<BlockId>& preds = function[id].preds;
+    const Edges& preds = function[id].preds;
     for (size_t i = 0; preds.size() > 1 && i < preds.size(); ++i)
       if (function[preds[i]].succs.size() > 1)
         function.split_edge(id, i);

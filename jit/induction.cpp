@@ -164,20 +164,29 @@ Value Induction::repeats(Appender& code, BlockId otherwise) {
   return code.make(Op::div, distance, step);
 }
 
-std::optional<int64_t> Induction::constant_repeats() {
-  if (!is_counted())
-    return std::nullopt;
-  // Emitting into blocks that nothing reaches is the simplest way to fold the count.
+// Emitting into blocks that nothing reaches is the simplest way to fold an expression.
+std::optional<int64_t> Induction::fold(const std::function<Value(Appender&, BlockId)>& emit) {
   const BlockId scratch = function_.add_block();
   const BlockId failed = function_.add_block();
   Appender code(function_, scratch);
-  const auto count = function_.constant_of(repeats(code, failed));
+  const auto number = function_.constant_of(emit(code, failed));
   const bool exact = code.block() == scratch;
   for (size_t block = scratch; block < function_.block_count(); ++block)
     function_[BlockId(block)] = {};
   starts_.clear();
   strides_.clear();
-  return exact ? count : std::nullopt;
+  return exact ? number : std::nullopt;
+}
+
+std::optional<int64_t> Induction::constant_repeats() {
+  return is_counted() ? fold([&](Appender& code, BlockId failed) { return repeats(code, failed); })
+                      : std::nullopt;
+}
+
+std::optional<int64_t> Induction::constant_distance(Value from, Value to) {
+  return fold([&](Appender& code, BlockId /*failed*/) {
+    return code.make(Op::sub, start(code, to), start(code, from));
+  });
 }
 
 void open_preheader(Function& function, const Loop& loop) {

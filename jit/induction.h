@@ -1,6 +1,7 @@
 // Values that change by a fixed stride in each iteration of a loop, and its trip count.
 #pragma once
 
+#include <functional>
 #include <unordered_set>
 
 #include "jit/folder.h"
@@ -33,6 +34,8 @@ class Induction {
   Value repeats(Appender& code, BlockId otherwise);
   // The same, if it is a constant.
   std::optional<int64_t> constant_repeats();
+  // The difference between two affine values in the first iteration, if it is a constant.
+  std::optional<int64_t> constant_distance(Value from, Value to);
 
  private:
   struct Form {
@@ -41,6 +44,7 @@ class Induction {
   };
 
   Form form(Value value, int depth = 0);
+  std::optional<int64_t> fold(const std::function<Value(Appender&, BlockId)>& emit);
   Form phi_form(Value phi);
   // Whether the value is the phi plus invariants, which go to `terms` with their signs.
   bool steps_from(Value value, Value phi, std::vector<std::pair<Value, Op>>& terms) const;

@@ -48,7 +48,7 @@ void Inst::set_condition(Condition condition) {
 
 // The hints keep this constant in time when thousands of branches share a target.
 size_t Function::pred_index(BlockId block, BlockId pred) {
-  const std::vector<BlockId>& preds = blocks_[block].preds;
+  const Edges& preds = blocks_[block].preds;
   for (const uint32_t hint : blocks_[pred].edge_hints)
     if (hint < preds.size() && preds[hint] == pred)
       return hint;
@@ -89,6 +89,7 @@ Value Function::constant(int64_t bits, Kind kind) {
 Value Function::create(BlockId block, Inst inst) {
   inst.block = block;
   insts_.push_back(std::move(inst));
+  replacements_.emplace_back();
   return Value(insts_.size() - 1);
 }
 
@@ -101,7 +102,7 @@ Value Function::insert_before_end(BlockId block, Inst inst) {
                                       create(block, std::move(inst)));
 }
 
-Value Function::add_phi(BlockId block, Kind kind, std::vector<Value> args) {
+Value Function::add_phi(BlockId block, Kind kind, Arguments args) {
   return blocks_[block].phis.emplace_back(create(block, {Op::phi, kind, std::move(args)}));
 }
 
@@ -122,10 +123,10 @@ SiteId Function::add_site(Site site) {
 
 Value Function::resolve(Value value) {
   Value last = value;
-  while (insts_[last].replacement.valid())
-    last = insts_[last].replacement;
+  while (is_replaced(last))
+    last = replacements_[last];
   while (value != last)
-    value = std::exchange(insts_[value].replacement, last);
+    value = std::exchange(replacements_[value], last);
   return last;
 }
 
@@ -135,13 +136,14 @@ void Function::resolve_args(Inst& inst) {
 }
 
 void Function::apply_replacements() {
+  if (!std::exchange(has_replacements_, false))
+    return;
   for (size_t i = 0; i < blocks_.size(); ++i) {
     for (std::vector<Value>* list : {&blocks_[i].phis, &blocks_[i].insts}) {
       std::erase_if(*list, [&](Value value) {
-        Inst& inst = insts_[value];
-        if (!inst.replacement.valid())
-          resolve_args(inst);
-        return inst.replacement.valid();
+        if (!is_replaced(value))
+          resolve_args(insts_[value]);
+        return is_replaced(value);
       });
     }
   }
@@ -170,14 +172,14 @@ void Function::remove_pred(BlockId block, size_t index) {
   set_pred(block, index, blocks_[block].preds.back());
   blocks_[block].preds.pop_back();
   for (const Value phi : blocks_[block].phis) {
-    std::vector<Value>& args = insts_[phi].args;
+    Arguments& args = insts_[phi].args;
     args[index] = args.back();
     args.pop_back();
   }
 }
 
 void Function::keep_only_successor(BlockId block, size_t index) {
-  std::vector<BlockId>& succs = blocks_[block].succs;
+  Edges& succs = blocks_[block].succs;
   const BlockId dropped = succs[1 - index];
   remove_pred(dropped, pred_index(dropped, block));
   succs = {succs[index]};

@@ -9,6 +9,7 @@
 #include "frontend/bytecode.h"
 #include "frontend/graph.h"
 #include "jit/context.h"
+#include "jit/small_vector.h"
 #include "jit/stable_vector.h"
 
 namespace briljit::jit {
@@ -16,6 +17,8 @@ namespace briljit::jit {
 using Value = Id<struct ValueTag>;
 using BlockId = Id<struct BlockTag>;
 using SiteId = Id<struct SiteTag>;
+using Arguments = SmallVector<Value>;
+using Edges = SmallVector<BlockId>;
 using bytecode::FunctionId;
 namespace effect = bytecode::effect;
 
@@ -137,7 +140,7 @@ struct Site {
 struct Inst {
   Op op = Op::constant;
   Kind kind = Kind::none;
-  std::vector<Value> args{};
+  Arguments args{};
   int64_t number = 0;
   Cond cond = Cond::eq;
   Shape shape = Shape::word;  // Of the cell that is accessed.
@@ -146,7 +149,6 @@ struct Inst {
   uint16_t effects = effect::none;
   BlockId block{};
   SiteId site{};
-  Value replacement{};
 
   bool is_pure() const;
   bool is_kept() const;
@@ -161,7 +163,7 @@ struct Inst {
 struct Block {
   std::vector<Value> phis;   // With one argument for each predecessor.
   std::vector<Value> insts;  // The last one is a jump, branch, ret or unreachable.
-  std::vector<BlockId> preds, succs;
+  Edges preds, succs;
   float probability = 0.5F;     // That a branch goes to its first successor.
   float samples = 0;            // How many observations that rests on.
   bool is_fallback = false;     // It heads a loop that runs only when a faster copy cannot.
@@ -196,13 +198,17 @@ class Function {
   Value create(BlockId block, Inst inst);
   Value append(BlockId block, Inst inst);
   Value insert_before_end(BlockId block, Inst inst);
-  Value add_phi(BlockId block, Kind kind, std::vector<Value> args);
+  Value add_phi(BlockId block, Kind kind, Arguments args);
   BlockId add_block();
   int64_t add_variable(Kind kind);
   SiteId add_site(Site site);
 
   // Replaced instructions stay listed, and their users unchanged, until apply_replacements().
-  void replace(Value old, Value with) { insts_[old].replacement = with; }
+  void replace(Value old, Value with) {
+    replacements_[old] = with;
+    has_replacements_ = true;
+  }
+  bool is_replaced(Value value) const { return replacements_[value].valid(); }
   Value resolve(Value value);
   void resolve_args(Inst& inst);
   void apply_replacements();
@@ -232,6 +238,8 @@ class Function {
  private:
   StableVector<Inst> insts_;
   StableVector<Block> blocks_;
+  std::vector<Value> replacements_;
+  bool has_replacements_ = false;  // That have not been applied.
   std::unordered_map<int64_t, Value> constants_[2];
 };
 

@@ -45,7 +45,7 @@ class Verifier {
     const Inst& inst = function_[value];
     if (inst.op == Op::constant || !graph_.reachable(block))
       return true;
-    if (positions_[value] == no_index || inst.replacement.valid())
+    if (positions_[value] == no_index || function_.is_replaced(value))
       return false;
     return inst.block == block ? positions_[value] < position : graph_.dominates(inst.block, block);
   }

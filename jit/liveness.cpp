@@ -81,7 +81,7 @@ void Liveness::trace_values() {
       work.pop_back();
       if (block == home || std::exchange(visited[block], value) == value)
         continue;
-      const std::vector<BlockId>& preds = function_[BlockId(block)].preds;
+      const Edges& preds = function_[BlockId(block)].preds;
       if (preds.size() > allowed) {
         homebound_[value] = true;
         interval = {0, no_index};

@@ -71,7 +71,7 @@ Loops::Loops(Function& function) : cfg_(function) {
   if (normalize(function, *cfg_))
     cfg_.emplace(function);
   for (const LoopForest::Loop& shape : forest().loops()) {
-    const std::vector<BlockId>& preds = function[BlockId(shape.header)].preds;
+    const Edges& preds = function[BlockId(shape.header)].preds;
     const size_t back = forest().contains(shape, preds[0]) ? 0 : 1;
     loops_.push_back({&forest(), shape, BlockId(shape.header), preds[1 - back], preds[back]});
   }

@@ -99,7 +99,10 @@ void Optimizer::share_subproblems(Function& function, FunctionId id) {
 // What is worth doing before a function is inlined.
 void Optimizer::prepare(Function& function, FunctionId id) {
   promote_variables(function);
-  after(function, "promote_variables", true);
+  if (function.size() > 2 * huge_size)
+    clean_flow(function);
+  else
+    after(function, "promote_variables", true);
   weigh_branches(function);
   if (function.size() > huge_size)
     return;
@@ -154,8 +157,8 @@ void Optimizer::optimize(Function& function, FunctionId id) {
 void Optimizer::optimize_loops(Function& function) {
   if (after(function, "evaluate_loops", evaluate_loops(function)))
     after(function, "hoist_invariants", hoist_invariants(function));
-  const bool versioned = after(function, "version_loops", version_loops(function));
-  if (versioned)
+  const bool versioned = after(function, "version_loops", version_loops(function, false));
+  if (after(function, "version_loops", version_loops(function, true)) || versioned)
     after(function, "hoist_invariants", hoist_invariants(function));
   if (!uses_memory(function))
     return;

@@ -1,4 +1,5 @@
 // The command: reads the options, loads the program, and checks or runs it.
+#include <malloc.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -80,6 +81,10 @@ int run_command(std::span<const char* const> words) {
 }  // namespace briljit::vm
 
 int main(int argc, char** argv) {
+  // Each pass of the compiler makes and drops large tables. By default the C library would return
+  // their memory to the system every time, and take a fault for each page again.
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 256 << 20);
   // A failed write is reported where it happens.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);

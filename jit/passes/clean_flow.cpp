@@ -31,7 +31,7 @@ bool remove_trivial_phis(Function& function, const std::vector<BlockId>& blocks)
   bool changed = false;
   for (const BlockId block : blocks) {
     for (const Value phi : function[block].phis) {
-      if (function[phi].replacement.valid())
+      if (function.is_replaced(phi))
         continue;
       Value only;
       const auto agrees = [&](Value arg) {
@@ -61,7 +61,7 @@ void bypass_empty_preds(Function& function, BlockId id) {
       continue;
     }
     const BlockId source = middle.preds[0];
-    std::vector<BlockId>& succs = function[source].succs;
+    Edges& succs = function[source].succs;
     if (std::find(succs.begin(), succs.end(), id) == succs.end()) {
       std::replace(succs.begin(), succs.end(), empty, id);
       function.set_pred(id, i, source);
@@ -88,7 +88,7 @@ void absorb_successors(Function& function, BlockId id) {
   while (block.succs.size() == 1 && function[block.succs[0]].preds.size() == 1) {
     const BlockId next = block.succs[0];
     for (const Value phi : function[next].phis)
-      if (!function[phi].replacement.valid())
+      if (!function.is_replaced(phi))
         function.replace(phi, function[phi].args[0]);
     block.insts.pop_back();
     for (const Value value : function[next].insts) {
@@ -110,7 +110,7 @@ void clean_flow(Function& function) {
   // Each chain is joined from its first block, so that no instruction moves twice.
   const auto join_chains = [&] {
     for (const BlockId id : blocks) {
-      const std::vector<BlockId>& preds = function[id].preds;
+      const Edges& preds = function[id].preds;
       if (preds.size() != 1 || function[preds[0]].succs.size() != 1)
         absorb_successors(function, id);
     }

@@ -38,7 +38,7 @@ void splice(Function& function, Value call, const Function& callee, BlockId befo
       values[value] = callee[value].op == Op::parameter ? function[call].args[callee[value].number]
                                                         : function.append(copy, callee[value]);
   }
-  std::vector<std::vector<Value>> returned;
+  std::vector<Arguments> returned;
   for (const BlockId id : originals) {
     Block& copy = function[blocks[id]];
     for (const BlockId pred : callee[id].preds)
@@ -65,7 +65,7 @@ void splice(Function& function, Value call, const Function& callee, BlockId befo
   for (const Value result : results) {
     std::vector<Value> args;
     args.reserve(returned.size());
-    for (const std::vector<Value>& words : returned)
+    for (const Arguments& words : returned)
       args.push_back(words[function[result].number]);
     function.replace(result, function.add_phi(after, Kind::word, std::move(args)));
   }

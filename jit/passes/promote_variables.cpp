@@ -29,12 +29,9 @@ void promote_variables(Function& function) {
     values[reaching.initial_value(i)] = zeros[function.variables[i] == Kind::real ? 1 : 0];
   const auto& merges = reaching.merges();
   for (size_t i = 0; i < merges.size(); ++i)
-    if (merges[i].live)
-      values[reaching.merge_value(i)] =
-          function.add_phi(BlockId(merges[i].block), function.variables[merges[i].variable], {});
+    values[reaching.merge_value(i)] =
+        function.add_phi(BlockId(merges[i].block), function.variables[merges[i].variable], {});
   for (size_t i = 0; i < merges.size(); ++i) {
-    if (!merges[i].live)
-      continue;
     for (const uint32_t input : reaching.inputs(merges[i]))
       function[values[reaching.merge_value(i)]].args.push_back(values[input]);
   }

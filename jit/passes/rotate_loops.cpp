@@ -13,7 +13,7 @@ bool rotate_loops(Function& function) {
   std::vector<BlockId> preheaders;
   for (const Loop& loop : loops.all()) {
     const auto exits = [&](BlockId block) {
-      const std::vector<BlockId>& succs = function[block].succs;
+      const Edges& succs = function[block].succs;
       return succs.size() == 2 && loop.contains(succs[0]) != loop.contains(succs[1]);
     };
     if (!exits(loop.header) || exits(loop.latch) || function[loop.header].insts.size() > max_header)

@@ -28,7 +28,7 @@ void sink_steps(Function& function, Block& block) {
     if (inst.op != Op::add || function[inst.args[0]].op != Op::phi ||
         !function.is_constant(inst.args[1]))
       continue;
-    const std::vector<Value>& merged = function[inst.args[0]].args;
+    const Arguments& merged = function[inst.args[0]].args;
     if (merged.size() != 2 || (merged[0] != step && merged[1] != step))
       continue;
     for (size_t at = i; at + 2 < block.insts.size() && at < i + max_distance; ++at) {

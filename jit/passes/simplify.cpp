@@ -145,7 +145,7 @@ class Simplifier final : public Folder {
                                [&](Value arg) { return arg == inst.args[0]; }))
       return function_.replace(phi, inst.args[0]);
     for (size_t i = index - std::min<size_t>(index, 16); i < index; ++i)
-      if (!function_[block.phis[i]].replacement.valid() && same_phi(phi, block.phis[i]))
+      if (!function_.is_replaced(block.phis[i]) && same_phi(phi, block.phis[i]))
         return function_.replace(phi, block.phis[i]);
     if (inst.kind == Kind::word)
       set_range(phi, phi_range(phi));
@@ -270,8 +270,7 @@ class Simplifier final : public Folder {
   // False if control cannot pass the instruction.
   bool visit(Value value) {
     Inst& inst = function_[value];
-    const bool call_was_reused =
-        inst.op == Op::result && function_[inst.args[0]].replacement.valid();
+    const bool call_was_reused = inst.op == Op::result && function_.is_replaced(inst.args[0]);
     function_.resolve_args(inst);
     if (inst.op == Op::check) {
       const auto holds = decide(inst.condition());

@@ -33,7 +33,7 @@ class TailCall {
       else if (dependent == 1)
         words_[insts[i]] = words_.at(inst.args[words_.contains(inst.args[0]) ? 0 : 1]);
     }
-    const std::vector<Value>& returned = function_.terminator(block_).args;
+    const Arguments& returned = function_.terminator(block_).args;
     for (size_t i = 0; i < returned.size(); ++i)
       if (!words_.contains(returned[i]) || words_.at(returned[i]) != static_cast<int64_t>(i))
         return false;
@@ -43,7 +43,7 @@ class TailCall {
   // Ends the block with a jump, and returns the new values of the header's phis.
   std::vector<Value> rewrite(const std::vector<Value>& parameters,
                              const std::vector<Value>& accumulators, Value budget, BlockId header) {
-    const std::vector<Value> returned = function_.terminator(block_).args;
+    const Arguments returned = function_.terminator(block_).args;
     std::vector<Value>& insts = function_[block_].insts;
     insts.pop_back();
     insts.erase(

@@ -57,7 +57,7 @@ bool thread_jumps(Function& function) {
     return false;
   demote_escaping(function, chosen);
   for (const std::vector<BlockId>& region : chosen) {
-    const std::vector<BlockId>& preds = function[region[0]].preds;
+    const Edges& preds = function[region[0]].preds;
     while (preds.size() > 1 && preds.size() <= 2 * max_preds)
       duplicate_for(function, preds.back(), region[0]);
   }

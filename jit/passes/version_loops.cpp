@@ -2,6 +2,9 @@
 // copy without them. If a test fails the original runs instead, so an error still happens on the
 // right iteration. The tests also prove that stores miss the cells that the loop keeps loading, so
 // those loads leave the loop, and a cell that it keeps updating stays in a register.
+//
+// Within one array such a test may well fail, as when a row is updated from one of its own cells.
+// It is left to a second, `bold` round, so that failing it does not bring the checks back.
 #include <algorithm>
 
 #include "jit/cloning.h"
@@ -21,8 +24,8 @@ constexpr int64_t stride_limit = int64_t{1} << 30;
 
 class Versioner {
  public:
-  Versioner(Function& function, const Graph& graph, const Loop& loop)
-      : function_(function), graph_(graph), loop_(loop), blocks_(loop.blocks()) {}
+  Versioner(Function& function, const Graph& graph, const Loop& loop, bool bold)
+      : bold_(bold), function_(function), graph_(graph), loop_(loop), blocks_(loop.blocks()) {}
 
   // False if there is nothing to gain.
   bool plan() {
@@ -39,7 +42,7 @@ class Versioner {
       choose_steps(pinned_shapes);
     } while (!can_test_aliases(pinned_shapes));
     is_short_ = loop_.expected_trips(function_) < least_trips;
-    if (is_short_ && (blocks_.size() != 1 || !Induction(function_, loop_).is_counted()))
+    if (is_short_ && (bold_ || blocks_.size() != 1 || !Induction(function_, loop_).is_counted()))
       return false;
     return std::any_of(steps_.begin(), steps_.end(),
                        [](const Step& step) { return step.action != Action::hoist; });
@@ -49,7 +52,7 @@ class Versioner {
     const CloneMap map = clone_blocks(function_, blocks_);
     fallback_ = function_.add_block();
     function_.end_with_jump(fallback_, map(loop_.header));
-    function_[map(loop_.header)].is_fallback = true;
+    function_[map(loop_.header)].is_fallback = !bold_;
     for (const Value phi : function_[loop_.header].phis)
       function_[map(phi)].args.push_back(loop_.initial(function_, phi));
 
@@ -191,7 +194,9 @@ class Versioner {
         if (load.op != Op::load || step.action == Action::carry || !may_overlap(load, store))
           continue;
         if (++tests <= max_alias_tests && induction_->is_invariant(store.args[0]) &&
-            (store.args[0] != load.args[0] || is_sweep(store.args[1])))
+            (store.args[0] != load.args[0] ||
+             (is_sweep(store.args[1]) &&
+              (bold_ || induction_->constant_distance(load.args[1], store.args[1])))))
           continue;
         pinned_shapes |= effect::writing(load.shape);
         return false;
@@ -289,7 +294,10 @@ class Versioner {
       safe = code.make(Op::bit_or, safe,
                        compare(Cond::above, code.make(Op::sub, load.args[1], low), span));
     }
+    const BlockId test = code.block();
     code.require({Cond::ne, safe, code.constant(0)}, fallback_);
+    if (bold_)
+      function_[test].probability = 0.6F;
   }
 
   void rebuild(BlockId block) {
@@ -315,6 +323,7 @@ class Versioner {
                          .block = function_[load].block};
   }
 
+  bool bold_;
   Function& function_;
   const Graph& graph_;
   Loop loop_;
@@ -331,16 +340,17 @@ class Versioner {
 
 }  // namespace
 
-bool version_loops(Function& function) {
+bool version_loops(Function& function, bool bold) {
   const Loops loops(function);
   std::vector<Loop> chosen = loops.hot_innermost(function, max_loop_size);
-  std::erase_if(chosen,
-                [&](const Loop& loop) { return !Versioner(function, loops.graph(), loop).plan(); });
+  std::erase_if(chosen, [&](const Loop& loop) {
+    return !Versioner(function, loops.graph(), loop, bold).plan();
+  });
   if (chosen.empty())
     return false;
   demote_escaping(function, chosen);
   for (const Loop& loop : chosen)
-    if (Versioner versioner(function, loops.graph(), loop); versioner.plan())
+    if (Versioner versioner(function, loops.graph(), loop, bold); versioner.plan())
       versioner.apply();
   promote_variables(function);
   return true;

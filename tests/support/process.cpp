@@ -51,6 +51,11 @@ std::ostream& operator<<(std::ostream& stream, const Outcome& outcome) {
                 << outcome.err.substr(0, 2 * shown);
 }
 
+std::string briljit_path() {
+  const char* chosen = std::getenv("BRILJIT");
+  return chosen != nullptr ? chosen : BRILJIT_BINARY;
+}
+
 Outcome run(const Command& command) {
   const MemoryFile in(command.input);
   const MemoryFile out;

@@ -20,11 +20,14 @@ struct Outcome {
 
 std::ostream& operator<<(std::ostream& stream, const Outcome& outcome);
 
+// The binary of this build, or the one that $BRILJIT names.
+std::string briljit_path();
+
 struct Command {
   std::vector<std::string> words;  // After the program's name.
   std::string input{};
   double time_limit = 60;
-  std::string program = BRILJIT_BINARY;
+  std::string program = briljit_path();
   std::function<void()> in_child{};          // Runs just before exec.
   std::function<void(int pid)> meanwhile{};  // Runs in the parent.
 };
