@@ -56,8 +56,14 @@ foreach(name frontend sched jit vm)
 endforeach()
 
 add_executable(briljit vm/main.cpp)
-target_compile_definitions(briljit PRIVATE BRILJIT_VERSION="${PROJECT_VERSION}")
+set(version ${PROJECT_VERSION})
+if(BRILJIT_SANITIZE)
+  string(APPEND version " (sanitized: ${BRILJIT_SANITIZE})")
+endif()
+target_compile_definitions(briljit PRIVATE BRILJIT_VERSION="${version}")
 target_link_libraries(briljit PRIVATE briljit_vm)
+
+include(packaging/install.cmake)
 
 if(BRILJIT_TESTS)
   enable_testing()

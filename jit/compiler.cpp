@@ -8,6 +8,15 @@
 
 namespace briljit::jit {
 
+Compiler::Compiler(Environment environment) : environment_(std::move(environment)) {
+  if (!environment_.options.dumps_passes)
+    return;
+  environment_.observe = [](std::string_view pass, const Function& function, bool settled) {
+    if (settled)
+      std::fputs(cat("after ", pass, ":\n", to_string(function)).c_str(), stderr);
+  };
+}
+
 const Code& Compiler::compile_function(FunctionId id) {
   Function function = build_function(environment_, id);
   return finish(function, {id});

@@ -25,7 +25,7 @@ struct Code {
 // Several compilations may run at once. They throw std::bad_alloc if there is no room for code.
 class Compiler {
  public:
-  explicit Compiler(Environment environment) : environment_(std::move(environment)) {}
+  explicit Compiler(Environment environment);
 
   // Calls from compiled code lead to the result from now on.
   const Code& compile_function(FunctionId id);
@@ -47,7 +47,7 @@ class Compiler {
   const Code& finish(Function& function, Code code);
   const Code& install(const MachineCode& machine, Code code);
 
-  const Environment environment_;
+  Environment environment_;
   std::mutex mutex_;  // Protects everything below.
   CodeSpace space_;
   std::span<const uint8_t> bridge_;

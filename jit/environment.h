@@ -34,6 +34,9 @@ struct Environment {
   std::function<const std::atomic<uint32_t>*(FunctionId)> branch_counts = [](FunctionId) {
     return nullptr;
   };
+  // Told of each pass over the function that is being compiled. `settled` is false while the
+  // tidying passes that follow it are still to come.
+  std::function<void(std::string_view pass, const Function&, bool settled)> observe{};
 };
 
 }  // namespace briljit::jit

@@ -94,7 +94,9 @@ std::optional<bool> Folder::decide(Condition condition) {
 }
 
 std::optional<int64_t> Folder::constant_operand(Value value, Op op) const {
-  return function_[value].op == op ? function_.constant_of(function_[value].args[1]) : std::nullopt;
+  return function_[value].op == op && !is_opaque(value)
+             ? function_.constant_of(function_[value].args[1])
+             : std::nullopt;
 }
 
 Value Folder::truncating_divisor(Value product, Value dividend) const {

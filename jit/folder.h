@@ -47,6 +47,8 @@ class Folder {
 
  protected:
   virtual Value place(Inst inst) = 0;
+  // Whether to leave the value as it is, and not rewrite its users in terms of its operands.
+  virtual bool is_opaque(Value /*value*/) const { return false; }
   Function& function_;
   bool forms_remainders_ = true;  // Off while remainders are being taken apart again.
 

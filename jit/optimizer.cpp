@@ -1,7 +1,6 @@
 #include "jit/optimizer.h"
 
 #include <algorithm>
-#include <cstdio>
 #include <stdexcept>
 
 #include "frontend/strings.h"
@@ -33,7 +32,9 @@ bool uses_memory(const Function& function) {
 
 }  // namespace
 
-void Optimizer::check(const Function& function, const char* pass) const {
+void Optimizer::check(const Function& function, const char* pass, bool settled) const {
+  if (environment_.observe && depth_ == 0)
+    environment_.observe(pass, function, settled);
   if (!environment_.options.verifies)
     return;
   if (const std::string fault = verify(function); !fault.empty())
@@ -44,13 +45,11 @@ bool Optimizer::after(Function& function, const char* pass, bool changed) {
   if (!changed)
     return false;
   clean_flow(function);
-  check(function, pass);
+  check(function, pass, false);
   simplify(function);
   remove_dead_code(function);
   clean_flow(function);
-  check(function, "simplify");
-  if (environment_.options.dumps_passes)
-    std::fputs(cat("after ", pass, ":\n", to_string(function)).c_str(), stderr);
+  check(function, pass, true);
   return true;
 }
 
@@ -151,22 +150,23 @@ void Optimizer::optimize(Function& function, FunctionId id) {
   select_addresses(function);
   remove_dead_code(function);
   clean_flow(function);
-  check(function, "select_addresses");
+  check(function, "lower_divisions, select_addresses", true);
 }
 
 void Optimizer::optimize_loops(Function& function) {
   if (after(function, "evaluate_loops", evaluate_loops(function)))
     after(function, "hoist_invariants", hoist_invariants(function));
+  after(function, "derive_sums", derive_sums(function));
   const bool versioned = after(function, "version_loops", version_loops(function, false));
   if (after(function, "version_loops", version_loops(function, true)) || versioned)
     after(function, "hoist_invariants", hoist_invariants(function));
-  if (!uses_memory(function))
-    return;
-  after(function, "forward_memory", forward_memory(function));
-  // Nothing is hoisted from here on, so that vectors never live across a call to a helper.
-  after(function, "vectorize_loops", vectorize_loops(function, environment_.options.lanes()));
-  after(function, "trust_marks", trust_marks(function));
-  after(function, "reduce_strength", reduce_strength(function));
+  if (uses_memory(function)) {
+    after(function, "forward_memory", forward_memory(function));
+    // Nothing is hoisted from here on, so that vectors never live across a call to a helper.
+    after(function, "vectorize_loops", vectorize_loops(function, environment_.options.lanes()));
+    after(function, "trust_marks", trust_marks(function));
+    after(function, "reduce_strength", reduce_strength(function));
+  }
   after(function, "unroll_loops", unroll_loops(function));
 }
 

@@ -23,7 +23,7 @@ class Optimizer {
   const Function* callee(FunctionId id);
   // Tidies up after a pass that has changed something.
   bool after(Function& function, const char* pass, bool changed);
-  void check(const Function& function, const char* pass) const;
+  void check(const Function& function, const char* pass, bool settled) const;
 
   const Environment& environment_;
   // Empty while a function is being prepared, and for one that is not to be inlined.

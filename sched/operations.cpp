@@ -21,14 +21,13 @@ class Target {
   bool over() const { return state() >= Thread::ended; }
 
   [[noreturn]] void refuse(const char* what) const {
-    throw Misuse(std::string(operation_) + " of a thread that " + what);
+    throw Misuse(std::string(operation_) + " a thread that " + what);
   }
 
   void require_joinable() const {
-    if (state() == Thread::unused)
+    // The message does not say which, since that would depend on whether the thread has ended yet.
+    if (state() == Thread::unused || thread.detached)
       refuse("was already joined, killed or detached");
-    if (state() != Thread::ready && thread.detached)
-      refuse("was detached or killed");
   }
 
   void require_alive() const {
@@ -102,7 +101,7 @@ Handle spawn_suspended(Worker& worker, uint32_t function, const uint64_t* argume
 }
 
 Stop join(Worker& worker, Handle handle, Value& result) {
-  Target target(worker, handle, "join");
+  Target target(worker, handle, "join of");
   target.require_joinable();
   if (target.state() != Thread::ended)
     return target.await();
@@ -115,19 +114,19 @@ Stop wait(Worker& worker, Handle handle) {
   // A joiner that woke with this thread may already have consumed the handle.
   if (self(worker).repeating)
     return Stop::none;
-  Target target(worker, handle, "wait");
+  Target target(worker, handle, "wait of");
   target.require_joinable();
   return target.over() ? Stop::none : target.await();
 }
 
 bool finished(Worker& worker, Handle handle) {
-  const Target target(worker, handle, "finished");
+  const Target target(worker, handle, "finished of");
   target.require_joinable();
   return target.over();
 }
 
 Value result(Worker& worker, Handle handle) {
-  const Target target(worker, handle, "result");
+  const Target target(worker, handle, "result of");
   target.require_joinable();
   if (!target.over())
     target.refuse("has not ended");
@@ -135,10 +134,9 @@ Value result(Worker& worker, Handle handle) {
 }
 
 void detach(Worker& worker, Handle handle) {
-  const Target target(worker, handle, "detach");
+  const Target target(worker, handle, "detach of");
   target.require_joinable();
-  if (target.thread.detached)
-    target.refuse("was detached or killed");
+
   if (target.over())
     worker.runtime.release_locked(worker, target.thread);
   else
@@ -165,7 +163,7 @@ Stop yield_to(Worker& worker, Handle handle) {
 }
 
 Stop suspend(Worker& worker, Handle handle) {
-  Target target(worker, handle, "suspend");
+  Target target(worker, handle, "suspend of");
   const bool first_try = !self(worker).repeating;
   if (first_try)
     target.require_alive();
@@ -205,7 +203,7 @@ Stop checkpoint(Worker& worker) {
 }
 
 void resume(Worker& worker, Handle handle) {
-  Target target(worker, handle, "resume");
+  Target target(worker, handle, "resume of");
   if (target.state() != Thread::started || target.thread.doomed)
     target.refuse("is not suspended");
   Fiber& fiber = *target.thread.fiber;
@@ -220,7 +218,7 @@ void resume(Worker& worker, Handle handle) {
 }
 
 Stop terminate(Worker& worker, Handle handle, const Value& value, bool consume) {
-  Target target(worker, handle, "terminate");
+  Target target(worker, handle, "terminate of");
   if (consume && target.state() == Thread::ended)
     worker.runtime.release_locked(worker, target.thread);
   if (target.over())

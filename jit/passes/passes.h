@@ -29,6 +29,7 @@ bool rotate_loops(Function& function);
 bool hoist_invariants(Function& function);
 bool evaluate_loops(Function& function);
 bool convert_branches(Function& function);
+bool derive_sums(Function& function);
 bool version_loops(Function& function, bool bold);
 bool vectorize_loops(Function& function, int lanes);
 bool trust_marks(Function& function);

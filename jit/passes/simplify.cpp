@@ -202,6 +202,16 @@ class Simplifier final : public Folder {
     return first == Range{} ? first : hull(first, distance_from(inst.args.back(), phi, depth - 1));
   }
 
+  // After a loop, using its counter's old value instead of the stepped one would keep both alive.
+  bool is_opaque(Value value) const override {
+    const Inst& inst = function_[value];
+    const Inst& counter = function_[inst.args[0]];
+    const Edges& succs = function_[inst.block].succs;
+    return inst.op == Op::add && counter.op == Op::phi && inst.block != block_ &&
+           graph_.dominates(counter.block, inst.block) &&
+           std::find(succs.begin(), succs.end(), counter.block) != succs.end();
+  }
+
   bool is_numbered(const Inst& inst) const {
     if (inst.kind == Kind::vector)
       return false;

@@ -10,7 +10,7 @@ namespace {
 
 constexpr int copies = 4;
 constexpr size_t max_size = 12;
-constexpr double least_trips = 40;
+constexpr double least_trips = 24;
 
 // The loop's own overhead matters only beside cheap instructions.
 bool is_cheap(const Inst& inst) {

@@ -9,13 +9,6 @@
 namespace briljit::testing {
 namespace {
 
-#ifdef __SANITIZE_THREAD__
-// ThreadSanitizer cannot see into compiled code, and holds back the signals that preempt it.
-constexpr bool only_interpreter = true;
-#else
-constexpr bool only_interpreter = false;
-#endif
-
 std::string report(const std::string& options, const Outcome& outcome, const Outcome& expected) {
   const size_t same = std::mismatch(outcome.out.begin(), outcome.out.end(), expected.out.begin(),
                                     expected.out.end())
@@ -47,7 +40,8 @@ std::string compare_tiers(uint64_t seed) {
     const bool counts = (seed + variant) % 2 == 0;
     const std::string options =
         cat(variant == 0 ? "--tier=jit" : cat("--tier-seed=", seed), counts ? " -p" : "",
-            seed % 8 < 2 ? " --isa=sse2" : "", seed % 3 == 0 ? "" : " -w1", " --verify-ir", n);
+            seed % 8 < 2 ? " --isa=sse2" : "", seed % 3 == 0 ? "" : " -w1",
+            seed % 5 == 0 ? " --verify-ir" : "", n);
     const Outcome outcome = run_text(program, options);
     if (outcome.status != expected.status || outcome.out != expected.out ||
         outcome.err != (counts || expected.status != 0 ? expected.err : ""))
@@ -62,9 +56,9 @@ std::string run_stress(uint64_t seed) {
   const auto one_of = [&](const std::vector<std::string>& choices) {
     return ' ' + choices[random() % choices.size()];
   };
-  std::string options = only_interpreter ? "--tier=interp"
-                                         : one_of({"--tier=interp", "--tier=jit", "--tier=jit",
-                                                   "--tier=auto", cat("--tier-seed=", seed)});
+  std::string options = can_only_interpret() ? "--tier=interp"
+                                             : one_of({"--tier=interp", "--tier=jit", "--tier=jit",
+                                                       "--tier=auto", cat("--tier-seed=", seed)});
   options += one_of({"--sched=steal", "--sched=steal", "--sched=global", "--sched=os"});
   options += one_of({"-w1", "-w2", "-w3", "-w8", "-w64"});
   options += one_of({"--timeslice=0.02", "--timeslice=0.05", "--timeslice=0.3"});

@@ -56,6 +56,20 @@ std::string briljit_path() {
   return chosen != nullptr ? chosen : BRILJIT_BINARY;
 }
 
+namespace {
+const std::string& version() {
+  static const std::string text = run({{"--version"}}).out;
+  return text;
+}
+}  // namespace
+
+bool is_sanitized() {
+  return version().find("sanitized") != std::string::npos;
+}
+bool can_only_interpret() {
+  return version().find("sanitized: thread") != std::string::npos;
+}
+
 Outcome run(const Command& command) {
   const MemoryFile in(command.input);
   const MemoryFile out;

@@ -23,6 +23,10 @@ std::ostream& operator<<(std::ostream& stream, const Outcome& outcome);
 // The binary of this build, or the one that $BRILJIT names.
 std::string briljit_path();
 
+bool is_sanitized();
+// ThreadSanitizer cannot see into compiled code, and holds back the signals that preempt it.
+bool can_only_interpret();
+
 struct Command {
   std::vector<std::string> words;  // After the program's name.
   std::string input{};

@@ -1,0 +1,42 @@
+# bash completion for briljit
+
+_briljit() {
+  local current=${COMP_WORDS[COMP_CWORD]} option=${COMP_WORDS[COMP_CWORD - 1]} words=''
+  # bash splits --tier=jit into three words.
+  if [[ $current == = ]]; then
+    current=''
+  elif [[ $option == = ]]; then
+    option=${COMP_WORDS[COMP_CWORD - 2]}
+  elif [[ $option == --stats ]]; then
+    option=''
+  fi
+  case $option in
+    --tier) words='auto interp jit' ;;
+    --sched) words='steal global os' ;;
+    --perf) words='map jitdump' ;;
+    --dump) words='bytecode passes ir asm' ;;
+    --isa) words='sse2 avx2' ;;
+    -w | --workers | --timeslice | --max-heap | --max-stack | --tier-seed) return ;;
+    -L | --libs)
+      mapfile -t COMPREPLY < <(compgen -d -- "$current")
+      return
+      ;;
+    -f | --file | --trace | --stats)
+      mapfile -t COMPREPLY < <(compgen -f -- "$current")
+      return
+      ;;
+    *)
+      if [[ $current != -* ]]; then
+        mapfile -t COMPREPLY < <(compgen -o plusdirs -f -X '!*.bril' -- "$current"
+          compgen -f -X '!*.json' -- "$current")
+        return
+      fi
+      words='--profile --file --text --check --libs --workers --no-workers --tier --sched
+        --timeslice --unchecked --max-heap --max-stack --stats --trace --perf --dump --isa
+        --verify-ir --tier-seed --help --version'
+      ;;
+  esac
+  mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current")
+}
+
+complete -o filenames -F _briljit briljit

@@ -1,0 +1,36 @@
+// What the tests of the whole binary share.
+#pragma once
+
+#include <gmock/gmock.h>
+
+#include "frontend/strings.h"
+#include "tests/support/files.h"
+#include "tests/support/process.h"
+
+namespace briljit::testing {
+
+using ::testing::HasSubstr;
+using ::testing::Not;
+using ::testing::StartsWith;
+
+inline std::vector<std::string> tiers() {
+  if (can_only_interpret())
+    return {"--tier=interp"};
+  return {"--tier=interp", "--tier=jit", "--tier=auto", "--tier-seed=1"};
+}
+
+inline const std::vector<std::string> schedulers{"--sched=steal", "--sched=global", "--sched=os"};
+
+inline void expect_success(const Outcome& outcome, const std::string& out) {
+  EXPECT_EQ(outcome.status, 0) << outcome;
+  EXPECT_EQ(outcome.out, out);
+}
+
+inline void expect_error(const Outcome& outcome, const std::string& phrase,
+                         const std::string& out = "") {
+  EXPECT_EQ(outcome.status, 2) << outcome;
+  EXPECT_THAT(outcome.headline(), ::testing::AllOf(StartsWith("error: "), HasSubstr(phrase)));
+  EXPECT_EQ(outcome.out, out);
+}
+
+}  // namespace briljit::testing

@@ -1,0 +1,160 @@
+// --stats, --trace, --dump, --perf, and the files that list the options.
+#include <simdjson.h>
+
+#include <regex>
+#include <set>
+
+#include "tests/product/expectations.h"
+
+namespace briljit::testing {
+namespace {
+
+class Observing : public ::testing::Test {
+ protected:
+  void SetUp() override {
+    if (can_only_interpret())
+      GTEST_SKIP() << "this build cannot run compiled code";
+  }
+
+  simdjson::dom::element json(const std::string& name) {
+    return parser_.load(scratch.path(name)).value();
+  }
+
+  Outcome perf(const std::string& words, const std::vector<std::string>& more = {}) const {
+    Command command{.words = split_words(words), .program = "perf", .in_child = [&] {
+                      setenv("HOME",
+                             chdir(scratch.path().c_str()) == 0 ? scratch.path().c_str() : "", 1);
+                    }};
+    command.words.insert(command.words.end(), more.begin(), more.end());
+    return run(command);
+  }
+
+  const Scratch scratch;
+  const std::string fib = project_path("bench/parallel/fib.bril");
+
+ private:
+  simdjson::dom::parser parser_;
+};
+
+TEST_F(Observing, StatsCountThreadsAndCompilations) {
+  for (const std::string& scheduler : schedulers) {
+    expect_success(run({{fib, "10", "--tier=jit", scheduler, "--stats=" + scratch.path("s")}}),
+                   "55\n");
+    const auto stats = json("s");
+    EXPECT_EQ(int64_t{stats["version"]}, 1);
+    EXPECT_EQ(int64_t{stats["threads_spawned"]}, 88);
+    EXPECT_EQ(int64_t{stats["functions_compiled"]}, 2);
+    EXPECT_EQ(std::string_view(stats["functions"].at(1)["tier"]), "jit");
+    EXPECT_GT(int64_t{stats["functions"].at(1)["code_bytes"]}, 0);
+  }
+  EXPECT_THAT(run({{fib, "3", "--stats"}}).err, ::testing::ContainsRegex("threads_spawned +2\n"));
+}
+
+TEST_F(Observing, AProgramWithoutThreadsHasOneWorkerAndCompilesItsHotLoop) {
+  run({{project_path("bench/sequential/collatz.bril"), "20000", "-w8",
+        "--stats=" + scratch.path("s")}});
+  EXPECT_EQ(json("s")["workers"].get_array().size(), 1);
+  EXPECT_EQ(std::string_view(json("s")["functions"].at(0)["tier"]), "loops");
+}
+
+TEST_F(Observing, FilesAreWholeAfterAnErrorAndEscapeNames) {
+  const std::string options =
+      cat("--tier=jit --stats=", scratch.path("s"), " --trace=", scratch.path("t"));
+  expect_error(
+      run_text(
+          R"({"functions":[{"name":"main","instrs":[{"op":"call","funcs":["a\"\n\\b"]}]},{"name":"a\"\n\\b","instrs":[{"op":"frob"}]}]})",
+          options),
+      "frob");
+  EXPECT_EQ(std::string_view(json("s")["functions"].at(1)["name"]), "a\"\n\\b");
+  EXPECT_EQ(int64_t{json("s")["exit_status"]}, 2);
+  EXPECT_GE(json("t")["traceEvents"].get_array().size(), 4);
+  expect_error(run_text("@", options), "expected");
+  EXPECT_EQ(int64_t{json("s")["functions_compiled"]}, 0);
+  EXPECT_EQ(int64_t{json("t")["otherData"]["dropped_events"]}, 0);
+}
+
+TEST_F(Observing, ATraceShowsBothWorkers) {
+  // The child cannot end until its parent sees that it has started, so it must be stolen.
+  const std::string program =
+      R"(@child(p: ptr<int>, m: mvar<int>) { one = const 1; astore p one; v = take m; }
+    @main { zero = const 0; one = const 1; m: mvar<int> = mvar; p: ptr<int> = alloc one; store p zero; t = spawn @child p m;
+      .l: v = aload p; c = eq v zero; br c .l .e; .e: put m one; join t; free p; free m; })";
+  expect_success(run_text(program, "-w2 --timeslice=0 --tier=jit --trace=" + scratch.path("t")),
+                 "");
+  std::set<std::string> seen;
+  for (const auto event : json("t")["traceEvents"])
+    if (std::string_view(event["ph"]) != "M")
+      seen.insert(cat(int64_t{event["tid"]}, ' ', std::string_view(event["name"])));
+  EXPECT_THAT(seen, ::testing::IsSupersetOf({"0 @main", "0 compile @main", "1 steal", "1 @child"}));
+}
+
+TEST_F(Observing, ATraceIsBoundedAndSaysSo) {
+  run({{project_path("bench/parallel/ping_pong.bril"), "100000", "--trace", scratch.path("t")}});
+  EXPECT_GT(int64_t{json("t")["otherData"]["dropped_events"]}, 0);
+  EXPECT_LT(json("t")["traceEvents"].get_array().size(), 251'000);
+  EXPECT_THAT(read_file(scratch.path("t")).substr(0, 100'000), HasSubstr("blocked in take"));
+}
+
+TEST_F(Observing, DumpsShowEachStage) {
+  const auto dump = [](const std::string& stage) {
+    return run_text("@main(a: int) { b: int = mul a a; print b; }", "--tier=jit 3 --dump=" + stage)
+        .err;
+  };
+  EXPECT_THAT(dump("bytecode"), HasSubstr("mul s1 s0 s0"));
+  EXPECT_THAT(dump("passes"), HasSubstr("after promote_variables:"));
+  EXPECT_THAT(dump("ir"), HasSubstr("v1 = mul v0 v0"));
+  EXPECT_THAT(dump("asm"), HasSubstr("; b: int = mul a a;\n    imul rdi, rdi"));
+}
+
+TEST_F(Observing, UncheckedDropsTheMemoryChecks) {
+  const std::string program =
+      "@main(n: int) { p: ptr<bool> = alloc n; print n; q = ptradd p n; v = load q; far = const "
+      "99999999999999999; q = ptradd p far; v = load q; print v; }";
+  for (const std::string& tier : tiers())
+    if (!is_sanitized())
+      expect_error(run_text(program, tier + " --unchecked 1"), "run without --unchecked", "1\n");
+  EXPECT_THAT(run_text(program, "--tier=jit --unchecked --dump=ir 1").err,
+              Not(HasSubstr("check.")));
+}
+
+TEST_F(Observing, PerfNamesFunctionsAndTheirCallers) {
+  if (is_sanitized() || perf("record -e cpu-clock -o probe true").status != 0)
+    GTEST_SKIP() << "perf cannot record this binary here";
+  ASSERT_EQ(perf("record -e cpu-clock -g --",
+                 {briljit_path(), "--perf=map", "--tier=jit", "-w1", fib, "34"})
+                .status,
+            0);
+  const std::string stacks = perf("script -F ip,sym").out;
+  EXPECT_THAT(stacks, ::testing::ContainsRegex("bril:fib\n[^\n]*bril:fib\n[^\n]*bril:main\n"));
+  std::filesystem::remove(cat("/tmp/perf-", std::stoi(perf("script -F pid -G").out), ".map"));
+}
+
+TEST_F(Observing, PerfInjectsCodeWithSourceLines) {
+  if (is_sanitized() || perf("record -e cpu-clock -o probe true").status != 0)
+    GTEST_SKIP() << "perf cannot record this binary here";
+  ASSERT_EQ(
+      perf("record -e cpu-clock -k mono --", {briljit_path(), "--perf=jitdump", "-w1", fib, "33"})
+          .status,
+      0);
+  if (perf("inject --jit -i perf.data -o jit.data").status != 0)
+    GTEST_SKIP() << "this perf cannot inject";
+  const std::string listing = perf("annotate -i jit.data --stdio -l -s bril:fib").out;
+  EXPECT_THAT(listing, HasSubstr("lock cmpxchg"));
+  EXPECT_THAT(listing, HasSubstr("fib.bril:"));
+}
+
+TEST(Manuals, ListEveryOption) {
+  const std::string help = run({{"--help"}}).out;
+  const std::regex option("--[a-z-]+");
+  for (const char* file :
+       {"docs/command-line.md", "packaging/briljit.1", "packaging/briljit.bash"}) {
+    std::string text = read_file(project_path(file));
+    std::erase(text, '\\');
+    for (std::sregex_iterator at(help.begin(), help.end(), option); at != std::sregex_iterator();
+         ++at)
+      EXPECT_THAT(text, HasSubstr(at->str())) << file;
+  }
+}
+
+}  // namespace
+}  // namespace briljit::testing

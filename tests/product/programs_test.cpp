@@ -1,0 +1,91 @@
+// Runs the programs in tests/programs/, examples/ and bench/ in every tier, and those with threads
+// under every scheduler. In a program, `# ARGS:` gives the arguments, `#> ` a line of the output
+// and `#! ` a phrase of the error. A benchmark has its output in a file beside it.
+#include "tests/product/expectations.h"
+#include "tests/random/generators.h"
+
+namespace briljit::testing {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::vector<std::string> program_names() {
+  std::vector<std::string> names;
+  for (const char* folder : {"tests/programs", "examples", "bench"})
+    for (const fs::path& path : fs::recursive_directory_iterator(project_path(folder)))
+      if (path.extension() == ".bril" && path.parent_path().filename() != "lib")
+        names.push_back(fs::relative(path, project_path("")));
+  std::sort(names.begin(), names.end());
+  return names;
+}
+
+std::string marked_lines(const std::string& text, const std::string& mark) {
+  std::istringstream lines(text);
+  std::string found;
+  for (std::string line; std::getline(lines, line);)
+    if (line.starts_with(mark))
+      found += line.substr(mark.size()) + '\n';
+  return found;
+}
+
+struct Programs : ::testing::TestWithParam<std::string> {};
+
+TEST_P(Programs, BehaveTheSameEverywhere) {
+  const fs::path path = project_path(GetParam());
+  const std::string text = read_file(path);
+  const std::string error = marked_lines(text, "#! ");
+  const std::string out =
+      marked_lines(text, "#> ") + read_file(fs::path(path).replace_extension(".out"));
+  ASSERT_NE(out + error, "");
+  std::vector<std::string> settings{"", "--isa=sse2"};
+  if (text.find("thread = ") != std::string::npos)
+    settings = {
+        "-w1",       "-w2", "-w8 --timeslice=0.1", "--sched=global -w1", "--sched=global -w8",
+        "--sched=os"};
+  // Under `os` a thread costs thousands of times more, and a tree of them runs out.
+  if (GetParam() == "examples/parallel_sum.bril")
+    settings.pop_back();
+  std::optional<std::string> message;
+  for (const std::string& tier : tiers()) {
+    for (const std::string& setting : settings) {
+      SCOPED_TRACE(cat(tier, ' ', setting));
+      std::vector<std::string> words =
+          split_words(cat(tier, " --verify-ir ", setting, ' ', marked_lines(text, "# ARGS:")));
+      words.insert(words.begin(), path);
+      const Outcome outcome = run({words});
+      if (error.empty())
+        expect_success(outcome, out);
+      else
+        expect_error(outcome, error.substr(0, error.size() - 1), out);
+      EXPECT_EQ(outcome.err, message.value_or(outcome.err));
+      message = outcome.err;
+    }
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(, Programs, ::testing::ValuesIn(program_names()), [](const auto& info) {
+  std::string name = info.param.substr(0, info.param.rfind('.'));
+  std::replace(name.begin(), name.end(), '/', '_');
+  return name;
+});
+
+TEST(Examples, PassTheStrictCheck) {
+  for (const std::string& name : program_names())
+    if (!name.starts_with("tests/"))
+      expect_success(run({{"--check", project_path(name)}}), "");
+}
+
+TEST(RandomPrograms, AgreeInEveryTier) {
+  if (can_only_interpret())
+    GTEST_SKIP() << "this build cannot run compiled code";
+  for (uint64_t seed = 0; seed < (is_sanitized() ? 150 : 600); ++seed)
+    ASSERT_EQ(compare_tiers(seed), "") << "seed " << seed;
+}
+
+TEST(RandomThreads, GiveTheExpectedOutput) {
+  for (uint64_t seed = 0; seed < (is_sanitized() ? 120 : 400); ++seed)
+    ASSERT_EQ(run_stress(seed), "") << "seed " << seed;
+}
+
+}  // namespace
+}  // namespace briljit::testing

@@ -1,0 +1,149 @@
+// The scheduler without Bril: its threads here are small state machines.
+#include <gtest/gtest.h>
+
+#include <deque>
+
+#include "sched/mvar.h"
+#include "sched/operations.h"
+
+namespace briljit::sched {
+namespace {
+
+struct Task final : Fiber {
+  using Fiber::Fiber;
+  int step = 0;
+  uint64_t sum = 0;
+  Handle children[2] = {};
+};
+
+class TestHost final : public Host {
+ public:
+  using Body = std::function<Stop(Worker&, Task&)>;
+  explicit TestHost(Body body) : body_(std::move(body)) {}
+
+  Worker& make_worker(Runtime& runtime, uint32_t index) override {
+    return workers_.emplace_back(runtime, index);
+  }
+  std::unique_ptr<Fiber> make_fiber(SegmentPool& pool, size_t bytes) override {
+    return std::make_unique<Task>(pool, bytes);
+  }
+  Interruption interrupt(Worker& /*worker*/, uintptr_t& /*address*/) override {
+    return Interruption::will_poll;
+  }
+  [[noreturn]] void give_up() override { std::terminate(); }
+  Stop run(Worker& worker, Fiber& fiber) override {
+    auto& task = static_cast<Task&>(fiber);
+    if (std::exchange(task.fresh, false))
+      task.sum = task.step = 0;
+    return body_(worker, task);
+  }
+
+ private:
+  Body body_;
+  std::deque<Worker> workers_;
+};
+
+struct EachScheduler : ::testing::TestWithParam<std::tuple<SchedulerKind, uint32_t>> {
+  static size_t count_stuck(uint64_t argument, const TestHost::Body& body) {
+    TestHost host(body);
+    Runtime runtime(host, {.scheduler = std::get<0>(GetParam()),
+                           .workers = std::get<1>(GetParam()),
+                           .argument_words = 1});
+    return runtime.run(0, &argument, 1).size();
+  }
+};
+
+TEST_P(EachScheduler, RunsEveryThreadOfATreeOnce) {
+  uint64_t leaves = 0;
+  EXPECT_EQ(0, count_stuck(7, [&](Worker& worker, Task& task) {
+              const uint64_t depth = task.thread->words()[0];
+              const uint64_t below = depth - 1;
+              if (depth != 0 && task.step == 0)
+                for (Handle& child : task.children)
+                  child = spawn(worker, 0, &below, 1);
+              for (task.step = std::max(task.step, 1); depth != 0 && task.step <= 2; ++task.step) {
+                Value value{};
+                if (join(worker, task.children[task.step - 1], value) == Stop::blocked)
+                  return Stop::blocked;
+                task.sum += value[0];
+              }
+              task.value[0] = depth == 0 ? 1 : task.sum;
+              if (depth == 7)
+                leaves = task.sum;
+              return Stop::ended;
+            }));
+  EXPECT_EQ(leaves, 128);
+}
+
+TEST_P(EachScheduler, FindsTheThreadsThatCanNeverRun) {
+  MVar never_filled;
+  EXPECT_EQ(3, count_stuck(2, [&](Worker& worker, Task& task) {
+              const uint64_t more = task.thread->words()[0] - 1;
+              if (task.thread->words()[0] != 0)
+                spawn(worker, 0, &more, 1);
+              return never_filled.take(worker, task.value.data());
+            }));
+}
+
+INSTANTIATE_TEST_SUITE_P(, EachScheduler,
+                         ::testing::Combine(::testing::Values(SchedulerKind::steal,
+                                                              SchedulerKind::global,
+                                                              SchedulerKind::os),
+                                            ::testing::Values(1, 2, 64)));
+
+TEST(Deque, SkipsClaimedThreadsAndCountsEveryPush) {
+  TestHost host(nullptr);
+  Runtime runtime(host, {});
+  Worker& worker = runtime.add_worker();
+  std::vector<Handle> ready;
+  for (int i = 0; i < 5000; ++i) {
+    const Handle handle = runtime.create(worker, 0, nullptr, 0);
+    if (worker.deque.push(handle))
+      worker.deque.make_room();
+    if (i % 3 == 0)
+      ready.push_back(handle);
+    else
+      runtime.release_locked(worker, Thread::of(handle));
+  }
+  EXPECT_EQ(worker.deque.take_oldest(), ready.front());
+  EXPECT_EQ(worker.deque.take_newest(), ready.back());
+  Deque thief;
+  ASSERT_TRUE(worker.deque.share_with(thief));
+  EXPECT_EQ(thief.take_newest(), ready[1]);
+  EXPECT_EQ(worker.deque.total_pushed(), 5000);
+  EXPECT_EQ(thief.total_pushed(), 0);
+}
+
+TEST(Thread, AHandleStaysStaleAfterItsGenerationsRunOut) {
+  TestHost host(nullptr);
+  Runtime runtime(host, {});
+  Worker& worker = runtime.add_worker();
+  const Handle first = runtime.create(worker, 0, nullptr, 0);
+  Handle latest = first;
+  for (int i = 0; i < 600'000; ++i) {
+    runtime.release_locked(worker, Thread::of(latest));
+    latest = runtime.create(worker, 0, nullptr, 0);
+    ASSERT_FALSE(Thread::is_ready(first));
+  }
+  EXPECT_NE(&Thread::of(latest), &Thread::of(first));
+}
+
+TEST(Stack, GrowsToItsAllowanceAndKeepsASpare) {
+  SegmentPool pool;
+  Stack stack(pool, 512);
+  stack.reset(100'000);
+  char* const first = stack.top();
+  ASSERT_TRUE(stack.grow(1000));
+  char* const second = stack.top();
+  stack.shrink();
+  ASSERT_TRUE(stack.grow(1000));
+  EXPECT_EQ(stack.top(), second);
+  while (stack.grow(1000))
+    ASSERT_GE(stack.top() - stack.limit(), 1000);
+  EXPECT_NEAR(stack.depth_at(stack.limit()), 100'000, 1000);
+  stack.unwind_to(first - 8);
+  EXPECT_EQ(stack.top(), first);
+}
+
+}  // namespace
+}  // namespace briljit::sched
