@@ -40,7 +40,8 @@ void park(jit::Context& context, Frame* frame, const Instruction* pc, void* stac
 
 Frame* push_frame(Runner& runner, FunctionState& function) {
   jit::Context& context = runner.context;
-  const size_t bytes = sizeof(Frame) + 8 * size_t{function.slot_count};
+  // A letcont puts its record below the slots.
+  const size_t bytes = sizeof(Frame) + 8 * size_t{function.slot_count} + sizeof(jit::Continuation);
   char* top = context.stack + sizeof(void*);
   if (top - context.stack_limit < static_cast<ptrdiff_t>(bytes) &&
       grow_stack(runner, top, bytes, function.id))
