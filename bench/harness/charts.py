@@ -1,5 +1,6 @@
 """Draws results as SVG bar charts."""
 
+import itertools
 import math
 from html import escape
 from pathlib import Path
@@ -24,6 +25,7 @@ def _bar(x: float, y: float, width: float, height: float, colour: str) -> str:
 def bar_chart(title: str, note: str, rows: Rows) -> str:
     """Bars grow from a line at 1, on a logarithmic scale."""
     series = list(dict.fromkeys(name for row in rows.values() for name in row))
+    colours = dict(zip(series, itertools.cycle(COLOURS)))
     powers = [math.log2(value) for row in rows.values() for value in row.values()]
     low, high = min(*powers, 0) - 0.45, max(*powers, 0) + 0.45
 
@@ -38,21 +40,22 @@ def bar_chart(title: str, note: str, rows: Rows) -> str:
         tick = f"{2**power}" if power >= 0 else f"1/{2**-power}"
         parts.append(_text(x, bottom + 13, tick, 'text-anchor="middle"'))
     x = 12.0
-    for index, name in enumerate(series):
-        parts += [_bar(x, 49, 10, 10, COLOURS[index % len(COLOURS)]), _text(x + 14, 58, name)]
+    for name in series:
+        parts += [_bar(x, 49, 10, 10, colours[name]), _text(x + 14, 58, name)]
         x += 34 + 6.5 * len(name)
     y = TOP
     for program, row in rows.items():
         parts.append(_text(LEFT - 8, y + len(row) * BAR / 2 + 3, program, 'text-anchor="end"'))
         for name, value in row.items():
             start, end = sorted([x_of(1), x_of(value)])
-            parts.append(_bar(start, y, end - start, BAR - 2, COLOURS[series.index(name) % len(COLOURS)]))
+            parts.append(_bar(start, y, end - start, BAR - 2, colours[name]))
             side = 'font-size="10"' + (' text-anchor="end"' if value < 1 else "")
             parts.append(_text(x_of(value) + (-3 if value < 1 else 3), y + 9, f"{value:.2f}", side))
             y += BAR
         y += GAP
     size = f'width="{LEFT + WIDTH + 20}" height="{bottom + 24}"'
-    head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" font-size="12">'
+    font = 'font-family="sans-serif" font-size="12"'
+    head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} {font}>'
     return "\n".join([head, f'<rect {size} fill="white"/>', *parts, "</svg>\n"])
 
 
@@ -62,7 +65,7 @@ def _ratios(results: list[Result], baseline: str) -> Rows:
     for result in sorted(results, key=lambda result: result.workers):
         times.setdefault(result.program, {})[result.label] = result.best
     return {
-        program: {label: seconds / row[baseline] for label, seconds in row.items() if label != baseline}
+        program: {name: time / row[baseline] for name, time in row.items() if name != baseline}
         for program, row in times.items()
         if baseline in row and len(row) > 1
     }
@@ -75,7 +78,8 @@ def _speed_ups(results: list[Result]) -> Rows:
     for result in ours:
         if result.workers > 1 and (result.program, result.label) in alone:
             speed_up = alone[result.program, result.label] / result.best
-            rows.setdefault(result.program, {})[f"{result.scheduler}, {result.workers} workers"] = speed_up
+            name = f"{result.scheduler}, {result.workers} workers"
+            rows.setdefault(result.program, {})[name] = speed_up
     return rows
 
 
@@ -83,7 +87,7 @@ def draw(folder: Path, results: list[Result]) -> list[Path]:
     timed = [result for result in results if result.seconds]
     threaded = {result.program for result in timed if result.scheduler}
     sequential = [result for result in timed if result.program not in threaded]
-    parallel = [result for result in timed if result.program in threaded and result.contender != "g++"]
+    parallel = [each for each in timed if each.program in threaded and each.contender != "g++"]
     charts = {
         "sequential": (
             "Time relative to unchecked g++ -O2",

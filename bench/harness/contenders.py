@@ -12,7 +12,7 @@ from .programs import BENCH, Program
 
 PEERS = ("g++", "oneTBB", "OpenMP", "Go")
 CXX = ["g++", "-O2", "-fwrapv", "-ffp-contract=off", "-w"]
-CXX_FLAGS = {"g++": [], "oneTBB": ["-DTBB", "-ltbb"], "OpenMP": ["-DOPENMP", "-fopenmp"]}
+CXX_FLAGS = {"g++": ["-DSERIAL"], "oneTBB": ["-DTBB", "-ltbb"], "OpenMP": ["-DOPENMP", "-fopenmp"]}
 
 
 @dataclass

@@ -52,7 +52,8 @@ def save(folder: Path, machine: dict[str, str | int], results: list[Result]) -> 
         writer = csv.DictWriter(file, [*rows[0], *machine])
         writer.writeheader()
         for result, row in zip(results, rows):
-            writer.writerow(row | machine | {"seconds": " ".join(f"{s:.6f}" for s in result.seconds)})
+            runs = " ".join(f"{seconds:.6f}" for seconds in result.seconds)
+            writer.writerow(row | machine | {"seconds": runs})
 
 
 def load(path: Path) -> list[Result]:
@@ -60,7 +61,8 @@ def load(path: Path) -> list[Result]:
         document = json.loads((path / "results.json" if path.is_dir() else path).read_text())
         if document["version"] > FORMAT_VERSION:
             raise BenchError(f"{path} was written by a newer version")
-        return [Result(**{f.name: row[f.name] for f in fields(Result)}) for row in document["results"]]
+        keys = [field.name for field in fields(Result)]
+        return [Result(**{key: row[key] for key in keys}) for row in document["results"]]
     except OSError as error:
         raise BenchError(f"cannot read {path}: {error.strerror}") from error
     except (ValueError, LookupError, TypeError) as error:
