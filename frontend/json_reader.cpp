@@ -96,7 +96,7 @@ class JsonReader {
   void for_items(json::value value, std::string_view what, Visit visit) {
     require(value, JsonType::array, what, "a list");
     for (auto item : get(value.get_array()))
-      visit(get(std::move(item)));
+      visit(get(item));
   }
 
   static std::string_view token(json::value& value) {

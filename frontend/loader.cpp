@@ -13,8 +13,12 @@ namespace fs = std::filesystem;
 
 void read_module(Program& program, Source source) {
   const size_t first = source.text.find_first_not_of(" \t\r\n");
-  if (first == std::string::npos)
-    throw LoadError({source.name, "the input is empty"});
+  if (first == std::string::npos) {
+    const bool piped = source.name == standard_input_name;
+    throw LoadError(
+        {source.name, cat("the input is empty",
+                          piped ? "; a FILE must end in .bril or .json, or follow -f" : "")});
+  }
   if (source.text[first] == '{' || source.text[first] == '[')
     read_json(program, std::move(source));
   else

@@ -108,7 +108,7 @@ Source read_source(const std::string& path) {
 }
 
 Source read_standard_input() {
-  return read_all(STDIN_FILENO, "<stdin>");
+  return read_all(STDIN_FILENO, standard_input_name);
 }
 
 }  // namespace briljit

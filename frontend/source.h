@@ -5,6 +5,8 @@
 
 namespace briljit {
 
+constexpr const char* standard_input_name = "<stdin>";
+
 struct Source {
   std::string name;
   std::string text;

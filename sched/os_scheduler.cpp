@@ -1,4 +1,6 @@
 // One pooled POSIX thread for each thread. The kernel decides what runs.
+#include <sys/prctl.h>
+
 #include <cstring>
 #include <string>
 
@@ -12,7 +14,13 @@ constexpr size_t system_stack_bytes = size_t{1} << 20;
 
 class OsScheduler final : public Scheduler {
  public:
-  explicit OsScheduler(Runtime& runtime) : runtime_(runtime) {}
+  explicit OsScheduler(Runtime& runtime) : runtime_(runtime) {
+    // Linux 6.17 sizes a process's futex table by its cores, which makes waking one of thousands
+    // of sleepers slow. Older kernels refuse this, and do not need it.
+    constexpr int futex_hash = 78;
+    constexpr int set_slots = 1;
+    prctl(futex_hash, set_slots, 8192, 0, 0);
+  }
 
   void spawned(Worker& worker) override {
     const Handle handle = worker.deque.take_newest();

@@ -41,7 +41,7 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
 
   bool enqueue_self(Worker& worker, Fiber& fiber, bool voluntary) override {
     // Watching before looking means that the next spawn starts the timer again.
-    if (!voluntary)
+    if (worker.slice_ended)
       worker.deque.watch_next_push();
     if (worker.next == nullptr && worker.ready.empty() && !worker.deque.has_ready()) {
       Fiber* stolen = voluntary ? find(worker) : nullptr;

@@ -65,6 +65,11 @@ std::string path(std::string_view value) {
   return std::string(value);
 }
 
+bool names_program(std::string word) {
+  std::transform(word.begin(), word.end(), word.begin(), ::tolower);
+  return word.ends_with(".bril") || word.ends_with(".json");
+}
+
 void choose_dump(Settings& settings, std::string_view value) {
   bool* flags[] = {&settings.dumps_bytecode, &settings.jit.dumps_ir, &settings.jit.dumps_asm,
                    &settings.jit.dumps_passes};
@@ -211,8 +216,7 @@ Settings parse_command_line(std::span<const char* const> words) {
   if (settings.sched.workers == 0)
     settings.sched.workers = std::min(sched::available_cores(), sched::Options::max_workers);
   std::vector<std::string>& arguments = settings.arguments;
-  if (settings.file.empty() && !arguments.empty() &&
-      (arguments[0].ends_with(".bril") || arguments[0].ends_with(".json"))) {
+  if (settings.file.empty() && !arguments.empty() && names_program(arguments[0])) {
     settings.file = arguments[0];
     arguments.erase(arguments.begin());
   }

@@ -67,6 +67,7 @@ TEST(CommandLine, OptionsStandAnywhereAndNegativeNumbersAreArguments) {
 
 TEST(CommandLine, OnlyTheFirstWordCanBeTheFile) {
   EXPECT_EQ(parse({"3", "a.bril"}).file, "");
+  EXPECT_EQ(parse({"A.JSON"}).file, "A.JSON");
   EXPECT_THAT(parse({"-t", "-f", "prog", "a.bril"}).arguments, ElementsAre("a.bril"));
   EXPECT_THAT(parse({"--stats", "7"}).arguments, ElementsAre("7"));
 }
