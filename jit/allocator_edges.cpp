@@ -11,7 +11,7 @@ namespace {
 constexpr size_t max_blocks_examined = 200;
 constexpr size_t max_uses_examined = 64;
 // Below this share of the header's frequency, a block's needs do not count.
-constexpr double cold_share = 0.1;
+constexpr double cold_edge_share = 0.1;
 
 }  // namespace
 
@@ -50,7 +50,7 @@ void Allocator::enter_merge(BlockId pred) {
 
   for (const BlockId other : block.preds) {
     if (is_header || cfg_.forest.rank(other) >= cfg_.forest.rank(block_) ||
-        function_[other].frequency < cold_share * block.frequency)
+        function_[other].frequency < cold_edge_share * block.frequency)
       continue;
     const State& there = exits_[cfg_.forest.rank(other)];
     for (RegisterSet rest = state_.clean; rest != 0; rest &= rest - 1) {
@@ -90,7 +90,7 @@ void Allocator::make_room_for_loop(const LoopForest::Loop& loop, std::vector<Val
   double calls = 0;
   for (const uint32_t id : members.first(std::min(members.size(), max_blocks_examined))) {
     const Block& block = function_[BlockId(id)];
-    if (block.frequency < cold_share * frequency)
+    if (block.frequency < cold_edge_share * frequency)
       continue;
     int temporaries = 0;
     for (const Value value : block.insts) {
@@ -127,7 +127,7 @@ void Allocator::make_room_for_loop(const LoopForest::Loop& loop, std::vector<Val
         std::count_if(candidates.begin(), candidates.begin() + static_cast<ptrdiff_t>(invariants),
                       [&](const Candidate& candidate) {
                         return register_class(function_[candidate.value].kind) == group &&
-                               candidate.weight >= cold_share * frequency;
+                               candidate.weight >= cold_edge_share * frequency;
                       });
     // An invariant that stays in memory needs a register now and then. A call would spill them all.
     room[group] = calls > 0.5 * frequency
@@ -139,7 +139,7 @@ void Allocator::make_room_for_loop(const LoopForest::Loop& loop, std::vector<Val
   for (const auto [value, weight] : candidates) {
     const Register reg = state_.find(value);
     const bool deserves =
-        weight >= cold_share * frequency || (reg.valid() && calls == 0 && loop.innermost);
+        weight >= cold_edge_share * frequency || (reg.valid() && calls == 0 && loop.innermost);
     if (deserves && room[register_class(function_[value].kind)]-- > 0)
       wanted.push_back(value);
     else if (reg.valid())

@@ -7,7 +7,7 @@
 namespace briljit::jit {
 namespace {
 
-using Code = bytecode::Op;
+using Opcode = bytecode::Op;
 using bytecode::Slot;
 
 class Builder {
@@ -120,12 +120,12 @@ class Builder {
     for (uint32_t pc = outline_.start(block); pc <= last; ++pc)
       translator_.translate(pc);
     const bytecode::Instruction& at = source_.code[last];
-    if (at.op == Code::jump) {
+    if (at.op == Opcode::jump) {
       jump_to(at.a);
-    } else if (at.op >= Code::branch && at.op <= Code::branch_le) {
+    } else if (at.op >= Opcode::branch && at.op <= Opcode::branch_le) {
       branch(at, last);
-    } else if (at.op == Code::ret || at.op == Code::trap) {
-      Inst end = at.op == Code::ret
+    } else if (at.op == Opcode::ret || at.op == Opcode::trap) {
+      Inst end = at.op == Opcode::ret
                      ? Inst{Op::ret, Kind::none, translator_.read_all(source_.inputs(at))}
                      : Inst{Op::unreachable};
       translator_.finish_block();
@@ -140,8 +140,8 @@ class Builder {
       return jump_to(at.c);
     constexpr Cond conds[] = {Cond::ne, Cond::eq, Cond::lt, Cond::le};
     const Condition condition{
-        conds[static_cast<int>(at.op) - static_cast<int>(Code::branch)], translator_.read(at.a),
-        at.op == Code::branch ? function_.constant(0) : translator_.read(at.b)};
+        conds[static_cast<int>(at.op) - static_cast<int>(Opcode::branch)], translator_.read(at.a),
+        at.op == Opcode::branch ? function_.constant(0) : translator_.read(at.b)};
     translator_.finish_block();
     const float taken = counts_ == nullptr ? 0 : static_cast<float>(counts_[2 * pc]);
     const float samples = counts_ == nullptr ? 0 : taken + static_cast<float>(counts_[2 * pc + 1]);

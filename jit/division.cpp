@@ -7,19 +7,19 @@
 namespace briljit::jit {
 namespace {
 
-using Wide = unsigned __int128;
+using Unsigned128 = unsigned __int128;
 
 struct Reciprocal {
-  Wide multiplier;
+  Unsigned128 multiplier;
   int shift;
 };
 
 // The smallest shift, from `shift` up, for which (n * multiplier) >> shift is n / divisor for every
 // n up to `largest`.
-Reciprocal find_reciprocal(uint64_t divisor, Wide largest, int shift) {
+Reciprocal find_reciprocal(uint64_t divisor, Unsigned128 largest, int shift) {
   for (;; ++shift) {
-    const Wide multiplier = (Wide{1} << shift) / divisor + 1;
-    if ((multiplier * divisor - (Wide{1} << shift)) * largest < Wide{1} << shift)
+    const Unsigned128 multiplier = (Unsigned128{1} << shift) / divisor + 1;
+    if ((multiplier * divisor - (Unsigned128{1} << shift)) * largest < Unsigned128{1} << shift)
       return {multiplier, shift};
   }
 }
@@ -46,8 +46,8 @@ Value Folder::divide(Value dividend, int64_t divisor) {
     return make(Op::shr, make(Op::mul, dividend, static_cast<int64_t>(reciprocal.multiplier)),
                 reciprocal.shift);
   }
-  const Reciprocal reciprocal =
-      find_reciprocal(size, known.nonnegative() ? Wide(known.high) : Wide{1} << 63, 64);
+  const Reciprocal reciprocal = find_reciprocal(
+      size, known.nonnegative() ? Unsigned128(known.high) : Unsigned128{1} << 63, 64);
   const auto multiplier = static_cast<int64_t>(reciprocal.multiplier);
   Value quotient = make(Op::mul_high, dividend, multiplier);
   if (multiplier < 0)

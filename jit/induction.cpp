@@ -138,10 +138,12 @@ bool Induction::is_counted() {
   if (cond < Cond::ne || cond > Cond::gt || !is_affine(counter) || constant_stride(bound) != 0)
     return false;
   const auto step = constant_stride(counter);
+  if (!step)
+    return cond != Cond::ne;
+  const int64_t stride = *step;
   if (cond == Cond::ne)
-    return step == 1 || step == -1;
-  return !step ||
-         (ascends(cond) ? *step > 0 && *step < count_limit : *step < 0 && *step > -count_limit);
+    return stride == 1 || stride == -1;
+  return ascends(cond) ? stride > 0 && stride < count_limit : stride < 0 && stride > -count_limit;
 }
 
 Value Induction::repeats(Appender& code, BlockId otherwise) {

@@ -2,6 +2,7 @@
 // every run-time check is an instruction that passes can move or remove.
 #pragma once
 
+#include <array>
 #include <optional>
 #include <string>
 #include <unordered_map>
@@ -164,11 +165,12 @@ struct Block {
   std::vector<Value> phis;   // With one argument for each predecessor.
   std::vector<Value> insts;  // The last one is a jump, branch, ret or unreachable.
   Edges preds, succs;
-  float probability = 0.5F;     // That a branch goes to its first successor.
-  float samples = 0;            // How many observations that rests on.
-  bool is_fallback = false;     // It heads a loop that runs only when a faster copy cannot.
-  double frequency = 0;         // Runs for each run of the function; see estimate_frequencies().
-  uint32_t edge_hints[2] = {};  // Its probable index among each successor's predecessors.
+  float probability = 0.5F;  // That a branch goes to its first successor.
+  float samples = 0;         // How many observations that rests on.
+  bool is_fallback = false;  // It heads a loop that runs only when a faster copy cannot.
+  double frequency = 0;      // Runs for each run of the function; see estimate_frequencies().
+  // Its probable index among each successor's predecessors.
+  std::array<uint32_t, 2> edge_hints{};
 
   bool removed() const { return insts.empty(); }
 };
@@ -240,7 +242,7 @@ class Function {
   StableVector<Block> blocks_;
   std::vector<Value> replacements_;
   bool has_replacements_ = false;  // That have not been applied.
-  std::unordered_map<int64_t, Value> constants_[2];
+  std::array<std::unordered_map<int64_t, Value>, 2> constants_;
 };
 
 constexpr BlockId entry_block{0};

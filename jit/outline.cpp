@@ -3,14 +3,14 @@
 namespace briljit::jit {
 namespace {
 
-using bytecode::Op;
+using Opcode = bytecode::Op;
 using bytecode::Slot;
 
 constexpr size_t max_liveness_words = size_t{1} << 21;
 constexpr uint32_t varies = no_index - 1;
 
-bool is_branch(Op op) {
-  return op >= Op::branch && op <= Op::branch_le;
+bool is_branch(Opcode op) {
+  return op >= Opcode::branch && op <= Opcode::branch_le;
 }
 
 }  // namespace
@@ -21,14 +21,14 @@ Outline::Outline(const bytecode::Function& function)
   leads[0] = true;
   for (size_t pc = 0; pc < function.code.size(); ++pc) {
     const bytecode::Instruction& at = function.code[pc];
-    if (at.op == Op::jump)
+    if (at.op == Opcode::jump)
       leads[at.a] = true;
     if (is_branch(at.op))
       leads[at.c] = leads[at.d] = true;
     // A return is a block of its own, so that compiled loops can leave it to the interpreter.
-    if (at.op == Op::ret || at.op == Op::loop)
+    if (at.op == Opcode::ret || at.op == Opcode::loop)
       leads[pc] = true;
-    if (at.op == Op::jump || is_branch(at.op) || at.op == Op::ret || at.op == Op::trap)
+    if (at.op == Opcode::jump || is_branch(at.op) || at.op == Opcode::ret || at.op == Opcode::trap)
       leads[pc + 1] = true;
   }
   for (uint32_t pc = 0; pc < function.code.size(); ++pc) {
@@ -45,11 +45,11 @@ void Outline::analyse() {
   Groups::Pairs edges;
   for (uint32_t block = 0; block < block_count(); ++block) {
     const bytecode::Instruction& last = function_.code[end(block) - 1];
-    if (last.op == Op::jump)
+    if (last.op == Opcode::jump)
       edges.emplace_back(block, block_at_[last.a]);
     else if (is_branch(last.op))
       edges.insert(edges.end(), {{block, block_at_[last.c]}, {block, block_at_[last.d]}});
-    else if (last.op != Op::ret && last.op != Op::trap)
+    else if (last.op != Opcode::ret && last.op != Opcode::trap)
       edges.emplace_back(block, block + 1);
   }
   forest_.emplace(graph_.emplace(block_count(), edges));
@@ -82,7 +82,7 @@ void Outline::find_liveness() {
       written_in[slot] = block_at_[pc];
       killed.emplace_back(block_at_[pc], slot);
       uint32_t& writer = constant_writers_[slot];
-      const bool same = at.op == Op::constant && writer != varies &&
+      const bool same = at.op == Opcode::constant && writer != varies &&
                         (writer == no_index || function_.code[writer].constant() == at.constant());
       writer = same ? pc : varies;
     }
@@ -124,7 +124,8 @@ std::vector<uint32_t> Outline::region(uint32_t pc) {
     return {members.begin(), members.end()};
   }
   std::vector<uint32_t> blocks = graph_->order();
-  std::erase_if(blocks, [&](uint32_t block) { return function_.code[start(block)].op == Op::ret; });
+  std::erase_if(blocks,
+                [&](uint32_t block) { return function_.code[start(block)].op == Opcode::ret; });
   return blocks;
 }
 
@@ -136,7 +137,7 @@ std::optional<uint32_t> Outline::enclosing_loop(uint32_t pc) {
   if (loop == no_index)
     return std::nullopt;
   const uint32_t head = start(forest_->loops()[loop].header);
-  return function_.code[head].op == Op::loop ? std::optional(head) : std::nullopt;
+  return function_.code[head].op == Opcode::loop ? std::optional(head) : std::nullopt;
 }
 
 bool Outline::is_live(uint32_t block, Slot slot) {

@@ -5,7 +5,7 @@
 namespace briljit::jit {
 namespace {
 
-using Code = bytecode::Op;
+using Opcode = bytecode::Op;
 using bytecode::Service;
 
 constexpr size_t max_join_targets = 4;
@@ -72,45 +72,45 @@ void Translator::translate(uint32_t pc) {
     site_ = function_.add_site({id_, source_.origins[pc]});
   // clang-format off
   switch (at.op) {
-    case Code::constant: return write(at.a, function_.constant(at.constant(), kind_of(at.a)));
-    case Code::move: return write(at.a, read(at.b, kind_of(at.b)));
-    case Code::add: return binary(at, Op::add, Kind::word);
-    case Code::sub: return binary(at, Op::sub, Kind::word);
-    case Code::mul: return binary(at, Op::mul, Kind::word);
-    case Code::div:
+    case Opcode::constant: return write(at.a, function_.constant(at.constant(), kind_of(at.a)));
+    case Opcode::move: return write(at.a, read(at.b, kind_of(at.b)));
+    case Opcode::add: return binary(at, Op::add, Kind::word);
+    case Opcode::sub: return binary(at, Op::sub, Kind::word);
+    case Opcode::mul: return binary(at, Op::mul, Kind::word);
+    case Opcode::div:
       check(Cond::ne, read(at.c), constant(0), Fault::division_by_zero);
       return binary(at, Op::div, Kind::word);
-    case Code::add_number: return write(at.a, word(Op::add, read(at.b), constant(at.c)));
-    case Code::bit_and: return binary(at, Op::bit_and, Kind::word);
-    case Code::bit_or: return binary(at, Op::bit_or, Kind::word);
-    case Code::logic_not: return write(at.a, word(Op::bit_xor, read(at.b), constant(1)));
-    case Code::eq: return compare(at, Cond::eq);
-    case Code::lt: return compare(at, Cond::lt);
-    case Code::le: return compare(at, Cond::le);
-    case Code::fadd: return binary(at, Op::fadd, Kind::real);
-    case Code::fsub: return binary(at, Op::fsub, Kind::real);
-    case Code::fmul: return binary(at, Op::fmul, Kind::real);
-    case Code::fdiv: return binary(at, Op::fdiv, Kind::real);
-    case Code::feq: return compare(at, Cond::feq);
-    case Code::flt: return compare(at, Cond::flt);
-    case Code::fle: return compare(at, Cond::fle);
-    case Code::to_char: return to_char(at);
-    case Code::check_equal: return check_tag(at, Cond::eq);
-    case Code::check_above: return check_tag(at, Cond::above);
-    case Code::trap: return check(Cond::ne, constant(0), constant(0), Fault::complaint, at.a);
-    case Code::count: emit({.op = Op::count, .args = {constant(at.a)}}); return;
-    case Code::alloc: return write(at.a, emit({.op = Op::alloc, .kind = Kind::word, .args = {read(at.b)}, .number = at.c, .effects = effect::acts}));
-    case Code::free: return free(at);
-    case Code::cell_type: return write(at.a, emit({Op::cell_type, Kind::word, {emit({Op::cells, Kind::word, {read(at.b)}})}}));
-    case Code::load: return load(at);
-    case Code::store: return store(at);
-    case Code::atomic_load: case Code::atomic_store: case Code::atomic_add: case Code::atomic_swap:
+    case Opcode::add_number: return write(at.a, word(Op::add, read(at.b), constant(at.c)));
+    case Opcode::bit_and: return binary(at, Op::bit_and, Kind::word);
+    case Opcode::bit_or: return binary(at, Op::bit_or, Kind::word);
+    case Opcode::logic_not: return write(at.a, word(Op::bit_xor, read(at.b), constant(1)));
+    case Opcode::eq: return compare(at, Cond::eq);
+    case Opcode::lt: return compare(at, Cond::lt);
+    case Opcode::le: return compare(at, Cond::le);
+    case Opcode::fadd: return binary(at, Op::fadd, Kind::real);
+    case Opcode::fsub: return binary(at, Op::fsub, Kind::real);
+    case Opcode::fmul: return binary(at, Op::fmul, Kind::real);
+    case Opcode::fdiv: return binary(at, Op::fdiv, Kind::real);
+    case Opcode::feq: return compare(at, Cond::feq);
+    case Opcode::flt: return compare(at, Cond::flt);
+    case Opcode::fle: return compare(at, Cond::fle);
+    case Opcode::to_char: return to_char(at);
+    case Opcode::check_equal: return check_tag(at, Cond::eq);
+    case Opcode::check_above: return check_tag(at, Cond::above);
+    case Opcode::trap: return check(Cond::ne, constant(0), constant(0), Fault::complaint, at.a);
+    case Opcode::count: emit({.op = Op::count, .args = {constant(at.a)}}); return;
+    case Opcode::alloc: return write(at.a, emit({.op = Op::alloc, .kind = Kind::word, .args = {read(at.b)}, .number = at.c, .effects = effect::acts}));
+    case Opcode::free: return free(at);
+    case Opcode::cell_type: return write(at.a, emit({Op::cell_type, Kind::word, {emit({Op::cells, Kind::word, {read(at.b)}})}}));
+    case Opcode::load: return load(at);
+    case Opcode::store: return store(at);
+    case Opcode::atomic_load: case Opcode::atomic_store: case Opcode::atomic_add: case Opcode::atomic_swap:
       return atomic(at);
-    case Code::call: return call(at, Op::call);
-    case Code::call_cont: return call(at, Op::call_cont);
-    case Code::service:
+    case Opcode::call: return call(at, Op::call);
+    case Opcode::call_cont: return call(at, Op::call_cont);
+    case Opcode::service:
       return static_cast<Service>(at.a) == Service::join ? join(at) : call(at, Op::service);
-    case Code::spawn: return write(source_.outputs(at)[0], emit({.op = Op::spawn, .kind = Kind::word, .args = read_all(source_.inputs(at)), .number = at.a, .effects = effect::acts}));
+    case Opcode::spawn: return write(source_.outputs(at)[0], emit({.op = Op::spawn, .kind = Kind::word, .args = read_all(source_.inputs(at)), .number = at.a, .effects = effect::acts}));
     default: return;
   }
   // clang-format on
@@ -163,7 +163,7 @@ Translator::Cell Translator::locate(uint32_t pointer, Shape shape, Fault fault) 
           word_count(shape) == 1 ? offset : word(Op::mul, offset, constant(word_count(shape)))};
 }
 
-Value Translator::access(Op op, Kind kind, std::vector<Value> args, Shape shape, uint16_t effects,
+Value Translator::access(Op op, Kind kind, Arguments args, Shape shape, uint16_t effects,
                          int64_t offset, bool checked) {
   checked &= environment_.options.checks_memory;
   return emit({.op = op,
@@ -211,9 +211,9 @@ void Translator::free(const Instruction& at) {
 }
 
 void Translator::atomic(const Instruction& at) {
-  const bool stores = at.op == Code::atomic_store;
+  const bool stores = at.op == Opcode::atomic_store;
   const auto [base, index] = locate(at.b, Shape::word, stores ? Fault::bad_store : Fault::bad_load);
-  const auto barrier = [&](Op op, std::vector<Value> args) {
+  const auto barrier = [&](Op op, Arguments args) {
     return access(op, Kind::word, std::move(args), Shape::word, effect::all, 0, op == Op::load);
   };
   const auto note = [&, base = base, index = index](Value value) {
@@ -226,17 +226,16 @@ void Translator::atomic(const Instruction& at) {
     return;
   }
   Value old = barrier(Op::load, {base, index});
-  if (at.op == Code::atomic_swap)
+  if (at.op == Opcode::atomic_swap)
     old = barrier(Op::atomic_swap, {base, index, read(at.c), note(read(at.d))});
-  if (at.op == Code::atomic_add) {
+  if (at.op == Opcode::atomic_add) {
     old = barrier(Op::atomic_add, {base, index, read(at.c)});
     note(word(Op::add, old, read(at.c)));
   }
   write(at.a, old);
 }
 
-std::vector<Value> Translator::call(Op op, uint32_t target, std::vector<Value> args,
-                                    size_t results) {
+std::vector<Value> Translator::call(Op op, uint32_t target, Arguments args, size_t results) {
   const uint16_t effects = op == Op::call      ? environment_.module.functions[target].effects
                            : op == Op::service ? effects_of(static_cast<Service>(target))
                                                : uint16_t{effect::all};
@@ -265,7 +264,7 @@ void Translator::join(const Instruction& at) {
         join_targets_.push_back(target);
     };
     for (const Instruction& other : source_.code)
-      if (other.op == Code::spawn)
+      if (other.op == Opcode::spawn)
         consider(FunctionId(other.a));
     if (join_targets_.empty())
       for (const FunctionId target : module.spawned)
@@ -310,7 +309,7 @@ void Translator::run_claimed(const Instruction& at, FunctionId target, Value rec
   emit({.op = Op::recycle, .args = {record}, .effects = effect::acts});
   const SiteId own_site =
       std::exchange(site_, function_.add_site({id_, function_.sites[site_].origin, {}, true}));
-  std::vector<Value> results = call(Op::call, target, std::move(args), callee.result_words);
+  std::vector<Value> results = call(Op::call, target, args, callee.result_words);
   site_ = own_site;
   if (environment_.module.counting == bytecode::Counting::returned) {
     emit({.op = Op::count, .args = {results.back()}});

@@ -46,15 +46,15 @@ class Translator {
   void to_char(const Instruction& at);
 
   Cell locate(uint32_t pointer, Shape shape, Fault fault);
-  Value access(Op op, Kind kind, std::vector<Value> args, Shape shape, uint16_t effects,
-               int64_t offset = 0, bool checked = false);
+  Value access(Op op, Kind kind, Arguments args, Shape shape, uint16_t effects, int64_t offset = 0,
+               bool checked = false);
   bool may_hold_pattern(Shape shape) const;
   void load(const Instruction& at);
   void store(const Instruction& at);
   void free(const Instruction& at);
   void atomic(const Instruction& at);
 
-  std::vector<Value> call(Op op, uint32_t target, std::vector<Value> args, size_t results);
+  std::vector<Value> call(Op op, uint32_t target, Arguments args, size_t results);
   void call(const Instruction& at, Op op);
   void join(const Instruction& at);
   void run_claimed(const Instruction& at, FunctionId target, Value record);

@@ -12,7 +12,7 @@ namespace {
 
 constexpr size_t signal_stack_bytes = size_t{64} << 10;
 // How soon to look again at a worker that was in an inline sequence, and at one that will poll.
-constexpr int64_t retry_soon = 25'000;
+constexpr int64_t retry_early = 25'000;
 constexpr int64_t retry_later = 1'000'000;
 
 // Only the signal handler reads it.
@@ -87,7 +87,7 @@ void Timer::on_signal(int /*signal*/, siginfo_t* /*info*/, void* context) {
     const Host::Interruption result = worker->runtime.host().interrupt(*worker, address);
     program_counter(context) = static_cast<greg_t>(address);
     if (result != Host::Interruption::diverted)
-      worker->timer.set(result == Host::Interruption::unsafe ? retry_soon : retry_later);
+      worker->timer.set(result == Host::Interruption::unsafe ? retry_early : retry_later);
   }
   errno = saved_errno;
 }

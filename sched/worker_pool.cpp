@@ -5,6 +5,19 @@
 
 #include <algorithm>
 
+// oneTBB is built without ThreadSanitizer, which therefore cannot see it hand a task to a thread.
+// It is told of that hand-over, and ignores the accesses that oneTBB itself makes.
+#ifdef __SANITIZE_THREAD__
+#include <sanitizer/tsan_interface.h>
+extern "C" const char* __tsan_default_suppressions() {
+  return "called_from_lib:libtbb.so\nrace_top:oneapi/tbb/\n";
+}
+static char hand_over;
+#define BRILJIT_TSAN(event) __tsan_##event(&hand_over)
+#else
+#define BRILJIT_TSAN(event)
+#endif
+
 namespace briljit::sched {
 namespace {
 // Waking a worker costs its waker several microseconds, so a short gap between phases is spun over.
@@ -34,12 +47,17 @@ void WorkerPool::launch(Worker& worker) {
     arena_ = std::make_unique<Arena>(size_);
   }
   ++launched_;
-  arena_->arena.enqueue([this, &worker] {
-    // Waits for the launcher to finish with the arena.
-    std::unique_lock(mutex_).unlock();
-    runtime_.work(worker);
-    --launched_;
-  });
+  BRILJIT_TSAN(release);
+  arena_->arena.enqueue([ this, &worker ]()
+                            __attribute__((no_sanitize("thread"))) { serve(worker); });
+}
+
+void WorkerPool::serve(Worker& worker) {
+  BRILJIT_TSAN(acquire);
+  // Waits for the launcher to finish with the arena.
+  std::unique_lock(mutex_).unlock();
+  runtime_.work(worker);
+  --launched_;
 }
 
 void WorkerPool::wake_one() {

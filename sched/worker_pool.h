@@ -54,6 +54,7 @@ class WorkerPool {
   bool sleep(Worker& worker);
   void wake_one();
   void launch(Worker& worker);
+  void serve(Worker& worker);
 
   Runtime& runtime_;
   Source& source_;

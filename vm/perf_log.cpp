@@ -76,7 +76,6 @@ void PerfLog::add_stub(std::string_view name, std::span<const uint8_t> bytes) {
 void PerfLog::add(const jit::Code& code) {
   const bytecode::Function& function = module_.functions[code.function];
   const Definition& source = program_.definitions[function.definition];
-  // perf cuts a symbol at an @, which it takes for the start of a version.
   std::string name = "bril:" + printable(program_.names[source.name]);
   if (code.loop_pc) {
     const uint32_t origin = function.origins[*code.loop_pc];

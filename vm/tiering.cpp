@@ -77,7 +77,13 @@ void Tiering::run(FunctionState& function, size_t size, uint32_t worker,
       publish(code);
     } catch (const std::bad_alloc&) {
       // The interpreter gives the same results.
-      out_of_room_ = true;
+      stopped_ = true;
+    } catch (...) {
+      // The background has no caller to tell, so the next request reports it.
+      if (track != Trace::background)
+        throw;
+      failure_ = std::current_exception();
+      stopped_ = true;
     }
     const int64_t end = sched::now_nanoseconds();
     function.compile_time += end - start;
@@ -94,8 +100,16 @@ void Tiering::run(FunctionState& function, size_t size, uint32_t worker,
     job();
 }
 
+bool Tiering::has_stopped() const {
+  if (!stopped_)
+    return false;
+  if (failure_)
+    std::rethrow_exception(failure_);
+  return true;
+}
+
 const void* Tiering::compile_function(FunctionState& function, uint32_t worker) {
-  if (out_of_room_)
+  if (has_stopped())
     return nullptr;
   while (busy_ || busy_.exchange(true)) {
     if (profiles())
@@ -123,7 +137,7 @@ const void* Tiering::on_hot_loop(FunctionState& function, uint32_t pc, const uin
                        [&](const jit::Assumption& that) { return slots[that.slot] == that.value; });
   };
   loop.heat.store(loop.threshold, std::memory_order_relaxed);
-  if (!usable(loop.code) && !out_of_room_ && !busy_ && !busy_.exchange(true))
+  if (!usable(loop.code) && !has_stopped() && !busy_ && !busy_.exchange(true))
     compile_loop(function, pc, slots, worker);
   const jit::Code* code = loop.code;
   return usable(code) ? code->entry : nullptr;

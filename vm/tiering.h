@@ -64,6 +64,7 @@ class Tiering {
                           uint32_t worker);
 
  private:
+  bool has_stopped() const;
   const void* compile_function(FunctionState& function, uint32_t worker);
   void compile_loop(FunctionState& function, uint32_t pc, const uint64_t* slots, uint32_t worker);
   // Runs `compile`, here or in the background, and then releases `busy_`.
@@ -84,7 +85,8 @@ class Tiering {
   std::atomic<bool> busy_ = false;
   std::optional<PerfLog> perf_;
   bool named_bridge_ = false;
-  std::atomic<bool> out_of_room_ = false;
+  std::exception_ptr failure_;  // Written before `stopped_` is set.
+  std::atomic<bool> stopped_ = false;
 };
 
 }  // namespace briljit::vm

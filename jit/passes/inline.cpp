@@ -63,8 +63,7 @@ void splice(Function& function, Value call, const Function& callee, BlockId befo
   }
   function.end_with_jump(before, blocks[entry_block]);
   for (const Value result : results) {
-    std::vector<Value> args;
-    args.reserve(returned.size());
+    Arguments args;
     for (const Arguments& words : returned)
       args.push_back(words[function[result].number]);
     function.replace(result, function.add_phi(after, Kind::word, std::move(args)));

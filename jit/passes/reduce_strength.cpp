@@ -10,7 +10,7 @@ namespace {
 
 constexpr size_t max_size = 400;
 constexpr size_t max_pointers = 6;
-constexpr double least_trips = 2.5;
+constexpr double least_reduced_trips = 2.5;
 constexpr int64_t max_displacement = int64_t{1} << 24;
 
 class StrengthReducer {
@@ -101,7 +101,7 @@ bool reduce_strength(Function& function) {
   const Loops loops(function);
   bool changed = false;
   for (Loop& loop : loops.hot_innermost(function, max_size))
-    if (loop.expected_trips(function) >= least_trips)
+    if (loop.expected_trips(function) >= least_reduced_trips)
       changed |= StrengthReducer(function, loop).run();
   return changed;
 }

@@ -10,7 +10,7 @@
 namespace briljit::jit {
 namespace {
 
-constexpr int max_depth = 5;
+constexpr int max_numbering_depth = 5;
 constexpr size_t max_group = 8;
 
 // Gives equal numbers to equal expressions, wherever they are computed.
@@ -20,7 +20,7 @@ class Numbering {
 
   int64_t of(Value value, int depth = 0) {
     const Inst& inst = function_[value];
-    if (depth != 0 && (!inst.is_pure() || inst.op == Op::constant || depth == max_depth))
+    if (depth != 0 && (!inst.is_pure() || inst.op == Op::constant || depth == max_numbering_depth))
       return -1 - int64_t{value};
     std::vector<int64_t> key{static_cast<int64_t>(inst.op), static_cast<int64_t>(inst.cond),
                              inst.number};
@@ -100,7 +100,8 @@ size_t reuse_calls(Function& function, const bytecode::Module& module) {
     }
   }
   size_t reused = 0;
-  for (const auto& [number, calls] : groups) {
+  for (const auto& group : groups) {
+    const auto& calls = group.second;
     std::vector<bool> follows;
     for (size_t i = 0; i < std::min(calls.size(), max_group); ++i)
       follows.push_back(

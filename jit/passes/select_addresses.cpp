@@ -8,14 +8,14 @@
 namespace briljit::jit {
 namespace {
 
-constexpr int64_t max_cells = int64_t{1} << 24;
+constexpr int64_t max_address_cells = int64_t{1} << 24;
 constexpr size_t max_distance = 128;
 
 void fold_index(Function& function, Inst& access, const std::vector<bool>& needed_elsewhere) {
   const Inst& index = function[access.args[1]];
   const bool is_sum = index.op == Op::add && !needed_elsewhere[access.args[1]];
   const auto cells = function.constant_of(is_sum ? index.args[1] : access.args[1]);
-  if (!cells || *cells <= -max_cells || *cells >= max_cells)
+  if (!cells || *cells <= -max_address_cells || *cells >= max_address_cells)
     return;
   access.number += *cells * access.scale();
   access.args[1] = is_sum ? index.args[0] : function.constant(0);

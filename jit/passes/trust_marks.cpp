@@ -11,15 +11,15 @@
 namespace briljit::jit {
 namespace {
 
-constexpr size_t max_loop_size = 150;
+constexpr size_t max_trusted_size = 150;
 constexpr size_t max_arrays = 8;
-constexpr double least_trips = 12;
+constexpr double least_trusted_trips = 12;
 constexpr double least_share = 0.3;
 
 // The checked loads that stand for the loop's arrays, one for each.
 std::vector<Value> find_arrays(const Function& function, const Loop& loop) {
   std::vector<Value> loads;
-  if ((loop.effects & effect::frees) != 0 || loop.expected_trips(function) < least_trips)
+  if ((loop.effects & effect::frees) != 0 || loop.expected_trips(function) < least_trusted_trips)
     return loads;
   for (const BlockId block : loop.blocks()) {
     for (const Value value : function[block].insts) {
@@ -83,7 +83,7 @@ void trust(Function& function, Loop loop) {
 
 bool trust_marks(Function& function) {
   const Loops loops(function);
-  std::vector<Loop> chosen = loops.hot_innermost(function, max_loop_size);
+  std::vector<Loop> chosen = loops.hot_innermost(function, max_trusted_size);
   std::erase_if(chosen, [&](const Loop& loop) { return find_arrays(function, loop).empty(); });
   if (chosen.empty())
     return false;

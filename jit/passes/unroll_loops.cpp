@@ -9,8 +9,8 @@ namespace briljit::jit {
 namespace {
 
 constexpr int copies = 4;
-constexpr size_t max_size = 12;
-constexpr double least_trips = 24;
+constexpr size_t max_unrolled_body = 12;
+constexpr double least_unrolled_trips = 24;
 
 // The loop's own overhead matters only beside cheap instructions.
 bool is_cheap(const Inst& inst) {
@@ -42,10 +42,10 @@ void unroll(Function& function, Loop& loop, Induction& induction) {
 bool unroll_loops(Function& function) {
   const Loops loops(function);
   bool changed = false;
-  for (Loop& loop : loops.hot_innermost(function, max_size)) {
+  for (Loop& loop : loops.hot_innermost(function, max_unrolled_body)) {
     Induction induction(function, loop);
     const std::vector<Value>& insts = function[loop.header].insts;
-    if (loop.expected_trips(function) < least_trips ||
+    if (loop.expected_trips(function) < least_unrolled_trips ||
         !WideLoop::find_counter(function, loop, induction).valid() ||
         !std::all_of(insts.begin(), insts.end(),
                      [&](Value value) { return is_cheap(function[value]); }))

@@ -11,9 +11,9 @@
 namespace briljit::jit {
 namespace {
 
-constexpr size_t max_size = 80;
+constexpr size_t max_vector_body = 80;
 constexpr size_t max_overlap_tests = 16;
-constexpr double least_trips = 10;
+constexpr double least_vector_trips = 10;
 
 class Vectorizer {
  public:
@@ -203,9 +203,9 @@ class Vectorizer {
 bool vectorize_loops(Function& function, int lanes) {
   const Loops loops(function);
   bool changed = false;
-  for (Loop& loop : loops.hot_innermost(function, max_size)) {
+  for (Loop& loop : loops.hot_innermost(function, max_vector_body)) {
     if (Vectorizer vectorizer(function, loop, lanes);
-        loop.expected_trips(function) >= least_trips && vectorizer.is_possible()) {
+        loop.expected_trips(function) >= least_vector_trips && vectorizer.is_possible()) {
       vectorizer.run();
       changed = true;
     }

@@ -14,11 +14,11 @@
 namespace briljit::jit {
 namespace {
 
-constexpr size_t max_loop_size = 250;
+constexpr size_t max_versioned_size = 250;
 constexpr size_t max_alias_tests = 12;
 // A loop that has been seen to be shorter than this is versioned only for its long runs. It may
 // have been seen only at the bottom of a divide-and-conquer.
-constexpr double least_trips = 5;
+constexpr double least_versioned_trips = 5;
 constexpr int64_t long_run = 12;
 constexpr int64_t stride_limit = int64_t{1} << 30;
 
@@ -41,7 +41,7 @@ class Versioner {
     do {
       choose_steps(pinned_shapes);
     } while (!can_test_aliases(pinned_shapes));
-    is_short_ = loop_.expected_trips(function_) < least_trips;
+    is_short_ = loop_.expected_trips(function_) < least_versioned_trips;
     if (is_short_ && (bold_ || blocks_.size() != 1 || !Induction(function_, loop_).is_counted()))
       return false;
     return std::any_of(steps_.begin(), steps_.end(),
@@ -342,7 +342,7 @@ class Versioner {
 
 bool version_loops(Function& function, bool bold) {
   const Loops loops(function);
-  std::vector<Loop> chosen = loops.hot_innermost(function, max_loop_size);
+  std::vector<Loop> chosen = loops.hot_innermost(function, max_versioned_size);
   std::erase_if(chosen, [&](const Loop& loop) {
     return !Versioner(function, loops.graph(), loop, bold).plan();
   });

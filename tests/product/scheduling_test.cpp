@@ -49,12 +49,13 @@ TEST(Scheduling, NoEndlessActivityStarvesAReadyThread) {
   const std::string fail =
       "@fail { z = const 0; q = div z z; } @idle {} @id(n: int): int { ret n; } @echo(a: "
       "mvar<int>, b: mvar<int>) { .l: v = take a; put b v; jmp .l; }";
+  const char* ping_pong =
+      "a: mvar<int> = mvar; b: mvar<int> = mvar; t = spawn @echo a b; .l: put a n; n = take b; jmp "
+      ".l;";
   for (const char* loop :
        {".l: jmp .l;", ".l: t = spawn @idle; join t; jmp .l;",
         ".l: p: ptr<int> = alloc n; free p; jmp .l;", ".l: atomic @idle; jmp .l;",
-        ".l: yield; jmp .l;", ".l: n: int = call @id n; jmp .l;",
-        "a: mvar<int> = mvar; b: mvar<int> = mvar; t = spawn @echo a b; .l: put "
-        "a n; n = take b; jmp .l;"}) {
+        ".l: yield; jmp .l;", ".l: n: int = call @id n; jmp .l;", ping_pong}) {
     for (const std::string& tier : tiers())
       for (const std::string& scheduler : schedulers)
         expect_error(run_text(cat(fail, "@main { n = const 3; f = spawn @fail; ", loop, " }"),
