@@ -37,7 +37,7 @@ class Host {
   virtual Interruption interrupt(Worker& worker, uintptr_t& address) = 0;
   virtual void note_steal(Worker& /*thief*/, const Worker& /*victim*/) {}
   // Called in a catch block, when the system has refused a worker something.
-  [[noreturn]] virtual void give_up() = 0;
+  [[noreturn]] virtual void give_up() noexcept = 0;
 };
 
 enum class SchedulerKind : uint8_t { steal, global, os };

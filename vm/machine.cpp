@@ -151,7 +151,7 @@ void Machine::exit_with(const Diagnostic& error, const std::string& details) {
   finish(&error, details);
 }
 
-void Machine::give_up() {
+void Machine::give_up() noexcept {
   try {
     throw;
   } catch (const OutputError& failure) {
@@ -169,7 +169,7 @@ void Machine::give_up() {
 }
 
 // Without an error, any `details` mean that the program did not reach its end.
-void Machine::finish(const Diagnostic* error, const std::string& details) {
+void Machine::finish(const Diagnostic* error, const std::string& details) try {
   while (finishing_.exchange(true))
     pause();
   Diagnostic unwritable;
@@ -191,6 +191,9 @@ void Machine::finish(const Diagnostic* error, const std::string& details) {
   const int status = error != nullptr ? 2 : 0;
   // Other workers may still be running, and freeing memory piece by piece would only take time.
   _exit(reports_.wanted() ? reports_.write(statistics(), status) : status);
+} catch (...) {
+  // Nobody else can finish now.
+  std::terminate();
 }
 
 Statistics Machine::statistics() {

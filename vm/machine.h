@@ -16,7 +16,7 @@ class Machine final : public sched::Host {
   [[noreturn]] void run_to_exit(const std::vector<uint64_t>& arguments);
   [[noreturn]] void exit_with(const Diagnostic& error, const std::string& details = "");
   // Called in a catch block.
-  [[noreturn]] void give_up() override;
+  [[noreturn]] void give_up() noexcept override;
 
   const std::string& name_of(FunctionId function) const {
     return program.names[program.definitions[module.functions[function].definition].name];

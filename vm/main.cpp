@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <exception>
 
 #include "frontend/checker.h"
 #include "frontend/loader.h"
@@ -15,6 +16,24 @@ namespace briljit::vm {
 namespace {
 
 constexpr int fault_status = 2;
+
+// Reporting an error needs memory too. When even that is refused, this ends the run without any.
+[[noreturn]] void last_resort() {
+  static std::atomic<bool> ending = false;
+  while (ending.exchange(true))
+    pause();
+  std::string_view message = "error: out of memory: the system refused more\n";
+  try {
+    if (const std::exception_ptr cause = std::current_exception())
+      std::rethrow_exception(cause);
+  } catch (const std::bad_alloc&) {
+  } catch (...) {
+    message = "error: internal error, please report it: an exception was not handled\n";
+  }
+  Output::flush_in_signal_handler();
+  write_fully(STDERR_FILENO, message);
+  _exit(fault_status);
+}
 
 int show(const std::string& text) {
   const int error = write_fully(STDOUT_FILENO, text);
@@ -88,6 +107,7 @@ int main(int argc, char** argv) {
   // A failed write is reported where it happens.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
+  std::set_terminate(briljit::vm::last_resort);
   return briljit::vm::reporting_errors([&] {
     return briljit::vm::run_command({argv + 1, argv + argc});
   });

@@ -72,10 +72,22 @@ TEST(Limits, TheSystemMayRefuseMemoryOrThreads) {
                  "the system refused");
     expect_error(confined(deep, tier + " -1"), "the system refused");
   }
-  expect_error(confined("@w(m: mvar<int>) { v = take m; } @main { m: mvar<int> = mvar; .l: t = "
-                        "spawn @w m; jmp .l; }",
-                        "--sched=os"),
-               "the system refused");
+}
+
+// The limit decides which request is refused, and whether there is memory left to say so.
+TEST(Limits, RunningOutAnywhereKeepsTheOutput) {
+  if (is_sanitized())
+    GTEST_SKIP() << "a sanitizer needs its address space";
+  const std::string endless =
+      "@w(m: mvar<int>) { v = take m; } @main { n = const 7; print n; m: mvar<int> = mvar; .l: t = "
+      "spawn @w m; yield; jmp .l; }";
+  for (const char* scheduler : {"--sched=steal", "--sched=global", "--sched=os"})
+    for (rlim_t mebibytes = 100; mebibytes <= 300; mebibytes += 50) {
+      const Outcome outcome = run({.words = {scheduler, "-w2"}, .input = endless, .in_child = [=] {
+                                     limit(RLIMIT_AS, mebibytes << 20);
+                                   }});
+      expect_error(outcome, "the system refused", "7\n");
+    }
 }
 
 TEST(Limits, HugeProgramsLoadAndCompile) {

@@ -30,7 +30,7 @@ class TestHost final : public Host {
   Interruption interrupt(Worker& /*worker*/, uintptr_t& /*address*/) override {
     return Interruption::will_poll;
   }
-  [[noreturn]] void give_up() override { std::terminate(); }
+  [[noreturn]] void give_up() noexcept override { std::terminate(); }
   Stop run(Worker& worker, Fiber& fiber) override {
     auto& task = static_cast<Task&>(fiber);
     if (std::exchange(task.fresh, false))
