@@ -123,6 +123,15 @@ CloneMap clone_blocks(Function& function, const std::vector<BlockId>& blocks) {
   return map;
 }
 
+BlockId clone_loop(Function& function, const Loop& loop) {
+  const CloneMap map = clone_blocks(function, loop.blocks());
+  const BlockId entry = function.add_block();
+  function.end_with_jump(entry, map(loop.header));
+  for (const Value phi : function[loop.header].phis)
+    function[map(phi)].args.push_back(loop.initial(function, phi));
+  return entry;
+}
+
 BlockId duplicate_for(Function& function, BlockId pred, BlockId block) {
   CloneMap map;
   const size_t index = function.pred_index(block, pred);

@@ -32,6 +32,10 @@ class CloneMap {
 // The copies have the edges among themselves and those that leave, but none that enter.
 CloneMap clone_blocks(Function& function, const std::vector<BlockId>& blocks);
 
+// Copies a loop, and returns a new block that jumps into the copy as the preheader does into the
+// loop. Nothing leads to that block yet.
+BlockId clone_loop(Function& function, const Loop& loop);
+
 // Gives `pred` its own copy of `block`, and returns the copy.
 BlockId duplicate_for(Function& function, BlockId pred, BlockId block);
 

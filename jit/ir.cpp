@@ -211,6 +211,20 @@ BlockId Function::split_edge(BlockId block, size_t index) {
   return middle;
 }
 
+std::vector<bool> Function::reached_from(BlockId from) const {
+  std::vector<bool> reached(blocks_.size());
+  for (std::vector<BlockId> work{from}; !work.empty();) {
+    const BlockId block = work.back();
+    work.pop_back();
+    for (const BlockId succ : blocks_[block].succs) {
+      if (!reached[succ])
+        work.push_back(succ);
+      reached[succ] = true;
+    }
+  }
+  return reached;
+}
+
 Graph Function::graph() const {
   Groups::Pairs edges;
   edges.reserve(blocks_.size() * 2);

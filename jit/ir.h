@@ -232,6 +232,8 @@ class Function {
   BlockId split_edge(BlockId block, size_t index);
 
   Graph graph() const;
+  // For each block, whether one or more edges lead to it from `from`.
+  std::vector<bool> reached_from(BlockId from) const;
 
   std::vector<Kind> variables;
   std::vector<Site> sites;

@@ -7,17 +7,8 @@ namespace briljit::jit {
 namespace {
 
 void remove_unreachable(Function& function) {
-  std::vector<bool> reached(function.block_count());
+  std::vector<bool> reached = function.reached_from(entry_block);
   reached[entry_block] = true;
-  for (std::vector<BlockId> work{entry_block}; !work.empty();) {
-    const BlockId block = work.back();
-    work.pop_back();
-    for (const BlockId succ : function[block].succs) {
-      if (!reached[succ])
-        work.push_back(succ);
-      reached[succ] = true;
-    }
-  }
   for (size_t i = 0; i < reached.size(); ++i)
     if (!reached[i])
       function.remove_successors(BlockId(i));

@@ -34,20 +34,6 @@ class Numbering {
   std::map<std::vector<int64_t>, int64_t> numbers_;
 };
 
-bool reaches(const Function& function, BlockId from, BlockId to) {
-  std::vector<bool> seen(function.block_count());
-  for (std::vector<BlockId> work{from}; !work.empty() && !seen[to];) {
-    const BlockId block = work.back();
-    work.pop_back();
-    for (const BlockId succ : function[block].succs) {
-      if (!seen[succ])
-        work.push_back(succ);
-      seen[succ] = true;
-    }
-  }
-  return seen[to];
-}
-
 // `flag` is followed by a variable for each word of the result.
 void share(Function& function, Value call, int64_t flag, size_t words, bool may_be_known) {
   const BlockId before = function[call].block;
@@ -95,7 +81,7 @@ size_t reuse_calls(Function& function, const bytecode::Module& module) {
     for (const Value value : function[block].insts) {
       // In a cycle, an expression can stand for a different value each time round.
       if (function[value].op == Op::call && function[value].effects == effect::none &&
-          !reaches(function, block, block))
+          !function.reached_from(block)[block])
         groups[numbering.of(value)].push_back(value);
     }
   }
@@ -106,7 +92,8 @@ size_t reuse_calls(Function& function, const bytecode::Module& module) {
     for (size_t i = 0; i < std::min(calls.size(), max_group); ++i)
       follows.push_back(
           std::any_of(calls.begin(), calls.begin() + static_cast<ptrdiff_t>(i), [&](Value earlier) {
-            return reaches(function, function[earlier].block, function[calls[i]].block);
+            return static_cast<bool>(
+                function.reached_from(function[earlier].block)[function[calls[i]].block]);
           }));
     const size_t count = std::count(follows.begin(), follows.end(), true);
     if (count == 0)

@@ -45,11 +45,7 @@ void trust(Function& function, Loop loop) {
   const std::vector<Value> loads = find_arrays(function, loop);
   if (loads.empty())
     return;
-  const CloneMap map = clone_blocks(function, loop.blocks());
-  const BlockId doubtful = function.add_block();
-  function.end_with_jump(doubtful, map(loop.header));
-  for (const Value phi : function[loop.header].phis)
-    function[map(phi)].args.push_back(loop.initial(function, phi));
+  const BlockId doubtful = clone_loop(function, loop);
 
   open_preheader(function, loop);
   Appender code(function, loop.preheader);

@@ -49,12 +49,8 @@ class Versioner {
   }
 
   void apply() {
-    const CloneMap map = clone_blocks(function_, blocks_);
-    fallback_ = function_.add_block();
-    function_.end_with_jump(fallback_, map(loop_.header));
-    function_[map(loop_.header)].is_fallback = !bold_;
-    for (const Value phi : function_[loop_.header].phis)
-      function_[map(phi)].args.push_back(loop_.initial(function_, phi));
+    fallback_ = clone_loop(function_, loop_);
+    function_[function_[fallback_].succs[0]].is_fallback = !bold_;
 
     open_preheader(function_, loop_);
     Appender code(function_, loop_.preheader);
