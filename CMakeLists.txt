@@ -16,7 +16,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
 # Compiled code finds fields by offsetof, in classes that are not standard-layout. Frame pointers
 # give perf its call graphs, and floats must be rounded after every operation.
-add_compile_options(-Wall -Wextra -Wno-invalid-offsetof -fno-omit-frame-pointer -ffp-contract=off
+add_compile_options(-Wall -Wextra -Werror=switch -Wno-invalid-offsetof -fno-omit-frame-pointer -ffp-contract=off
                     -ffile-prefix-map=${PROJECT_SOURCE_DIR}/= $<$<BOOL:${BRILJIT_WERROR}>:-Werror>)
 if(BRILJIT_SANITIZE)
   add_compile_options(-fsanitize=${BRILJIT_SANITIZE} -fno-sanitize-recover=all)
@@ -28,7 +28,8 @@ endif()
 
 find_package(asmjit REQUIRED)
 find_package(simdjson REQUIRED)
-find_package(TBB REQUIRED)
+find_package(fmt REQUIRED)
+find_package(Boost REQUIRED)
 find_package(Threads REQUIRED)
 
 # Makes a folder's sources a library.
@@ -40,17 +41,19 @@ function(add_folder name)
   target_link_libraries(briljit_${name} ${ARGN})
 endfunction()
 
-add_folder(frontend PRIVATE simdjson::simdjson)
-add_folder(heap PUBLIC Threads::Threads)
-add_folder(sched PUBLIC Threads::Threads PRIVATE TBB::tbb)
+add_folder(base PUBLIC Threads::Threads fmt::fmt Boost::headers)
+add_folder(frontend PUBLIC briljit_base PRIVATE simdjson::simdjson)
+add_folder(heap PUBLIC briljit_base)
+add_folder(sched PUBLIC briljit_base)
 add_folder(jit PUBLIC briljit_frontend briljit_heap briljit_sched PRIVATE asmjit::asmjit)
-add_folder(vm PUBLIC briljit_jit PRIVATE TBB::tbb)
+add_folder(vm PUBLIC briljit_jit)
 # A switch between fibers reads fields that were just written singly; a paired load would stall.
 target_compile_options(briljit_vm PRIVATE -fno-tree-slp-vectorize)
 
 # Parsing the standard headers again for each file would double the build time.
 target_precompile_headers(briljit_heap PRIVATE <algorithm> <array> <atomic> <deque> <functional> <map>
-                          <memory> <mutex> <optional> <span> <stdexcept> <string> <unordered_map> <vector>)
+                          <memory> <mutex> <optional> <span> <stdexcept> <string> <unordered_map> <vector>
+                          <boost/container/small_vector.hpp> <fmt/core.h>)
 foreach(name frontend sched jit vm)
   target_precompile_headers(briljit_${name} REUSE_FROM briljit_heap)
 endforeach()

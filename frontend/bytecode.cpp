@@ -1,7 +1,7 @@
 #include "frontend/bytecode.h"
 
-#include "frontend/graph.h"
-#include "frontend/strings.h"
+#include "base/graph.h"
+#include "base/strings.h"
 
 namespace briljit::bytecode {
 namespace {
@@ -9,7 +9,7 @@ namespace {
 using namespace effect;
 
 constexpr std::pair<std::string_view, std::string_view> ops[] = {
-#define X(name, fields) {#name, fields},
+#define X(name, fields, effects) {#name, fields},
     BYTECODE_OPS(X)
 #undef X
 };
@@ -20,55 +20,41 @@ constexpr std::pair<std::string_view, uint16_t> services[] = {
 #undef X
 };
 
+// The table gives the most that an operation can do.
 uint16_t own_effects(const Instruction& at) {
-  switch (at.op) {
-    case Op::load:
-    case Op::cell_type:
-      return reads;
-    case Op::store:
-      return writing(at.shape);
-    case Op::free:
-      return frees;
-    case Op::alloc:
-    case Op::count:
-    case Op::spawn:
-      return acts;
-    case Op::atomic_load:
-    case Op::atomic_store:
-    case Op::atomic_add:
-    case Op::atomic_swap:
-    case Op::call_cont:
-      return all;
-    case Op::service:
-      return effects_of(static_cast<Service>(at.a));
-    default:
-      return none;
-  }
+  constexpr uint16_t table[] = {
+#define X(name, fields, effects) effects,
+      BYTECODE_OPS(X)
+#undef X
+  };
+  return at.op == Op::service ? effects_of(static_cast<Service>(at.a))
+         : at.op == Op::store ? writing(at.shape)
+                              : table[static_cast<size_t>(at.op)];
 }
 
 std::string describe(const Program& program, const Module& module, const Function& function,
                      const Instruction& at) {
   std::string out(name_of(at.op));
   if (at.op == Op::constant)
-    return cat(out, " s", at.a, ' ', at.constant());
+    return fmt::format("{} s{} {}", out, at.a, at.constant());
   if (fields_of(at.op).ends_with('L')) {
     if (at.op == Op::service)
-      out += cat(' ', name_of(static_cast<Service>(at.a)));
+      out += fmt::format(" {}", name_of(static_cast<Service>(at.a)));
     else if (at.op != Op::ret)
       out += " @" +
              printable(program.names[program.definitions[module.functions[at.a].definition].name]);
     for (const Slot slot : function.inputs(at))
-      out += cat(" s", slot);
+      out += fmt::format(" s{}", slot);
     if (at.d != 0)
       out += " ->";
     for (const Slot slot : function.outputs(at))
-      out += cat(" s", slot);
+      out += fmt::format(" s{}", slot);
     return out;
   }
   const uint32_t values[] = {at.a, at.b, at.c, at.d};
   const uint32_t* value = values;
   for (const char field : fields_of(at.op))
-    out += cat(field == 'n' ? " " : field == 't' ? " ." : " s", *value++);
+    out += fmt::format("{}{}", field == 'n' ? " " : field == 't' ? " ." : " s", *value++);
   return out;
 }
 
@@ -109,16 +95,17 @@ std::string Complaint::about(const Types& types, TypeId tag) const {
     return subject;
   if (tag == type::unset)
     return if_unset;
-  return cat(subject, " must be ", wanted, ", but is ", types.name(tag));
+  return fmt::format("{} must be {}, but is {}", subject, wanted, types.name(tag));
 }
 
 std::string disassemble(const Program& program, const Module& module) {
   std::string out;
   for (const Function& function : module.functions) {
-    out += cat('@', printable(program.names[program.definitions[function.definition].name]), ": ",
-               counted(function.slot_count(), "slot"), '\n');
+    out += fmt::format("@{}: {}\n",
+                       printable(program.names[program.definitions[function.definition].name]),
+                       counted(function.slot_count(), "slot"));
     for (size_t pc = 0; pc < function.code.size(); ++pc)
-      out += cat("  ", pc, '\t', describe(program, module, function, function.code[pc]), '\n');
+      out += fmt::format("  {}\t{}\n", pc, describe(program, module, function, function.code[pc]));
   }
   return out;
 }

@@ -19,7 +19,7 @@ namespace effect {
 enum : uint16_t {
   none = 0,
   // One bit for each Shape: cells of different shapes never overlap.
-  writes = 0x1F,
+  writes = (1U << shape_count) - 1,
   frees = 0x20,
   reads = 0x40,
   acts = 0x80,  // Anything else that can be observed.
@@ -30,62 +30,70 @@ constexpr uint16_t writing(Shape shape) {
 }
 }  // namespace effect
 
-// X(name, fields). The letters describe a, b, c and d in turn: w a slot that is written, r one that
-// is read, p a pointer that is read from two slots, W and R as many slots as `shape` has words,
-// t a jump target, and n a number. `L` stands for b, c and d together: an operand list.
-#define BYTECODE_OPS(X)                                                    \
-  X(enter, "")                                                             \
-  X(constant, "wnn")                                                       \
-  X(move, "wr")                                                            \
-  X(add, "wrr")                                                            \
-  X(sub, "wrr")                                                            \
-  X(mul, "wrr")                                                            \
-  X(div, "wrr")                                                            \
-  X(add_number, "wrn")                                                     \
-  X(bit_and, "wrr")                                                        \
-  X(bit_or, "wrr")                                                         \
-  X(logic_not, "wr")                                                       \
-  X(eq, "wrr")                                                             \
-  X(lt, "wrr")                                                             \
-  X(le, "wrr")                                                             \
-  X(fadd, "wrr")                                                           \
-  X(fsub, "wrr")                                                           \
-  X(fmul, "wrr")                                                           \
-  X(fdiv, "wrr")                                                           \
-  X(feq, "wrr")                                                            \
-  X(flt, "wrr")                                                            \
-  X(fle, "wrr")                                                            \
-  X(to_char, "wr")                                                         \
-  X(jump, "t")                                                             \
-  X(branch, "rntt")                                                        \
-  X(branch_eq, "rrtt")                                                     \
-  X(branch_lt, "rrtt")                                                     \
-  X(branch_le, "rrtt")                                                     \
-  X(loop, "n")          /* Heads loop number a. */                         \
-  X(check_equal, "rnn") /* Makes complaint c about tag a unless a == b. */ \
-  X(check_above, "rnn") /* The same, unless a > b. */                      \
-  X(trap, "n")          /* Makes complaint a. */                           \
-  X(count, "n")         /* Adds to the worker's instruction count. */      \
-  X(alloc, "wrn")       /* c is an index into Module::cell_types. */       \
-  X(free, "p")                                                             \
-  X(cell_type, "wp") /* The tag of the cells, or junk once freed. */       \
-  X(load, "Wp")                                                            \
-  X(store, "Rp")                                                           \
-  X(atomic_load, "wp")                                                     \
-  X(atomic_store, "rp")                                                    \
-  X(atomic_add, "wpr")                                                     \
-  X(atomic_swap, "wprr") /* Stores d if the cell holds c. */               \
-  X(call, "nL")                                                            \
-  X(call_cont, "nL") /* Passes a new continuation before the rest. */      \
-  X(spawn, "nL")                                                           \
-  X(service, "nL")                                                         \
-  X(ret, "nL")
+// X(name, fields, effects). The letters describe a, b, c and d in turn: w a slot that is written, r
+// one that is read, p a pointer that is read from two slots, W and R as many slots as `shape` has
+// words, t a jump target, and n a number. `L` stands for b, c and d together: an operand list.
+#define BYTECODE_OPS(X)                                                          \
+  X(enter, "", none)                                                             \
+  X(constant, "wnn", none)                                                       \
+  X(move, "wr", none)                                                            \
+  X(add, "wrr", none)                                                            \
+  X(sub, "wrr", none)                                                            \
+  X(mul, "wrr", none)                                                            \
+  X(div, "wrr", none)                                                            \
+  X(add_number, "wrn", none)                                                     \
+  X(bit_and, "wrr", none)                                                        \
+  X(bit_or, "wrr", none)                                                         \
+  X(bit_xor, "wrr", none)                                                        \
+  X(shl, "wrr", none)                                                            \
+  X(sar, "wrr", none)                                                            \
+  X(select, "wrrr", none) /* c if b, else d. */                                  \
+  X(logic_not, "wr", none)                                                       \
+  X(eq, "wrr", none)                                                             \
+  X(lt, "wrr", none)                                                             \
+  X(le, "wrr", none)                                                             \
+  X(fadd, "wrr", none)                                                           \
+  X(fsub, "wrr", none)                                                           \
+  X(fmul, "wrr", none)                                                           \
+  X(fdiv, "wrr", none)                                                           \
+  X(feq, "wrr", none)                                                            \
+  X(flt, "wrr", none)                                                            \
+  X(fle, "wrr", none)                                                            \
+  X(to_char, "wr", none)                                                         \
+  X(jump, "t", none)                                                             \
+  X(branch, "rntt", none)                                                        \
+  X(branch_eq, "rrtt", none)                                                     \
+  X(branch_lt, "rrtt", none)                                                     \
+  X(branch_le, "rrtt", none)                                                     \
+  X(loop, "n", none)          /* Heads loop number a. */                         \
+  X(check_equal, "rnn", none) /* Makes complaint c about tag a unless a == b. */ \
+  X(check_above, "rnn", none) /* The same, unless a > b. */                      \
+  X(trap, "n", none)          /* Makes complaint a. */                           \
+  X(count, "n", acts)         /* Adds to the worker's instruction count. */      \
+  X(alloc, "wrn", acts)       /* c is an index into Module::cell_types. */       \
+  X(free, "p", frees)                                                            \
+  X(cell_type, "wp", reads) /* The tag of the cells, or junk once freed. */      \
+  X(load, "Wp", reads)                                                           \
+  X(store, "Rp", writes)                                                         \
+  X(atomic_load, "wp", all)                                                      \
+  X(atomic_store, "rp", all)                                                     \
+  X(atomic_add, "wpr", all)                                                      \
+  X(atomic_swap, "wprr", all) /* Stores d if the cell holds c. */                \
+  X(call, "nL", none)                                                            \
+  X(call_cont, "nL", all) /* Passes a new continuation before the rest. */       \
+  X(spawn, "nL", acts)                                                           \
+  X(service, "nL", all)                                                          \
+  X(ret, "nL", none)
 
 enum class Op : uint8_t {
-#define X(name, fields) name,
+#define X(name, fields, effects) name,
   BYTECODE_OPS(X)
 #undef X
 };
+
+constexpr bool is_branch(Op op) {
+  return op == Op::branch || op == Op::branch_eq || op == Op::branch_lt || op == Op::branch_le;
+}
 
 // X(name, effects). Services are the operations that the VM performs in C++ for both tiers. A
 // `value` below is three words: first, second and tag.

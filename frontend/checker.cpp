@@ -2,7 +2,7 @@
 
 #include <unordered_set>
 
-#include "frontend/strings.h"
+#include "base/strings.h"
 
 namespace briljit {
 namespace {
@@ -27,31 +27,31 @@ class Checker {
 
  private:
   template <class... Pieces>
-  void report(const Pieces&... pieces) {
-    faults_.push_back(program_.diagnose(function_, index_, cat(pieces...)));
+  void report(fmt::format_string<const Pieces&...> format, const Pieces&... pieces) {
+    faults_.push_back(program_.diagnose(function_, index_, fmt::format(format, pieces...)));
   }
 
   const std::string& name(Symbol symbol) const { return program_.names[symbol]; }
 
   void check_known(TypeId type) {
     if (type.valid() && !types_.known(type))
-      report("unknown type ", types_.name(type));
+      report("unknown type {}", types_.name(type));
   }
 
   void declare(Symbol variable, TypeId type) {
     check_known(type);
     const TypeId first = variables_.try_emplace(variable, type).first->second;
     if (!type.valid())
-      report('`', name(variable), "` has no type");
+      report("`{}` has no type", name(variable));
     else if (first.valid() && first != type)
-      report('`', name(variable), "` is declared as ", types_.name(type), " here and as ",
-             types_.name(first), " before");
+      report("`{}` is declared as {} here and as {} before", name(variable), types_.name(type),
+             types_.name(first));
   }
 
   void check_header() {
     std::string fault;
     if (!program_.resolve(function_.module, function_.name, fault).valid())
-      report(fault);
+      report("{}", fault);
     for (const Parameter& parameter : function_.parameters)
       declare(parameter.name, parameter.type);
     check_known(function_.result);
@@ -64,7 +64,7 @@ class Checker {
       if (instruction.op == Opcode::ret || instruction.op == Opcode::throw_to ||
           instruction.op == Opcode::terminate)
         return;
-    report('@', name(function_.name), " has a return type but no ret");
+    report("@{} has a return type but no ret", name(function_.name));
   }
 
   TypeId type_of(Symbol variable) const {
@@ -76,43 +76,42 @@ class Checker {
   void check_argument(Symbol variable, TypeId wanted, TypeKind kind = TypeKind::basic) {
     const TypeId type = type_of(variable);
     if (!variables_.contains(variable))
-      report("undefined variable `", name(variable), '`');
+      report("undefined variable `{}`", name(variable));
     else if (!type.valid() || type == type::any)
       return;
     else if (wanted.valid() && !types_.compatible(type, wanted))
-      report('`', name(variable), "` must be ", types_.name(wanted), ", but is ",
-             types_.name(type));
+      report("`{}` must be {}, but is {}", name(variable), types_.name(wanted), types_.name(type));
     else if (kind != TypeKind::basic && types_.kind(type) != kind)
-      report('`', name(variable), "` must be ", kind_name(kind), ", but is ", types_.name(type));
+      report("`{}` must be {}, but is {}", name(variable), kind_name(kind), types_.name(type));
   }
 
   void check_result(const Instruction& at, TypeId produced) {
     if (at.type.valid() && produced.valid() && !types_.compatible(at.type, produced))
-      report(info(at.op).spelling, " gives ", types_.name(produced), ", not ",
+      report("{} gives {}, not {}", info(at.op).spelling, types_.name(produced),
              types_.name(at.type));
   }
 
   void check_instruction(const Instruction& at) {
     if (at.op == Opcode::label) {
       if (at.name.valid() && labels_[at.name] != &at)
-        report("the label .", name(at.name), " is defined twice");
+        report("the label .{} is defined twice", name(at.name));
       return;
     }
     if (at.dest.valid())
       declare(at.dest, at.type);
     if (at.op == Opcode::unknown)
-      return report("unknown opcode `", name(at.name), '`');
+      return report("unknown opcode `{}`", name(at.name));
     const OpcodeInfo& op = info(at.op);
     if (op.result == '-' && (at.dest.valid() || at.type.valid()))
-      report(op.spelling, " gives no value");
+      report("{} gives no value", op.spelling);
     if (op.result != '-' && op.result != 'o' && !at.dest.valid())
-      report(op.spelling, " needs a destination");
+      report("{} needs a destination", op.spelling);
     check_result(at, letter_type(op.result));
     check_labels(at, at.op == Opcode::phi ? at.argument_count : op.labels);
     if ((op.traits & trait::calls) != 0)
       return check_call(at);
     if (const std::string fault = op.arity_fault(at.argument_count); !fault.empty())
-      return report(fault);
+      return report("{}", fault);
     if (at.op == Opcode::constant)
       check_literal(at);
     else if (at.op == Opcode::ret)
@@ -123,10 +122,10 @@ class Checker {
 
   void check_labels(const Instruction& at, uint32_t wanted) {
     if (at.label_count != wanted)
-      report(info(at.op).spelling, " takes ", counted(wanted, "label"), ", not ", at.label_count);
+      report("{} takes {}, not {}", info(at.op).spelling, counted(wanted, "label"), at.label_count);
     for (const Symbol label : function_.labels(at))
       if (!labels_.contains(label))
-        report("there is no label .", name(label));
+        report("there is no label .{}", name(label));
   }
 
   void check_signature(const Instruction& at, const OpcodeInfo& op) {
@@ -139,15 +138,16 @@ class Checker {
         continue;
       if (at.op == Opcode::free && first.valid() && types_.kind(first) == TypeKind::mvar)
         continue;
-      const TypeId wanted = at.op == Opcode::set   ? first
-                            : at.op == Opcode::phi ? at.type
-                            : letter == 'e'        ? element
-                                                   : letter_type(letter);
+      const TypeId wanted = at.op == Opcode::set                                          ? first
+                            : at.op == Opcode::phi || (at.op == Opcode::select && i != 0) ? at.type
+                            : letter == 'e'                                               ? element
+                                            : letter_type(letter);
       check_argument(arguments[i], wanted, letter_kind(letter));
     }
-    const bool is_atomic = at.op >= Opcode::aload && at.op <= Opcode::cas;
+    const bool is_atomic = at.op == Opcode::aload || at.op == Opcode::astore ||
+                           at.op == Opcode::xadd || at.op == Opcode::cas;
     if (is_atomic && element.valid() && element != type::integer)
-      report(op.spelling, " works on ptr<int>, not ", types_.name(first));
+      report("{} works on ptr<int>, not {}", op.spelling, types_.name(first));
     const TypeKind kind = letter_kind(op.result);
     if (op.result == 'e')
       check_result(at, element);
@@ -155,7 +155,7 @@ class Checker {
       check_result(at, first);
     else if (kind != TypeKind::basic && at.type.valid() && types_.kind(at.type) != kind &&
              first != type::any)
-      report(op.spelling, " gives ", kind_name(kind), ", not ", types_.name(at.type));
+      report("{} gives {}, not {}", op.spelling, kind_name(kind), types_.name(at.type));
   }
 
   void check_literal(const Instruction& at) {
@@ -174,7 +174,7 @@ class Checker {
 
   void check_return(const Instruction& at) {
     if (function_.result.valid() && at.argument_count == 0)
-      report("ret needs a value of type ", types_.name(function_.result));
+      report("ret needs a value of type {}", types_.name(function_.result));
     if (at.argument_count == 0)
       return;
     if (!function_.result.valid())
@@ -184,17 +184,16 @@ class Checker {
 
   void check_call(const Instruction& at) {
     if (at.function_count != 1)
-      return report(info(at.op).spelling, " takes 1 function, not ", at.function_count);
+      return report("{} takes 1 function, not {}", info(at.op).spelling, at.function_count);
     std::string fault;
     const DefinitionId id = program_.resolve(function_.module, function_.functions(at)[0], fault);
     if (!id.valid())
-      return report(fault);
+      return report("{}", fault);
     const Definition& callee = program_.definitions[id];
     const size_t hidden = at.op == Opcode::letcont ? 1 : 0;
     if (callee.parameters.size() != at.argument_count + hidden)
-      return report('@', name(callee.name), " takes ",
-                    counted(callee.parameters.size(), "argument"), ", not ",
-                    at.argument_count + hidden);
+      return report("@{} takes {}, not {}", name(callee.name),
+                    counted(callee.parameters.size(), "argument"), at.argument_count + hidden);
     for (size_t i = 0; i < at.argument_count; ++i)
       check_argument(function_.arguments(at)[i], callee.parameters[i + hidden].type);
     if (at.op == Opcode::spawn || at.op == Opcode::create)
@@ -210,9 +209,9 @@ class Checker {
       if (first.valid() && types_.kind(first) == TypeKind::cont)
         check_result(at, types_.element(first));
       else
-        report("the first parameter of @", name(callee.name), " must be a continuation");
+        report("the first parameter of @{} must be a continuation", name(callee.name));
     } else if (at.dest.valid() != callee.result.valid()) {
-      report('@', name(callee.name),
+      report("@{}{}", name(callee.name),
              at.dest.valid() ? " returns no value"
                              : " returns a value, so the call needs a destination");
     }

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "frontend/strings.h"
+#include "base/strings.h"
 
 namespace briljit {
 
@@ -29,14 +29,14 @@ std::string make_excerpt(std::string_view text, uint32_t row, uint32_t column) {
     indent += at < column ? 1 : 0;
   }
   line.erase(line.find_last_not_of(' ') + 1);
-  return line.empty() ? "" : cat("  ", line, "\n  ", std::string(indent, ' '), "^\n");
+  return line.empty() ? "" : fmt::format("  {}\n  {}^\n", line, std::string(indent, ' '));
 }
 
 std::string render(const Diagnostic& diagnostic, bool colour) {
   std::string out = colour ? "\033[1;31merror:\033[0m " : "error: ";
   if (!diagnostic.place.empty())
     out += printable(diagnostic.place) + ": ";
-  return cat(out, printable(diagnostic.message), '\n', diagnostic.excerpt);
+  return fmt::format("{}{}\n{}", out, printable(diagnostic.message), diagnostic.excerpt);
 }
 
 }  // namespace briljit

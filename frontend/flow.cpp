@@ -1,6 +1,6 @@
 #include "frontend/flow.h"
 
-#include "frontend/strings.h"
+#include "base/strings.h"
 
 namespace briljit {
 namespace {
@@ -58,7 +58,7 @@ class FlowBuilder {
   // Why the instruction fails whatever its variables hold; empty if it need not.
   std::string shape_fault(const Instruction& at, DefinitionId& callee) const {
     if (at.op == Opcode::unknown)
-      return cat("unknown opcode `", program_.names[at.name], '`');
+      return fmt::format("unknown opcode `{}`", program_.names[at.name]);
     const OpcodeInfo& op = info(at.op);
     if (at.op == Opcode::constant)
       return "";
@@ -69,7 +69,7 @@ class FlowBuilder {
     if ((op.traits & trait::calls) == 0)
       return op.arity_fault(at.argument_count);
     if (at.function_count == 0 || (at.function_count > 1 && at.op != Opcode::call))
-      return cat(op.spelling, " takes 1 function, not ", at.function_count);
+      return fmt::format("{} takes 1 function, not {}", op.spelling, at.function_count);
     std::string fault;
     callee = program_.resolve(function_.module, function_.functions(at)[0], fault);
     if (!callee.valid())
@@ -78,8 +78,8 @@ class FlowBuilder {
     const size_t given = at.argument_count + (at.op == Opcode::letcont ? 1 : 0);
     if (given == target.parameters.size())
       return "";
-    return cat('@', program_.names[target.name], " takes ",
-               counted(target.parameters.size(), "argument"), ", not ", given);
+    return fmt::format("@{} takes {}, not {}", program_.names[target.name],
+                       counted(target.parameters.size(), "argument"), given);
   }
 
   void add_instruction(uint32_t index) {
@@ -155,14 +155,14 @@ class FlowBuilder {
       std::string fault;
       uint32_t target = flow_.blocks.size();
       if (jump.label_index >= at.label_count) {
-        fault = cat(info(at.op).spelling, " takes ", counted(info(at.op).labels, "label"), ", not ",
-                    at.label_count);
+        fault = fmt::format("{} takes {}, not {}", info(at.op).spelling,
+                            counted(info(at.op).labels, "label"), at.label_count);
       } else {
         const Symbol label = function_.labels(at)[jump.label_index];
         if (const auto found = labels_.find(label); found != labels_.end())
           target = found->second;
         else
-          fault = cat("there is no label .", program_.names[label]);
+          fault = fmt::format("there is no label .{}", program_.names[label]);
       }
       if (!fault.empty())
         flow_.blocks.emplace_back().steps.push_back(flow_.make_fault(jump.origin, fault));

@@ -2,7 +2,7 @@
 // have become plain copies and branches, and instructions that can only fail have become faults.
 #pragma once
 
-#include "frontend/graph.h"
+#include "base/graph.h"
 #include "frontend/program.h"
 
 namespace briljit {

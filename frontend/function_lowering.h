@@ -85,6 +85,9 @@ class FunctionLowering {
   void lower_unary(Op op, uint32_t extra = 0);
   void lower_binary(Op op, bool swapped = false);
   void lower_logic(Op op);
+  void lower_negation();
+  void lower_extreme(Op less, bool greatest);
+  void lower_select();
   void lower_print();
   void lower_branch(const FlowBlock& block);
   void lower_return();
@@ -103,7 +106,8 @@ class FunctionLowering {
   void lower_atomic_access(Op op);
 
   // lower_threads.cpp
-  void lower_thread_operation();
+  void lower_service(Service service);
+  void lower_for_each_thread(Service service);
   void lower_spawn();
   void lower_thread_value(Service service);
   void lower_terminate();
@@ -142,8 +146,8 @@ class FunctionLowering {
   std::unordered_map<int64_t, Slot> constant_slots_[2];
   std::unordered_map<uint32_t, Slot> constant_values_;
   // Temporaries of each shape, reused by every step.
-  Slots temporaries_[5];
-  size_t temporaries_used_[5] = {};
+  Slots temporaries_[shape_count];
+  size_t temporaries_used_[shape_count] = {};
   std::vector<uint32_t> block_starts_;
   std::vector<uint32_t> block_jumps_;  // Instructions whose targets are still block numbers.
 };

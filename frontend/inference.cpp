@@ -75,9 +75,11 @@ void Inference::propagate() {
       ++use_counts_[value(access)];
       continue;
     }
-    // Only the first argument ever decides the type of a result.
-    if (write.step->argument_count != 0)
-      dependences.emplace_back(value(write.first_read), access);
+    // Only the first argument decides the type of a result, or else the choices of a `select`.
+    const uint32_t deciding =
+        std::min(write.step->argument_count, write.step->op == Opcode::select ? 3U : 1U);
+    for (uint32_t i = 0; i < deciding; ++i)
+      dependences.emplace_back(value(write.first_read + i), access);
     facts_[access] = transfer(write);
     work.push_back(access);
   }
@@ -149,6 +151,8 @@ Fact Inference::transfer(const Write& write) const {
       return {first.type, false, first.undef};
     case Opcode::copy:
       return step.detail == 0 ? first : Fact{first.type, false, first.unset || first.undef};
+    case Opcode::select:
+      return {join(facts_[value(write.first_read + 1)], facts_[value(write.first_read + 2)]).type};
     case Opcode::load:
       return element_of(first, TypeKind::pointer);
     case Opcode::take:
@@ -177,6 +181,8 @@ Fact Inference::transfer(const Write& write) const {
                                  : declared_fact(types, assumptions_, result);
     }
     default:
+      // An opcode whose result the table does not settle needs a case above.
+      BRILJIT_ASSERT(letter_type(info(step.op).result).valid());
       return {letter_type(info(step.op).result)};
   }
 }

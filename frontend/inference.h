@@ -1,8 +1,8 @@
 // Finds what each variable can hold at each use: its type, and whether it may hold nothing.
 #pragma once
 
+#include "base/reaching.h"
 #include "frontend/flow.h"
-#include "frontend/reaching.h"
 
 namespace briljit {
 

@@ -3,10 +3,12 @@
 #include <simdjson.h>
 
 #include <algorithm>
+#include <boost/container/small_vector.hpp>
 
+#include "base/strings.h"
+#include "frontend/json_repair.h"
 #include "frontend/limits.h"
 #include "frontend/readers.h"
-#include "frontend/strings.h"
 
 namespace briljit {
 namespace {
@@ -16,14 +18,21 @@ using JsonType = json::json_type;
 
 class JsonReader {
  public:
-  JsonReader(Program& program, Source source) : program_(program), source_(std::move(source)) {}
+  // `shown` is the text that messages quote, with the same offsets as the source's.
+  JsonReader(Program& program, Source& source, const std::string& shown)
+      : program_(program), source_(source), shown_(shown) {}
+
+  bool may_have_repeated_keys() const { return may_repeat_; }
 
   void read() {
-    source_.text.reserve(source_.text.size() + simdjson::SIMDJSON_PADDING);
     cursor_ = source_.text.data();
-    check(parser_.allocate(source_.text.size(), limits::json_nesting + 32));
-    check(parser_.iterate(source_.text.data(), source_.text.size(), source_.text.capacity())
-              .get(document_));
+    check(parser_.allocate(source_.text.size(), limits::json_nesting + limits::json_nesting_slack));
+    const simdjson::error_code lexical =
+        parser_.iterate(source_.text.data(), source_.text.size(), source_.text.capacity())
+            .get(document_);
+    if (lexical != simdjson::SUCCESS)
+      cursor_ += find_lexical_fault(source_.text);
+    check(lexical);
     bool has_functions = false;
     for_fields(get(document_.get_value()), "a program",
                [&](std::string_view key, json::value value) {
@@ -44,20 +53,20 @@ class JsonReader {
 
  private:
   [[noreturn]] void fail(std::string message) const {
-    const std::string_view before(source_.text.data(), cursor_ - source_.text.data());
+    const std::string_view before(shown_.data(), cursor_ - source_.text.data());
     const uint32_t row = 1 + std::count(before.begin(), before.end(), '\n');
     const std::string_view line = before.substr(before.rfind('\n') + 1);
     const uint32_t column =
         1 + std::count_if(line.begin(), line.end(), [](char c) { return (c & 0xC0) != 0x80; });
-    throw LoadError({cat(source_.name, ':', row, ':', column), std::move(message),
-                     make_excerpt(source_.text, row, column)});
+    throw LoadError({fmt::format("{}:{}:{}", source_.name, row, column), std::move(message),
+                     make_excerpt(shown_, row, column)});
   }
 
   void check(simdjson::error_code error) const {
     if (error == simdjson::MEMALLOC)
       throw std::bad_alloc();
     if (error != simdjson::SUCCESS)
-      fail(cat("malformed JSON: ", simdjson::error_message(error)));
+      fail(fmt::format("malformed JSON: {}", simdjson::error_message(error)));
   }
 
   template <class T>
@@ -75,16 +84,22 @@ class JsonReader {
   void require(json::value& value, JsonType type, std::string_view what,
                std::string_view expected) {
     if (type_of(value) != type)
-      fail(cat(what, " must be ", expected));
+      fail(fmt::format("{} must be {}", what, expected));
   }
 
   // A field whose value is null counts as absent.
   template <class Visit>
   void for_fields(json::value value, std::string_view what, Visit visit) {
     require(value, JsonType::object, what, "an object");
+    constexpr size_t most_compared = 16;
+    boost::container::small_vector<std::string_view, most_compared> keys;
     for (auto result : get(value.get_object())) {
       json::field field = get(std::move(result));
       const std::string_view key = get(field.unescaped_key());
+      if (keys.size() == most_compared || std::find(keys.begin(), keys.end(), key) != keys.end())
+        may_repeat_ = true;
+      else
+        keys.push_back(key);
       if (type_of(field.value()) == JsonType::null)
         skip(field.value());
       else
@@ -108,7 +123,7 @@ class JsonReader {
   void skip(json::value value, int depth = 0) {
     const JsonType type = type_of(value);
     if (depth > limits::json_nesting)
-      fail(cat("the JSON nests deeper than the limit of ", limits::json_nesting));
+      fail(fmt::format("the JSON nests deeper than the limit of {}", limits::json_nesting));
     if (type == JsonType::object) {
       for_fields(value, "", [&](std::string_view, json::value item) { skip(item, depth + 1); });
     } else if (type == JsonType::array) {
@@ -133,10 +148,12 @@ class JsonReader {
           check(simdjson::NUMBER_ERROR);
         return literal;
       }
-      default:
+      case JsonType::array:
+      case JsonType::object:
+      case JsonType::null:
         skip(value);
-        return {};
     }
+    return {};
   }
 
   std::string_view read_string(json::value value, std::string_view what) {
@@ -160,7 +177,7 @@ class JsonReader {
   TypeId read_type(json::value value, int depth = 0) {
     const JsonType type = type_of(value);
     if (depth > limits::type_nesting)
-      fail(cat("the type nests deeper than the limit of ", limits::type_nesting));
+      fail(fmt::format("the type nests deeper than the limit of {}", limits::type_nesting));
     if (type == JsonType::string)
       return program_.types.named(get(value.get_string()));
     TypeId result;
@@ -304,7 +321,9 @@ class JsonReader {
   }
 
   Program& program_;
-  Source source_;
+  Source& source_;
+  const std::string& shown_;
+  bool may_repeat_ = false;
   json::parser parser_;
   json::document document_;
   const char* cursor_ = nullptr;
@@ -317,7 +336,27 @@ class JsonReader {
 void read_json(Program& program, Source source) {
   program.modules.emplace_back().file = program.files.size();
   program.files.push_back({source.name, ""});
-  JsonReader(program, std::move(source)).read();
+  const size_t definitions = program.definitions.size();
+  source.text.reserve(source.text.size() + simdjson::SIMDJSON_PADDING);
+  // Repeated keys are rare, so the text is searched for them only after a first reading has seen
+  // one, or has failed at what may be an overridden field.
+  std::exception_ptr fault;
+  try {
+    JsonReader reader(program, source, source.text);
+    reader.read();
+    if (!reader.may_have_repeated_keys())
+      return;
+  } catch (const LoadError&) {
+    fault = std::current_exception();
+  }
+  const std::string original = source.text;
+  if (blank_overridden_fields(source.text)) {
+    program.definitions.resize(definitions);
+    program.modules.back() = {program.modules.back().file, {}, {}};
+    JsonReader(program, source, original).read();
+  } else if (fault) {
+    std::rethrow_exception(fault);
+  }
 }
 
 }  // namespace briljit

@@ -2,9 +2,9 @@
 
 #include <filesystem>
 
+#include "base/strings.h"
 #include "frontend/limits.h"
 #include "frontend/readers.h"
-#include "frontend/strings.h"
 
 namespace briljit {
 namespace {
@@ -16,8 +16,9 @@ void read_module(Program& program, Source source) {
   if (first == std::string::npos) {
     const bool piped = source.name == standard_input_name;
     throw LoadError(
-        {source.name, cat("the input is empty",
-                          piped ? "; a FILE must end in .bril or .json, or follow -f" : "")});
+        {source.name,
+         fmt::format("the input is empty{}",
+                     piped ? "; a FILE must end in .bril or .json, or follow -f" : "")});
   }
   if (source.text[first] == '{' || source.text[first] == '[')
     read_json(program, std::move(source));
@@ -57,7 +58,8 @@ class Linker {
     for (const fs::path& folder : folders)
       if (fs::is_regular_file(folder / import.path, ignored))
         return folder / import.path;
-    fail(import, cat("cannot find the import \"", import.path, "\"; name its folder with -L"));
+    fail(import,
+         fmt::format(R"(cannot find the import "{}"; name its folder with -L)", import.path));
   }
 
   size_t open(size_t module, const Import& import) {
@@ -67,7 +69,7 @@ class Linker {
     if (added) {
       depths_.push_back(depths_[module] + 1);
       if (depths_.back() > limits::import_depth)
-        fail(import, cat("imports nest deeper than the limit of ", limits::import_depth));
+        fail(import, fmt::format("imports nest deeper than the limit of {}", limits::import_depth));
       read_module(program_, read_source(path));
     }
     return entry->second;
@@ -78,14 +80,14 @@ class Linker {
       std::string fault;
       const DefinitionId function = program_.resolve(from, original, fault);
       if (!function.valid())
-        fail(import, cat(fault, " in \"", import.path, '"'));
+        fail(import, fmt::format(R"({} in "{}")", fault, import.path));
       if (program_.definitions[function].module != from)
-        fail(import,
-             cat("there is no function @", program_.names[original], " in \"", import.path, '"'));
+        fail(import, fmt::format(R"(there is no function @{} in "{}")", program_.names[original],
+                                 import.path));
       const auto entry = program_.modules[module].scope.try_emplace(alias, function).first;
       if (entry->second != function)
         fail(import,
-             cat("the import of @", program_.names[alias], " clashes with another function"));
+             fmt::format("the import of @{} clashes with another function", program_.names[alias]));
     }
   }
 

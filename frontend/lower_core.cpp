@@ -2,8 +2,8 @@
 #include <algorithm>
 #include <bit>
 
+#include "base/strings.h"
 #include "frontend/function_lowering.h"
-#include "frontend/strings.h"
 
 namespace briljit {
 
@@ -174,6 +174,17 @@ void FunctionLowering::lower_step() {
     case Opcode::float2bits: case Opcode::bits2float: return lower_unary(Op::move);
     case Opcode::int2char: return lower_unary(Op::to_char);
     case Opcode::char2int: return lower_unary(Op::bit_and, constant(late_char_bit - 1));
+    case Opcode::bit_and: return lower_binary(Op::bit_and);
+    case Opcode::bit_or: return lower_binary(Op::bit_or);
+    case Opcode::bit_xor: return lower_binary(Op::bit_xor);
+    case Opcode::shl: return lower_binary(Op::shl);
+    case Opcode::shr: return lower_binary(Op::sar);
+    case Opcode::neg: case Opcode::abs: return lower_negation();
+    case Opcode::smin: return lower_extreme(Op::lt, false);
+    case Opcode::smax: return lower_extreme(Op::lt, true);
+    case Opcode::fmin: return lower_extreme(Op::flt, false);
+    case Opcode::fmax: return lower_extreme(Op::flt, true);
+    case Opcode::select: return lower_select();
     case Opcode::print: return lower_print();
     case Opcode::call:
       return receive(emit_call(Op::call, call_arguments(), callee().result), callee().result);
@@ -189,7 +200,29 @@ void FunctionLowering::lower_step() {
     case Opcode::astore: return lower_atomic_access(Op::atomic_store);
     case Opcode::xadd: return lower_atomic_access(Op::atomic_add);
     case Opcode::cas: return lower_atomic_access(Op::atomic_swap);
-    default: return lower_thread_operation();
+    case Opcode::spawn: case Opcode::create: return lower_spawn();
+    case Opcode::join: return lower_thread_value(Service::join);
+    case Opcode::result: return lower_thread_value(Service::result);
+    case Opcode::wait: return lower_service(Service::wait);
+    case Opcode::finished: return lower_service(Service::finished);
+    case Opcode::detach: return lower_service(Service::detach);
+    case Opcode::self: return lower_service(Service::self);
+    case Opcode::yield: return lower_service(step_->argument_count == 0 ? Service::yield : Service::yield_to);
+    case Opcode::suspend: return lower_for_each_thread(Service::suspend);
+    case Opcode::resume: return lower_for_each_thread(Service::resume);
+    case Opcode::terminate: return lower_terminate();
+    case Opcode::kill: return lower_service(Service::kill);
+    case Opcode::atomic: case Opcode::spin: return lower_atomic_call();
+    case Opcode::preempt: return lower_service(Service::preempt);
+    case Opcode::preemptible: return lower_service(Service::preemptible);
+    case Opcode::mvar: return lower_new_mvar();
+    case Opcode::take: return lower_take();
+    case Opcode::put: return lower_put();
+    case Opcode::letcont: return lower_letcont();
+    case Opcode::applycont: return lower_applycont();
+    case Opcode::throw_to: return lower_throw();
+    case Opcode::br: case Opcode::phi: case Opcode::guard: case Opcode::label: case Opcode::unknown:
+      BRILJIT_UNREACHABLE("this opcode is gone before steps are lowered");
   }
   // clang-format on
 }
@@ -255,6 +288,42 @@ void FunctionLowering::lower_logic(Op op) {
   land(done);
 }
 
+void FunctionLowering::lower_negation() {
+  const Slot operand = typed_argument(0);
+  const Slot zero = constant(0);
+  if (step_->op == Opcode::neg) {
+    emit(Op::sub, result(), zero, operand);
+    return;
+  }
+  const Slot negated = temporary({type::integer}).slot;
+  const Slot is_negative = temporary({type::boolean}).slot;
+  emit(Op::sub, negated, zero, operand);
+  emit(Op::lt, is_negative, operand, zero);
+  emit(Op::select, result(), is_negative, negated, operand);
+}
+
+// The first operand only if it wins outright, so a NaN on either side gives the second.
+void FunctionLowering::lower_extreme(Op less, bool greatest) {
+  const Slot left = typed_argument(0);
+  const Slot right = typed_argument(1);
+  const Slot left_wins = temporary({type::boolean}).slot;
+  emit(less, left_wins, greatest ? right : left, greatest ? left : right);
+  emit(Op::select, result(), left_wins, left, right);
+}
+
+// The words go through a temporary, since the destination may be any of the operands.
+void FunctionLowering::lower_select() {
+  const Slot condition = typed_argument(0);
+  const Operand if_true = expect_above(argument(1), type::undef);
+  const Operand if_false = expect_above(argument(2), type::undef);
+  const Operand chosen = temporary(destination().fact);
+  const Slots first = words(if_true, chosen.shape);
+  const Slots second = words(if_false, chosen.shape);
+  for (size_t i = 0; i < first.size(); ++i)
+    emit(Op::select, chosen.slot + i, condition, first[i], second[i]);
+  assign(destination(), chosen);
+}
+
 void FunctionLowering::lower_print() {
   if (step_->argument_count == 1 && argument(0).fact.type == type::integer)
     return emit_service(Service::print_int, {expect_above(argument(0), type::undef).slot});
@@ -271,8 +340,8 @@ void FunctionLowering::lower_branch(const FlowBlock& block) {
   bytecode::Instruction& last = out_.code.back();
   // A compare just above, whose result nothing else reads, becomes part of the branch.
   const uint32_t value = inference_.value(access_);
-  const bool fuses = last.op >= Op::eq && last.op <= Op::le && last.a == condition &&
-                     step_ != block.steps.data() && value + 1 == access_ &&
+  const bool fuses = (last.op == Op::eq || last.op == Op::lt || last.op == Op::le) &&
+                     last.a == condition && step_ != block.steps.data() && value + 1 == access_ &&
                      inference_.use_count(value) == 1;
   if (fuses)
     last = {last.op == Op::eq   ? Op::branch_eq
@@ -297,10 +366,10 @@ void FunctionLowering::lower_return() {
   } else if (has_value) {
     expect_above(argument(0), type::unset);
     if (!is_entry_)
-      return trap(cat('@', name, " has no return type, but returns a value"));
+      return trap(fmt::format("@{} has no return type, but returns a value", name));
   } else if (out_.result_type.valid()) {
-    return trap(
-        cat('@', name, " must return ", types_.name(out_.result_type), ", but returns nothing"));
+    return trap(fmt::format("@{} must return {}, but returns nothing", name,
+                            types_.name(out_.result_type)));
   }
   if (count_.valid())
     values.push_back(count_);
@@ -345,14 +414,14 @@ void FunctionLowering::receive(Operand returned, TypeId result_type) {
   const TypeId annotation = instruction().type;
   if (!step_->dest.valid()) {
     if (result_type.valid())
-      trap(cat('@', name, " returns a value, so the call needs a destination"));
+      trap(fmt::format("@{} returns a value, so the call needs a destination", name));
     return;
   }
   if (!result_type.valid())
-    return trap(cat('@', name, " returns no value"));
+    return trap(fmt::format("@{} returns no value", name));
   if (annotation.valid() && !types_.compatible(annotation, result_type))
-    return trap(
-        cat('@', name, " returns ", types_.name(result_type), ", not ", types_.name(annotation)));
+    return trap(fmt::format("@{} returns {}, not {}", name, types_.name(result_type),
+                            types_.name(annotation)));
   if (result_type == type::any && annotation.valid() && annotation != type::any)
     returned = expect(returned, annotation);
   assign(destination(), returned);

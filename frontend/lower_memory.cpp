@@ -1,7 +1,7 @@
 // Allocation and access. A pointer whose element type is not known tries the expected type first,
 // and otherwise goes through a service that asks the heap.
+#include "base/strings.h"
 #include "frontend/function_lowering.h"
-#include "frontend/strings.h"
 
 namespace briljit {
 
@@ -130,7 +130,7 @@ void FunctionLowering::lower_atomic_access(Op op) {
     return;
   if (element_of(pointer) != type::integer) {
     const uint32_t message =
-        complaint({cat(info(step_->op).spelling, " works only on a ptr<int>")});
+        complaint({fmt::format("{} works only on a ptr<int>", info(step_->op).spelling)});
     emit_service(Service::check_int_cells, {pointer.slot, pointer.second(), constant(message)});
   }
   const uint32_t first = step_->argument_count > 1 ? uint32_t{typed_argument(1)} : 0;

@@ -1,54 +1,28 @@
 // Threads, atomic sections, MVars and continuations.
+#include "base/strings.h"
 #include "frontend/function_lowering.h"
-#include "frontend/strings.h"
 
 namespace briljit {
 
-void FunctionLowering::lower_thread_operation() {
-  // Most of these check their arguments and hand them to the service of the same name.
-  const auto simple = [&](Service service) {
-    Slots inputs;
-    for (uint32_t i = 0; i < step_->argument_count; ++i)
-      inputs.push_back(typed_argument(i));
-    emit_service(service, inputs, info(step_->op).result == '-' ? Slots() : Slots{result()});
-  };
-  const auto for_each_thread = [&](Service service) {
-    for (uint32_t i = 0; i < step_->argument_count; ++i)
-      emit_service(service, {typed_argument(i)});
-    if (service == Service::suspend)
-      emit_service(Service::checkpoint, {});
-  };
-  // clang-format off
-  switch (step_->op) {
-    case Opcode::spawn: case Opcode::create: return lower_spawn();
-    case Opcode::join: return lower_thread_value(Service::join);
-    case Opcode::result: return lower_thread_value(Service::result);
-    case Opcode::wait: return simple(Service::wait);
-    case Opcode::finished: return simple(Service::finished);
-    case Opcode::detach: return simple(Service::detach);
-    case Opcode::self: return simple(Service::self);
-    case Opcode::yield: return simple(step_->argument_count == 0 ? Service::yield : Service::yield_to);
-    case Opcode::suspend: return for_each_thread(Service::suspend);
-    case Opcode::resume: return for_each_thread(Service::resume);
-    case Opcode::terminate: return lower_terminate();
-    case Opcode::kill: return simple(Service::kill);
-    case Opcode::atomic: case Opcode::spin: return lower_atomic_call();
-    case Opcode::preempt: return simple(Service::preempt);
-    case Opcode::preemptible: return simple(Service::preemptible);
-    case Opcode::mvar: return lower_new_mvar();
-    case Opcode::take: return lower_take();
-    case Opcode::put: return lower_put();
-    case Opcode::letcont: return lower_letcont();
-    case Opcode::applycont: return lower_applycont();
-    default: return lower_throw();
-  }
-  // clang-format on
+// Checks the arguments, and hands them to the service.
+void FunctionLowering::lower_service(Service service) {
+  Slots inputs;
+  for (uint32_t i = 0; i < step_->argument_count; ++i)
+    inputs.push_back(typed_argument(i));
+  emit_service(service, inputs, info(step_->op).result == '-' ? Slots() : Slots{result()});
+}
+
+void FunctionLowering::lower_for_each_thread(Service service) {
+  for (uint32_t i = 0; i < step_->argument_count; ++i)
+    emit_service(service, {typed_argument(i)});
+  if (service == Service::suspend)
+    emit_service(Service::checkpoint, {});
 }
 
 void FunctionLowering::lower_spawn() {
   const TypeId annotation = instruction().type;
   if (!step_->dest.valid() || (annotation.valid() && !types_.compatible(annotation, type::thread)))
-    return trap(cat(info(step_->op).spelling, " needs a destination of type thread"));
+    return trap(fmt::format("{} needs a destination of type thread", info(step_->op).spelling));
   const bytecode::FunctionId function = shared_.function_ids[step_->detail];
   Slots inputs = call_arguments();
   if (step_->op == Opcode::spawn)
@@ -136,19 +110,19 @@ void FunctionLowering::lower_letcont() {
   const std::string& name = program_.names[callee().name];
   const TypeId cont = callee().parameters[0].type;
   if (!cont.valid() || types_.kind(cont) != TypeKind::cont)
-    return trap(cat("the first parameter of @", name, " must be a continuation"));
+    return trap(fmt::format("the first parameter of @{} must be a continuation", name));
   const TypeId thrown = types_.element(cont);
   const TypeId returned = callee().result;
   if (returned.valid() && returned != thrown)
-    return trap(cat('@', name, " returns ", types_.name(returned), ", but its continuation takes ",
-                    types_.name(thrown)));
+    return trap(fmt::format("@{} returns {}, but its continuation takes {}", name,
+                            types_.name(returned), types_.name(thrown)));
   const Operand value =
       emit_call(Op::call_cont, call_arguments(1), returned.valid() ? thrown : type::any);
   if (returned.valid())
     return receive(value, thrown);
   // A function without a result must throw. Its return leaves the tag unset.
   emit(Op::check_above, value.tag(), type::unset,
-       complaint({cat('@', name, " returned without a value for its letcont")}));
+       complaint({fmt::format("@{} returned without a value for its letcont", name)}));
   receive({value.slot, Shape::tagged, declared(thrown)}, thrown);
 }
 

@@ -1,8 +1,8 @@
 // Where values live, how they move, and the checks that guard their uses.
 #include <algorithm>
 
+#include "base/strings.h"
 #include "frontend/function_lowering.h"
-#include "frontend/strings.h"
 
 namespace briljit {
 
@@ -155,7 +155,7 @@ uint32_t FunctionLowering::complaint(const Operand& operand, std::string wanted)
     return complaint(
         {"the result", std::move(wanted), "there is no result: the thread ended without a value"});
   const auto [name, is_shadow] = flow_.variables[operand.variable];
-  const std::string quoted = cat('`', program_.names[name], '`');
+  const std::string quoted = fmt::format("`{}`", program_.names[name]);
   return complaint({quoted, std::move(wanted),
                     (is_shadow ? "get without a set for " : "undefined variable ") + quoted});
 }

@@ -4,7 +4,7 @@
 #include <array>
 #include <numeric>
 
-#include "frontend/strings.h"
+#include "base/strings.h"
 
 namespace briljit {
 namespace {
@@ -16,6 +16,10 @@ constexpr OpcodeInfo table[] = {
     BRIL_OPCODES(X)
 #undef X
 };
+static_assert(std::all_of(table, table + static_cast<size_t>(Opcode::label),
+                          [](const OpcodeInfo& op) { return !op.spelling.empty(); }) &&
+              std::all_of(table + static_cast<size_t>(Opcode::label), std::end(table),
+                          [](const OpcodeInfo& op) { return op.spelling.empty(); }));
 
 constexpr auto by_spelling = [] {
   std::array<uint8_t, static_cast<size_t>(Opcode::label)> order{};
@@ -43,8 +47,10 @@ char OpcodeInfo::argument(size_t index) const {
 std::string OpcodeInfo::arity_fault(size_t count) const {
   if (count >= min_arguments() && count <= max_arguments())
     return "";
-  const std::string least = min_arguments() == max_arguments() ? "" : cat(min_arguments(), " or ");
-  return cat(spelling, " takes ", least, counted(max_arguments(), "argument"), ", not ", count);
+  const std::string least =
+      min_arguments() == max_arguments() ? "" : fmt::format("{} or ", min_arguments());
+  return fmt::format("{} takes {}{}, not {}", spelling, least, counted(max_arguments(), "argument"),
+                     count);
 }
 
 const OpcodeInfo& info(Opcode opcode) {

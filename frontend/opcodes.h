@@ -45,6 +45,18 @@ namespace briljit {
   X(fge, "fge", 'b', "ff", 0, plain)                                       \
   X(float2bits, "float2bits", 'i', "f", 0, plain)                          \
   X(bits2float, "bits2float", 'f', "i", 0, plain)                          \
+  X(select, "select", 'x', "bxx", 0, plain)                                \
+  X(neg, "neg", 'i', "i", 0, plain)                                        \
+  X(abs, "abs", 'i', "i", 0, plain)                                        \
+  X(smax, "smax", 'i', "ii", 0, plain)                                     \
+  X(smin, "smin", 'i', "ii", 0, plain)                                     \
+  X(bit_and, "bitand", 'i', "ii", 0, plain)                                \
+  X(bit_or, "bitor", 'i', "ii", 0, plain)                                  \
+  X(bit_xor, "bitxor", 'i', "ii", 0, plain)                                \
+  X(shl, "shl", 'i', "ii", 0, plain)                                       \
+  X(shr, "shr", 'i', "ii", 0, plain)                                       \
+  X(fmax, "fmax", 'f', "ff", 0, plain)                                     \
+  X(fmin, "fmin", 'f', "ff", 0, plain)                                     \
   X(ceq, "ceq", 'b', "cc", 0, plain)                                       \
   X(clt, "clt", 'b', "cc", 0, plain)                                       \
   X(cgt, "cgt", 'b', "cc", 0, plain)                                       \
@@ -92,7 +104,7 @@ namespace briljit {
   X(letcont, "letcont", 'x', "x*", 0, calls | committed | observes | cuts) \
   X(throw_to, "throw", '-', "ke?", 0, committed)                           \
   X(applycont, "applycont", 'k', "ke", 0, committed)                       \
-  /* The rest cannot be written in a program. */                           \
+  /* From `label` on, none can be written in a program. */                 \
   X(label, "", '-', "", 0, plain)                                          \
   X(unknown, "", '-', "", 0, plain)                                        \
   X(fault, "", '-', "", 0, plain)                                          \

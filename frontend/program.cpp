@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstdlib>
 
-#include "frontend/strings.h"
+#include "base/strings.h"
 
 namespace briljit {
 
@@ -44,6 +44,12 @@ Literal Literal::character(std::string_view text) {
                     : Literal{Kind::string};
 }
 
+Literal Literal::escape(char letter) {
+  constexpr std::string_view meanings{"\0\a\b\t\n\v\f\r", 8};
+  const size_t at = std::string_view("0abtnvfr").find(letter);
+  return at == std::string_view::npos ? Literal() : Literal{Kind::character, meanings[at]};
+}
+
 void Definition::append(Instruction instruction, Operands& pending) {
   instruction.first_operand = operands.size();
   instruction.argument_count = pending.arguments.size();
@@ -73,26 +79,26 @@ TypeId Program::result_type(TypeId written) const {
 DefinitionId Program::resolve(uint32_t module, Symbol name, std::string& fault) const {
   const auto found = modules[module].scope.find(name);
   if (found == modules[module].scope.end()) {
-    fault = cat("there is no function @", names[name]);
+    fault = fmt::format("there is no function @{}", names[name]);
     return {};
   }
   if (!found->second.valid())
-    fault = cat("more than one function is named @", names[name]);
+    fault = fmt::format("more than one function is named @{}", names[name]);
   return found->second;
 }
 
 std::string Program::show(const Definition& function, const Instruction& instruction) const {
   if (instruction.op == Opcode::label)
-    return instruction.name.valid() ? printable(cat('.', names[instruction.name], ':')) : "";
+    return instruction.name.valid() ? printable(fmt::format(".{}:", names[instruction.name])) : "";
   std::string out;
   if (instruction.dest.valid())
-    out = cat(names[instruction.dest],
-              instruction.type.valid() ? ": " + types.name(instruction.type) : "", " = ");
+    out = fmt::format("{}{} = ", names[instruction.dest],
+                      instruction.type.valid() ? ": " + types.name(instruction.type) : "");
   out +=
       instruction.op == Opcode::unknown ? names[instruction.name] : info(instruction.op).spelling;
   if (instruction.op == Opcode::constant)
-    out += instruction.type == type::real ? cat(' ', instruction.literal.real)
-                                          : cat(' ', instruction.literal.integer);
+    out += instruction.type == type::real ? fmt::format(" {}", instruction.literal.real)
+                                          : fmt::format(" {}", instruction.literal.integer);
   for (const Symbol name : function.functions(instruction))
     out += " @" + names[name];
   for (const Symbol name : function.arguments(instruction))
@@ -106,7 +112,7 @@ Diagnostic Program::diagnose(Position position, std::string message) const {
   const Source& file = files[position.file];
   if (position.row == 0)
     return {file.name, std::move(message)};
-  return {cat(file.name, ':', position.row, ':', position.column), std::move(message),
+  return {fmt::format("{}:{}:{}", file.name, position.row, position.column), std::move(message),
           make_excerpt(file.text, position.row, position.column)};
 }
 
@@ -116,7 +122,8 @@ Diagnostic Program::diagnose(const Definition& function, uint32_t index,
   const Position position = inside ? function.instructions[index].position : function.position;
   if (position.row != 0)
     return diagnose(position, std::move(message));
-  return {cat('@', names[function.name], inside ? cat(", instruction ", index) : ""),
+  return {fmt::format("@{}{}", names[function.name],
+                      inside ? fmt::format(", instruction {}", index) : ""),
           std::move(message)};
 }
 

@@ -7,8 +7,8 @@
 #include <unordered_map>
 #include <vector>
 
+#include "base/id.h"
 #include "frontend/diagnostic.h"
-#include "frontend/id.h"
 #include "frontend/opcodes.h"
 #include "frontend/source.h"
 #include "frontend/types.h"
@@ -45,7 +45,11 @@ struct Literal {
   // Kind::missing if `text` is no decimal number.
   static Literal number(std::string_view text);
   static Literal character(std::string_view text);
-  bool is_number() const { return kind >= Kind::integer && kind <= Kind::huge; }
+  // What a backslash and this letter stand for; Kind::missing if nothing.
+  static Literal escape(char letter);
+  bool is_number() const {
+    return kind == Kind::integer || kind == Kind::fraction || kind == Kind::huge;
+  }
 };
 
 // An operation or a label.

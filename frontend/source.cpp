@@ -8,9 +8,9 @@
 #include <cerrno>
 #include <cstring>
 
+#include "base/strings.h"
 #include "frontend/diagnostic.h"
 #include "frontend/limits.h"
-#include "frontend/strings.h"
 
 namespace briljit {
 namespace {
@@ -20,7 +20,8 @@ using namespace std::string_view_literals;
 std::string from_wide(const std::string& name, std::string_view bytes, size_t width,
                       bool big_endian) {
   if (bytes.size() % width != 0)
-    throw LoadError({name, cat("the file ends in the middle of a UTF-", width * 8, " character")});
+    throw LoadError(
+        {name, fmt::format("the file ends in the middle of a UTF-{} character", width * 8)});
   const auto unit = [&](size_t at) {
     char32_t value = 0;
     for (size_t i = 0; i < width; ++i)
@@ -45,8 +46,8 @@ std::string from_wide(const std::string& name, std::string_view bytes, size_t wi
 
 Source read_all(int descriptor, const std::string& name) {
   const auto too_large = [&] {
-    return LoadError(
-        {name, cat("the input is larger than the limit of ", limits::input_bytes >> 20, " MiB")});
+    return LoadError({name, fmt::format("the input is larger than the limit of {} MiB",
+                                        limits::input_bytes >> 20)});
   };
   struct stat status {};
   const size_t expected = fstat(descriptor, &status) == 0 ? status.st_size : 0;
@@ -63,7 +64,7 @@ Source read_all(int descriptor, const std::string& name) {
     if (got == 0)
       break;
     if (got < 0 && errno != EINTR)
-      throw LoadError(cat("cannot read ", name, ": ", std::strerror(errno)));
+      throw LoadError(fmt::format("cannot read {}: {}", name, std::strerror(errno)));
     size += std::max<ssize_t>(got, 0);
   }
   bytes.resize(size);
@@ -102,7 +103,7 @@ Source read_source(const std::string& path) {
   };
   const int descriptor = open(path.c_str(), O_RDONLY | O_CLOEXEC);
   if (descriptor < 0)
-    throw LoadError(cat("cannot open ", path, ": ", std::strerror(errno)));
+    throw LoadError(fmt::format("cannot open {}: {}", path, std::strerror(errno)));
   const File file{descriptor};
   return read_all(file.descriptor, path);
 }

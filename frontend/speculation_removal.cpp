@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <map>
 
+#include "base/strings.h"
 #include "frontend/flow.h"
-#include "frontend/strings.h"
 
 namespace briljit {
 namespace {
@@ -50,7 +50,7 @@ class SpeculationRemover {
       return "a guard failed outside speculation";
     if (step.origin == function_.instructions.size())
       return "the function ends during speculation";
-    return cat(info(step.op).spelling, " is not allowed during speculation");
+    return fmt::format("{} is not allowed during speculation", info(step.op).spelling);
   }
 
   // False if some block can be reached at two depths.

@@ -1,9 +1,9 @@
 // A recursive-descent reader of Bril's text form.
 #include <algorithm>
 
+#include "base/strings.h"
 #include "frontend/limits.h"
 #include "frontend/readers.h"
-#include "frontend/strings.h"
 
 namespace briljit {
 namespace {
@@ -83,14 +83,15 @@ class TextReader {
     std::string_view after = rest_;
     const auto code_point = take_utf8(after);
     const size_t length = std::max({size_t{1}, name_length(), rest_.size() - after.size()});
-    std::string found = cat('`', rest_.substr(0, std::min<size_t>(length, 40)), '`');
+    std::string found = fmt::format("`{}`", rest_.substr(0, std::min<size_t>(length, 40)));
     if (rest_.empty())
       found = "the end of the file";
     else if (!code_point)
       found += ", which is not UTF-8";
     else if (*code_point > 0x7F)
       found += ", which is not ASCII";
-    throw LoadError(program_.diagnose(position_, cat("expected ", expected, ", found ", found)));
+    throw LoadError(
+        program_.diagnose(position_, fmt::format("expected {}, found {}", expected, found)));
   }
 
   bool accept(char c) {
@@ -102,7 +103,7 @@ class TextReader {
 
   void expect(char c) {
     if (!accept(c))
-      fail(cat('`', c, '`'));
+      fail(fmt::format("`{}`", c));
   }
 
   bool accept_word(std::string_view word) {
@@ -128,7 +129,8 @@ class TextReader {
   TypeId read_type(int depth = 0) {
     if (depth > limits::type_nesting)
       throw LoadError(program_.diagnose(
-          position_, cat("the type nests deeper than the limit of ", limits::type_nesting)));
+          position_,
+          fmt::format("the type nests deeper than the limit of {}", limits::type_nesting)));
     const std::string_view name = read_word("a type");
     if (!accept('<'))
       return program_.types.named(name);
@@ -252,11 +254,9 @@ class TextReader {
 
   Literal read_character() {
     advance(1);
-    const size_t escape = std::string_view("0abtnvfr").find(peek(1));
     std::string_view after = rest_;
-    Literal literal;
-    if (peek() == '\\' && escape != std::string_view::npos) {
-      literal = {Literal::Kind::character, escape == 0 ? 0 : static_cast<int64_t>(escape) + 6};
+    Literal literal = peek() == '\\' ? Literal::escape(peek(1)) : Literal();
+    if (literal.kind == Literal::Kind::character) {
       advance(2);
     } else if (peek() != '\n' && take_utf8(after)) {
       literal = Literal::character(advance(rest_.size() - after.size()));

@@ -1,6 +1,6 @@
 #include "frontend/types.h"
 
-#include "frontend/strings.h"
+#include "base/strings.h"
 
 namespace briljit {
 namespace {
@@ -48,7 +48,8 @@ Shape Types::shape(TypeId id) const {
 
 std::string Types::name(TypeId id) const {
   const Entry& entry = entries_[id];
-  return entry.element.valid() ? cat(entry.name, '<', name(entry.element), '>') : entry.name;
+  return entry.element.valid() ? fmt::format("{}<{}>", entry.name, name(entry.element))
+                               : entry.name;
 }
 
 bool Types::compatible(TypeId left, TypeId right) const {

@@ -6,7 +6,8 @@
 #include <string_view>
 #include <vector>
 
-#include "frontend/id.h"
+#include "base/assertion.h"
+#include "base/id.h"
 
 namespace briljit {
 
@@ -26,15 +27,24 @@ constexpr TypeId any{7};
 constexpr TypeId pointer{8};
 // The one cell of the allocation behind an MVar.
 constexpr TypeId mvar_cell{9};
+// The letters of the opcode table and the types of arguments are runs of these numbers.
+static_assert(are_consecutive({unset, undef, integer, boolean, real, character, thread}));
 }  // namespace type
 
 enum class TypeKind : uint8_t { basic, pointer, mvar, cont, unknown };
 
 // How a value is held in slots, registers and cells. Each is a prefix of (first, second, tag).
 enum class Shape : uint8_t { word, real, boolean, pair, tagged };
+// Tables and bit sets are indexed by shape.
+constexpr int shape_count = 5;
+static_assert(static_cast<int>(Shape::tagged) == shape_count - 1);
 
 constexpr int word_count(Shape shape) {
   return shape == Shape::tagged ? 3 : shape == Shape::pair ? 2 : 1;
+}
+// The word of a cell that shows whether it is initialized.
+constexpr int tested_word(Shape shape) {
+  return shape == Shape::tagged ? 2 : 0;
 }
 constexpr int cell_bytes(Shape shape) {
   return shape == Shape::boolean ? 1 : 8 * word_count(shape);

@@ -53,11 +53,6 @@ bool advance_mark(char* cells, uint64_t length, size_t cell_bytes) {
 Heap::Heap(std::vector<CellKind> kinds, size_t max_bytes)
     : kinds_(std::move(kinds)), max_bytes_(std::min<size_t>(max_bytes, address_mask / 2)) {}
 
-Heap::~Heap() {
-  for (const auto& [start, bytes] : mappings_)
-    munmap(start, bytes);
-}
-
 size_t Heap::peak_bytes() {
   const std::lock_guard lock(mutex_);
   return peak_bytes_;
@@ -68,15 +63,12 @@ char* Heap::reserve(size_t bytes, bool dense) {
   Arena& arena = bytes > arena_bytes / 4 ? own : arenas_[dense ? 1 : 0];
   if (arena.left < bytes) {
     const size_t size = &arena == &own ? round_up(bytes, huge_page) : arena_bytes;
-    void* start =
-        mmap(nullptr, size + huge_page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (start == MAP_FAILED)
-      throw OutOfMemory(false);
-    mappings_.emplace_back(start, size + huge_page);
+    char* start = mappings_.emplace_back(size + huge_page).start();
     if (dense)
       madvise(start, size + huge_page, MADV_HUGEPAGE);
     arena = {std::bit_cast<char*>(round_up(std::bit_cast<size_t>(start), huge_page)), size};
   }
+  BRILJIT_ASSERT(std::bit_cast<size_t>(arena.next) % page_bytes == 0);
   arena.left -= bytes;
   arena.next += bytes;
   return arena.next - bytes;
@@ -84,7 +76,7 @@ char* Heap::reserve(size_t bytes, bool dense) {
 
 void Heap::charge(size_t bytes) {
   if (bytes > max_bytes_ - used_bytes_)
-    throw OutOfMemory(true);
+    throw OverLimit();
   used_bytes_ += bytes;
   peak_bytes_ = std::max(peak_bytes_, used_bytes_);
 }
@@ -108,6 +100,7 @@ Page* Heap::acquire_page(uint32_t bin) {
 }
 
 void Heap::release_page(Page* page) {
+  BRILJIT_ASSERT(page->free_count == page->carved && page->remote_frees == 0);
   const uint32_t bin = page->bin;
   const uint64_t generation = page->generation;
   const bool worn_out = page->retired != 0;
@@ -120,7 +113,7 @@ void Heap::release_page(Page* page) {
 
 Ref Heap::allocate_large(uint32_t kind, uint64_t length) {
   if (length > max_bytes_ / kinds_[kind].bytes)
-    throw OutOfMemory(true);
+    throw OverLimit();
   const size_t bytes = length * kinds_[kind].bytes;
   const size_t needed = bytes + span_prefix + 16;
   const size_t span_bytes = round_up(needed, std::max(page_bytes, std::bit_floor(needed) / 4));
@@ -136,6 +129,7 @@ Ref Heap::allocate_large(uint32_t kind, uint64_t length) {
   }
   Span& span = *pool.back();
   pool.pop_back();
+  BRILJIT_ASSERT(span.length == 0 && span.bytes >= needed && !is_free(span.ref));
   cached_bytes_ -= span.resident;
   span.resident = std::max(span.resident, needed);
   span.length = length;
@@ -213,7 +207,7 @@ void Heap::for_each_allocation(const std::function<void(const Allocation&)>& vis
     const char* cells = page->slot(0);
     for (uint32_t i = 0; i < page->carved; ++i, cells += stride) {
       const uint64_t word = header(cells);
-      if (word == 0 || (word & generation_step) != 0)
+      if (word == 0 || is_free(word))
         continue;
       const Ref ref = (word & ~address_mask) | packed(cells);
       visit({ref, word - ref, kinds_[page->bin / size_classes]});

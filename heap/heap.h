@@ -24,22 +24,19 @@ struct Allocation {
   CellKind kind;
 };
 
-struct OutOfMemory : std::exception {
-  explicit OutOfMemory(bool over_limit) : over_limit(over_limit) {}
-  bool over_limit;  // Otherwise the system refused.
-};
+// The heap's own limit stands in the way. When the system refuses, that is another std::bad_alloc.
+struct OverLimit : std::bad_alloc {};
 
 class Heap {
  public:
   Heap(std::vector<CellKind> kinds, size_t max_bytes);
   Heap(const Heap&) = delete;
   Heap& operator=(const Heap&) = delete;
-  ~Heap();
 
   const std::vector<CellKind>& kinds() const { return kinds_; }
   size_t peak_bytes();
 
-  // Both throw OutOfMemory.
+  // Both throw std::bad_alloc.
   Page* acquire_page(uint32_t bin);
   Ref allocate_large(uint32_t kind, uint64_t length);
   void release_page(Page* page);
@@ -88,7 +85,7 @@ class Heap {
   size_t peak_bytes_ = 0;
   size_t cached_bytes_ = 0;  // Resident in free spans.
   Arena arenas_[2];
-  std::vector<std::pair<void*, size_t>> mappings_;
+  std::vector<LowMapping> mappings_;
   std::vector<Page*> pages_;
   std::unordered_map<uint32_t, std::vector<EmptyPage>> empty_pages_;
   std::map<const char*, Span> spans_;

@@ -6,6 +6,9 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "base/address_space.h"
+#include "base/assertion.h"
+
 namespace briljit::heap {
 
 // A reference is a 21-bit generation above the address of the first cell divided by 16. The word
@@ -16,15 +19,19 @@ namespace briljit::heap {
 //    while the slot is free. A free header holds the next free slot in place of the address.
 //  - The header is therefore below every stale reference, and a saturating subtraction gives the
 //    length of a live allocation and zero for any other.
+//    With addresses shortened to two digits: slot 40 is given out as reference 8|40 with length 3,
+//    so its header is 8|43. Freeing makes that 7|next, and reuse 6|40 plus the new length. Both are
+//    below 8|40.
 //  - A slot whose generation has run out is retired with a zero header. Addresses are never
 //    unmapped and never change their slot size, so a header is always a header.
 using Ref = uint64_t;
 
-constexpr int generation_shift = 43;
+constexpr int address_shift = 4;
+constexpr int generation_shift = address_bits - address_shift;
 constexpr uint64_t generation_step = uint64_t{1} << generation_shift;
 constexpr uint64_t address_mask = generation_step - 1;
 constexpr uint64_t first_free_generation = ~address_mask;
-constexpr int address_shift = 4;
+constexpr int header_offset = -8;
 
 // The content of a cell that was never stored to. It fits a sign-extended 32-bit immediate, it is a
 // NaN that arithmetic does not produce, it is no reference, and none of its bytes is a bool.
@@ -45,6 +52,9 @@ inline void set_header(char* cells, uint64_t value) {
   __atomic_store_n(reinterpret_cast<uint64_t*>(cells) - 1, value, __ATOMIC_RELAXED);
 }
 
+constexpr bool is_free(uint64_t header) {
+  return (header & generation_step) != 0;
+}
 inline uint64_t length_of(Ref ref) {
   const uint64_t word = header(cells_of(ref));
   return word > ref ? word - ref : 0;

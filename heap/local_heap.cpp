@@ -14,6 +14,7 @@ constexpr size_t carve_bytes = 4096;
 constexpr size_t padding_lists = 4;
 
 uint64_t next_free(uint64_t slot) {
+  BRILJIT_ASSERT(is_free(header(cells_of(slot))));
   return header(cells_of(slot)) & address_mask;
 }
 
@@ -32,6 +33,7 @@ LocalHeap::LocalHeap(Heap& heap)
 }
 
 void LocalHeap::refill(uint32_t bin) {
+  BRILJIT_ASSERT(free_lists[bin].first == 0);
   Bin& state = bins_[bin];
   free_lists[bin].first = take_remote_frees(state);
   if (free_lists[bin].first != 0)
@@ -44,7 +46,7 @@ void LocalHeap::refill(uint32_t bin) {
       return;
     try {
       state.carving = heap_.acquire_page(bin);
-    } catch (const OutOfMemory&) {
+    } catch (const std::bad_alloc&) {
       sweep();
       if (free_lists[bin].first != 0)
         return;
@@ -64,12 +66,14 @@ uint64_t LocalHeap::take_remote_frees(Bin& bin) {
   Page* page = bin.collected;
   if (page == nullptr)
     return 0;
+  BRILJIT_ASSERT(page->owner == this && page->remote_frees != 0);
   // The link must be read first: once the list is empty, the next remote free overwrites it.
   bin.collected = page->next_pending;
   return page->remote_frees.exchange(0);
 }
 
 void LocalHeap::carve(Page& page) {
+  BRILJIT_ASSERT(page.owner == this && page.carved < page.capacity() && is_free(page.generation));
   const uint32_t end =
       std::min<size_t>(page.capacity(), page.carved + carve_bytes / page.stride() + 1);
   for (uint32_t index = end; index-- > page.carved;) {
@@ -141,6 +145,7 @@ void LocalHeap::sweep() {
   for (uint32_t bin = 0; bin < bins_.size(); ++bin)
     sweep_bin(bin);
   std::erase_if(pages_, [&](Page* page) {
+    BRILJIT_ASSERT(page->owner == this && page->free_count <= page->carved);
     if (page->free_count != page->carved)
       return false;
     if (bins_[page->bin].carving == page)

@@ -9,8 +9,9 @@ class LocalHeap {
  public:
   explicit LocalHeap(Heap& heap);
 
-  // `length` is positive. Throws OutOfMemory.
+  // `length` is positive. Throws std::bad_alloc.
   Ref allocate(uint32_t kind, uint64_t length) {
+    BRILJIT_ASSERT(length != 0 && kind < heap_.kinds().size());
     const size_t bytes = length * heap_.kinds()[kind].bytes;
     if (length > largest_small || bytes > largest_small)
       return heap_.allocate_large(kind, length);
@@ -20,6 +21,7 @@ class LocalHeap {
     const uint64_t slot = free_lists[bin].first;
     char* cells = cells_of(slot);
     const uint64_t word = header(cells);
+    BRILJIT_ASSERT(is_free(word) && page_of(cells)->bin == bin);
     const Ref ref = (word & ~address_mask) - generation_step + slot;
     free_lists[bin].first = word & address_mask;
     set_header(cells, ref + length);
@@ -29,6 +31,7 @@ class LocalHeap {
 
   // `ref` is live, and may come from any worker.
   void free(Ref ref) {
+    BRILJIT_ASSERT((ref & generation_step) == 0);
     char* cells = cells_of(ref);
     const Page* page = page_of(cells);
     if (page->owner != this || ref < generation_step)

@@ -3,17 +3,16 @@
 #include <algorithm>
 #include <cstdio>
 
-#include "frontend/strings.h"
-#include "jit/optimizer.h"
+#include "base/strings.h"
+#include "jit/pipeline.h"
 
 namespace briljit::jit {
 
 Compiler::Compiler(Environment environment) : environment_(std::move(environment)) {
   if (!environment_.options.dumps_passes)
     return;
-  environment_.observe = [](std::string_view pass, const Function& function, bool settled) {
-    if (settled)
-      std::fputs(cat("after ", pass, ":\n", to_string(function)).c_str(), stderr);
+  environment_.observe = [](std::string_view pass, const Function& function) {
+    std::fputs(fmt::format("after {}:\n{}", pass, to_string(function)).c_str(), stderr);
   };
 }
 
@@ -36,11 +35,12 @@ const Code& Compiler::finish(Function& function, Code code) {
     const std::string name = printable(
         program.names[program.definitions[environment_.module.functions[code.function].definition]
                           .name]);
-    std::fputs(cat('@', name, code.loop_pc ? cat(", the loop at ", *code.loop_pc) : "", ":\n", text)
+    std::fputs(fmt::format("@{}{}:\n{}", name,
+                           code.loop_pc ? fmt::format(", the loop at {}", *code.loop_pc) : "", text)
                    .c_str(),
                stderr);
   };
-  Optimizer(environment_).optimize(function, self);
+  optimize(function, self, environment_);
   if (environment_.options.dumps_ir)
     dump(to_string(function));
   MachineCode machine = generate_code(environment_, function, [&](FunctionId callee) {
@@ -60,7 +60,7 @@ const Code& Compiler::finish(Function& function, Code code) {
 const Code& Compiler::install(const MachineCode& machine, Code code) {
   const std::lock_guard lock(mutex_);
   if (bridge_.empty()) {
-    const std::vector<uint8_t> bytes = generate_call_bridge();
+    const std::vector<uint8_t> bytes = target::emit_call_bridge();
     bridge_ = {space_.add(bytes), bytes.size()};
   }
   const uint8_t* entry = code.entry = space_.add(machine.bytes);

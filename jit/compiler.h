@@ -4,9 +4,9 @@
 #include <deque>
 #include <mutex>
 
-#include "jit/builder.h"
-#include "jit/code_space.h"
-#include "jit/machine_code.h"
+#include "jit/backend/machine_code.h"
+#include "jit/code/code_space.h"
+#include "jit/translate/builder.h"
 
 namespace briljit::jit {
 

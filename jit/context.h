@@ -1,15 +1,15 @@
 // A worker's state as compiled code sees it, and the ways in which control passes between compiled
 // code and C++. A pinned register points at the context.
 //
-// Compiled and interpreted frames share a fiber's stack and have the same links: the frame pointer
-// addresses the caller's frame pointer, with the return address above it. C++ always runs on the
-// worker's own stack. Calls keep no register, and pass every word, floats too, in general registers
-// and then in Context::arguments(), so a stopped fiber is just a stack and a frame pointer.
+// C++ always runs on the worker's own stack. Calls keep no register, and pass every word, floats
+// too, in general registers and then in Context::arguments(), so a stopped fiber is just a stack
+// and a frame pointer.
 #pragma once
 
 #include <cstdint>
 
 #include "heap/local_heap.h"
+#include "jit/target.h"
 #include "sched/worker.h"
 
 namespace briljit::jit {
@@ -23,14 +23,15 @@ enum class Exit : uint32_t {
   interrupted,  // By a signal; Context::snapshot holds its registers.
 };
 
-// The slow paths of inline operations. They keep every register and never switch fibers.
-enum class Helper : uint32_t {
+// The slow paths of inline operations. They keep every register. A time slice that ends during one
+// takes effect as it returns, so its caller must hold nothing of its worker's.
+enum class Helper : uint8_t {
   fail,            // (left, right); the call's site has the Fault.
   allocate,        // (kind, length) -> reference
   free,            // (reference)
   pattern_loaded,  // (cell)
   pattern_stored,  // (cell)
-  advance_mark,    // (cells, 16 * length + cell bytes) -> whether all are initialized
+  advance_mark,    // (cells, length) -> whether all are initialized
   refill_threads,
   spawned,
   grow_stack,  // (frame bytes) -> the frame pointer to go on with
@@ -50,7 +51,7 @@ enum class Fault : uint8_t {
   stack_overflow,
 };
 
-// Lies directly above the return address of a letcont's call, so a throw is a return from there.
+// Lies directly above the return slot of a letcont's call, so a throw is a return from there.
 struct Continuation {
   Continuation* previous;
   uint64_t serial;
@@ -59,29 +60,28 @@ struct Continuation {
   uint64_t atomic_depth;
 };
 
-// Everything that an interrupted fiber had in registers.
-struct Snapshot {
-  uint64_t vectors[16][4];
-  uint64_t general[15];  // The flags included.
-  uint64_t address;
-};
-
 struct Context {
-  static constexpr size_t register_words = 10;
+  // A continuation's serial number is its worker's index above a count, and leaves room for the
+  // bits of its binding.
+  static constexpr int serial_worker_shift = 48;
+  static constexpr uint64_t serial_step = bytecode::binding::mask + 1;
 
-  Context(heap::Heap& shared_heap, sched::Runtime& runtime, uint32_t index);
+  Context(heap::Heap& shared_heap, sched::Runtime& runtime, uint32_t index)
+      : next_serial((uint64_t{index} << serial_worker_shift) + serial_step),
+        heap(shared_heap),
+        worker(runtime, index) {}
 
-  // Arguments and results of services, and those of calls beyond `register_words`. Whoever creates
+  // Arguments and results of services, and those of calls beyond the registers. Whoever creates
   // the context leaves room for them directly behind it.
   uint64_t* arguments() { return reinterpret_cast<uint64_t*>(this + 1); }
 
   char* stack_limit = nullptr;
   Continuation* continuation = nullptr;  // The running fiber's innermost.
-  uint64_t next_serial;                  // Starts with the worker's index, so serials are unique.
+  uint64_t next_serial;
   uint64_t instruction_count = 0;
   uint64_t helper_arguments[2] = {};
 
-  // Where the fiber's stack stood when it last entered C++, with a return address on top.
+  // Where the fiber's stack stood when it last entered C++, parked.
   char* stack = nullptr;
   char* frame = nullptr;
   char* system_stack = nullptr;
@@ -92,29 +92,13 @@ struct Context {
   uint64_t (*helper)(Context&, Helper) = nullptr;
   void* owner = nullptr;
 
-  // The stubs are too far from compiled code for a direct call.
-  const void* service_stub;
-  const void* helper_stub;
-  const void* call_stub;
-  uint64_t has_avx;
+  // The cell of an `xadd` that is under way; see confirm_initialized(). Any worker may read it.
+  std::atomic<const char*> adding_to = nullptr;
 
-  Snapshot snapshot;
+  target::StubState stubs;
+  target::Snapshot snapshot{};
   heap::LocalHeap heap;
   sched::Worker worker;
 };
-
-// Jumps to `code` on a fiber's stack, with the first arguments in their registers. On
-// Exit::returned and Exit::called they hold what the registers did.
-Exit enter(Context& context, const void* code, char* stack, char* frame);
-// Continues from Context::snapshot.
-Exit reenter(Context& context, char* stack, char* frame);
-
-// Return addresses that mark an interpreted caller, the bottom of a thread, and the link between
-// two stack segments.
-const void* interpreter_return_address();
-const void* thread_return_address();
-const void* segment_return_address();
-// Where a signal handler sends compiled code, after setting Snapshot::address.
-const void* interrupt_address();
 
 }  // namespace briljit::jit

@@ -4,17 +4,14 @@
 #include <atomic>
 #include <functional>
 
-#include "jit/ir.h"
+#include "jit/ir/ir.h"
 
 namespace briljit::jit {
 
-enum class Isa : uint8_t { sse2, avx2 };
-
-// The best that this processor has.
-Isa host_isa();
+using target::Isa;
 
 struct Options {
-  Isa isa = Isa::sse2;
+  Isa isa{};
   bool checks_memory = true;
   bool verifies = false;
   bool dumps_ir = false;
@@ -22,7 +19,7 @@ struct Options {
   bool dumps_asm = false;
   size_t max_stack = size_t{1} << 30;
 
-  int lanes() const { return isa == Isa::avx2 ? 4 : 2; }
+  int lanes() const { return target::vector_bytes(isa) / 8; }
 };
 
 struct Environment {
@@ -34,9 +31,12 @@ struct Environment {
   std::function<const std::atomic<uint32_t>*(FunctionId)> branch_counts = [](FunctionId) {
     return nullptr;
   };
-  // Told of each pass over the function that is being compiled. `settled` is false while the
-  // tidying passes that follow it are still to come.
-  std::function<void(std::string_view pass, const Function&, bool settled)> observe{};
+  // Told of each pass that has changed the function being compiled.
+  std::function<void(std::string_view pass, const Function&)> observe{};
+
+  // Throws std::logic_error if the options ask for verification, and the IR is invalid.
+  void verify(std::string_view pass, const Function& function) const;
+  void after_pass(std::string_view pass, const Function& function) const;
 };
 
 }  // namespace briljit::jit

@@ -14,6 +14,7 @@ Deque::Deque() : entries_(initial_entries) {
 }
 
 void Deque::move_cursor(Handle* to) {
+  BRILJIT_ASSERT(lock_.is_held_by_caller());
   removed_ += cursor - to;
   cursor = to;
 }
@@ -53,6 +54,7 @@ Handle Deque::take_newest() {
 
 // The oldest ready entry, or null.
 Handle* Deque::skip_stale() {
+  BRILJIT_ASSERT(lock_.is_held_by_caller());
   Handle* entry = top_;
   const Handle* end = cursor;
   while (entry != end && !Thread::is_ready(*entry))

@@ -46,7 +46,7 @@ class Deque {
   Handle* skip_stale();
   void move_cursor(Handle* to);
 
-  alignas(64) SpinLock lock_;  // Protects the rest, and moving the cursor back.
+  alignas(64) QueueLock lock_;  // Protects the rest, and moving the cursor back.
   std::atomic<Handle*> top_;
   std::vector<Handle> entries_;
   uint64_t removed_ = 0;  // With the cursor's index, this counts pushes at no cost to them.

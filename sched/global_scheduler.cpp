@@ -74,6 +74,7 @@ class GlobalScheduler final : public Scheduler, WorkerPool::Source {
 
   // Drops stale entries from the front, and says whether any other is left. The lock is held.
   bool skip_stale() {
+    BRILJIT_ASSERT(lock_.is_held_by_caller());
     while (!queue_.empty() && queue_.front().stale())
       queue_.pop_front();
     size_ = queue_.size();
@@ -103,7 +104,7 @@ class GlobalScheduler final : public Scheduler, WorkerPool::Source {
 
   Runtime& runtime_;
   WorkerPool pool_;
-  SpinLock lock_;  // Protects the rest; `size_` may be read without it.
+  QueueLock lock_;  // Protects the rest; `size_` may be read without it.
   std::deque<Entry> queue_;
   std::atomic<size_t> size_ = 0;
   size_t next_sweep_ = 0;

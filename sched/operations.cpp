@@ -6,6 +6,8 @@
 namespace briljit::sched {
 namespace {
 
+constexpr int atomic_section_spins = 64;
+
 // A thread's record, locked.
 class Target {
  public:
@@ -60,7 +62,7 @@ class Target {
   Worker& worker_;
   Handle handle_;
   const char* operation_;
-  std::unique_lock<SpinLock> lock_;
+  std::unique_lock<WaitListLock> lock_;
 };
 
 Fiber& self(Worker& worker) {
@@ -76,6 +78,7 @@ Stop retry_soon() {
 }  // namespace
 
 Stop block_on(Worker& worker, FiberQueue& wait_list) {
+  BRILJIT_ASSERT(worker.runtime.lock_of(wait_list).is_held_by_caller());
   if (worker.atomic_depth != 0)
     throw Misuse("a thread may not block inside an atomic section");
   wait_list.push(self(worker));
@@ -256,9 +259,9 @@ Stop terminate(Worker& worker, Handle handle, const Value& value, bool consume) 
 Stop enter_atomic(Worker& worker) {
   std::atomic<bool>& taken = worker.runtime.in_atomic_section;
   for (int spins = 0; worker.atomic_depth == 0 && (taken || taken.exchange(true)); ++spins) {
-    if (spins == 64)
+    if (spins == atomic_section_spins)
       return retry_soon();
-    relax();
+    processor::relax();
   }
   ++worker.atomic_depth;
   return Stop::none;
@@ -267,6 +270,7 @@ Stop enter_atomic(Worker& worker) {
 Stop leave_atomic(Worker& worker, uint32_t depth) {
   if (std::exchange(worker.atomic_depth, depth) == 0 || depth != 0)
     return Stop::none;
+  BRILJIT_ASSERT(worker.runtime.in_atomic_section);
   // The suspension must be visible before another section can begin. The release pairs with the
   // exchange in enter_atomic().
   const Stop stop = checkpoint(worker);

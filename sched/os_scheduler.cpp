@@ -4,13 +4,11 @@
 #include <cstring>
 #include <string>
 
+#include "base/system_thread.h"
 #include "sched/runtime.h"
 
 namespace briljit::sched {
 namespace {
-
-// Bril's frames are on the fiber's stack. This one is for the VM and the compiler.
-constexpr size_t system_stack_bytes = size_t{1} << 20;
 
 class OsScheduler final : public Scheduler {
  public:
@@ -64,16 +62,10 @@ class OsScheduler final : public Scheduler {
 
   void shut_down() override {
     const std::lock_guard lock(mutex_);
-    for (const pthread_t thread : threads_)
-      pthread_join(thread, nullptr);
+    threads_.clear();
   }
 
  private:
-  static void* run_worker(void* worker) {
-    static_cast<Worker*>(worker)->runtime.work(*static_cast<Worker*>(worker));
-    return nullptr;
-  }
-
   Worker& hire() {
     const std::lock_guard lock(mutex_);
     ++busy_;
@@ -84,13 +76,10 @@ class OsScheduler final : public Scheduler {
     }
     ++busy_;
     Worker& worker = runtime_.add_worker();
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, system_stack_bytes);
-    const int error = pthread_create(&threads_.emplace_back(), &attributes, run_worker, &worker);
-    pthread_attr_destroy(&attributes);
-    if (error != 0)
-      throw Misuse(std::string("the system refused a thread: ") + std::strerror(error));
+    std::unique_ptr<SystemThread>& thread = threads_.emplace_back();
+    thread = SystemThread::start([&worker] { worker.runtime.work(worker); });
+    if (thread == nullptr)
+      throw Misuse(std::string("the system refused a thread: ") + std::strerror(errno));
     return worker;
   }
 
@@ -100,7 +89,7 @@ class OsScheduler final : public Scheduler {
   std::atomic<size_t> busy_ = 0;
   std::mutex mutex_;  // Protects the rest.
   std::vector<Worker*> unemployed_;
-  std::vector<pthread_t> threads_;
+  std::vector<std::unique_ptr<SystemThread>> threads_;
 };
 
 }  // namespace

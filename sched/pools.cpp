@@ -7,15 +7,18 @@ namespace briljit::sched {
 namespace {
 
 constexpr size_t record_block_bytes = size_t{16} << 10;
+constexpr size_t record_mapping_bytes = size_t{1} << 20;
 constexpr uint32_t fibers_kept_by_worker = 64;
 
 // The first fibers get stacks so roomy that ordinary code never meets a boundary; only what is
 // touched costs memory. A program with very many blocked threads gets tiny ones, packed together.
 constexpr size_t tiny_stack = 512;
 size_t first_segment_bytes(size_t fibers, uint32_t workers) {
-  return fibers < 8 + size_t{2} * workers ? size_t{8} << 20
-         : fibers < 1024                  ? size_t{64} << 10
-                                          : tiny_stack;
+  // Under `ulimit -v`, address space that is never touched counts too.
+  static const bool has_room = address_space_limit() == SIZE_MAX;
+  return fibers < (has_room ? 8 + size_t{2} * workers : 1) ? size_t{8} << 20
+         : fibers < 1024                                   ? size_t{64} << 10
+                                                           : tiny_stack;
 }
 
 }  // namespace
@@ -33,14 +36,16 @@ void Runtime::refill_threads(Worker& worker) {
   std::unique_lock lock(mutex_);
   // Blocks start small, since most programs have one thread.
   const size_t count =
-      std::max<size_t>((record_blocks_.empty() ? 512 : record_block_bytes) / record_bytes_, 1);
-  charge(count * record_bytes_);
-  const char* block =
-      record_blocks_
-          .emplace_back(std::make_unique_for_overwrite<char[]>(count * record_bytes_ + 63))
-          .get();
+      std::max<size_t>((record_mappings_.empty() ? 512 : record_block_bytes) / record_bytes_, 1);
+  const size_t bytes = count * record_bytes_;
+  charge(bytes);
+  if (record_room_ < bytes) {
+    record_room_ = std::max(bytes, record_mapping_bytes);
+    next_record_ = record_mappings_.emplace_back(record_room_).start();
+  }
+  record_room_ -= bytes;
+  const auto first = std::bit_cast<uint64_t>(std::exchange(next_record_, next_record_ + bytes));
   lock.unlock();
-  const uint64_t first = (std::bit_cast<uint64_t>(block) + 63) & ~uint64_t{63};
   for (size_t i = count; i-- > 0;) {
     const uint64_t address = first + i * record_bytes_;
     const Handle handle = address << (Thread::address_shift - Thread::alignment_shift);
@@ -54,6 +59,7 @@ Handle Runtime::create(Worker& worker, uint32_t function, const uint64_t* argume
   if (worker.unused_threads == nullptr)
     refill_threads(worker);
   Thread& thread = *std::exchange(worker.unused_threads, worker.unused_threads->next_unused);
+  BRILJIT_ASSERT(thread.state() == Thread::unused && thread.waiters.empty());
   const Handle handle = thread.handle();
   // The release of the word publishes these, and pairs with the claim.
   thread.owner.store(&worker, std::memory_order_relaxed);
@@ -64,6 +70,8 @@ Handle Runtime::create(Worker& worker, uint32_t function, const uint64_t* argume
 }
 
 void Runtime::release_locked(Worker& worker, Thread& thread) {
+  BRILJIT_ASSERT(lock_of(thread.waiters).is_held_by_caller());
+  BRILJIT_ASSERT(thread.state() == Thread::ended && thread.waiters.empty());
   const Handle handle = thread.handle();
   const bool worn_out = (handle & Thread::generation_mask) == Thread::generation_mask;
   // Whoever acts on this holds the same lock, or takes the record from a list below.
@@ -89,10 +97,12 @@ Fiber* Runtime::start(Worker& worker, Handle handle) {
 
 Fiber* Runtime::start_locked(Worker& worker, Handle handle) {
   Thread& thread = Thread::of(handle);
+  BRILJIT_ASSERT(lock_of(thread.waiters).is_held_by_caller());
   if (uint64_t expected = handle;
       !thread.word.compare_exchange_strong(expected, handle + Thread::started))
     return nullptr;
   Fiber& fiber = acquire_fiber(worker);
+  BRILJIT_ASSERT(fiber.thread == nullptr && fiber.fresh && fiber.queue == nullptr);
   fiber.thread = &thread;
   thread.fiber = &fiber;
   worker.threads_started += 1;
@@ -120,6 +130,7 @@ Fiber& Runtime::acquire_fiber(Worker& worker) {
 }
 
 void Runtime::recycle(Worker& worker, Fiber& fiber) {
+  BRILJIT_ASSERT(fiber.on_worker && fiber.queue == nullptr);
   fiber.stack.reset(options_.max_stack);
   fiber.thread = nullptr;
   fiber.home = nullptr;

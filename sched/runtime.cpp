@@ -67,6 +67,7 @@ void Runtime::lock_self(Fiber& fiber) {
 
 void Runtime::dispatch(Worker& worker, Fiber& fiber) {
   lock_self(fiber);
+  BRILJIT_ASSERT(fiber.thread != nullptr && fiber.queue == nullptr);
   worker.dispatches += 1;
   while (!options_.stops_threads || admit(worker, fiber)) {
     // Only this worker's signal handler reads `fiber`, so program order is enough.
@@ -76,6 +77,8 @@ void Runtime::dispatch(Worker& worker, Fiber& fiber) {
       start_slice(worker);
     const Stop stop = host_.run(worker, fiber);
     worker.fiber.store(nullptr, std::memory_order_relaxed);
+    BRILJIT_ASSERT(stop != Stop::none && stop != Stop::retry);
+    BRILJIT_ASSERT(worker.atomic_depth == 0 && held_ranks() == 0);
     if (options_.stops_threads)
       leave(worker, fiber, stop);
     if (stop == Stop::ended) {
@@ -157,6 +160,7 @@ void Runtime::leave(Worker& worker, Fiber& fiber, Stop stop) {
 }
 
 void Runtime::destroy(Worker& worker, Fiber& fiber) {
+  BRILJIT_ASSERT(fiber.lock.is_held_by_caller() && fiber.running_on == nullptr && !fiber.dead);
   // From here on the fiber may be recycled at any moment.
   fiber.dead = true;
   Thread& thread = *fiber.thread;
@@ -179,6 +183,7 @@ void Runtime::terminate(Worker& worker, Thread& thread, const Value& value, bool
   Worker& spawner = *thread.owner;
   {
     const std::lock_guard lock(lock_of(thread.waiters));
+    BRILJIT_ASSERT(thread.state() == Thread::started);
     std::copy(value.begin(), value.end(), thread.words());
     // Whoever acts on this holds the same lock.
     thread.word.store(thread.handle() + Thread::ended, std::memory_order_relaxed);

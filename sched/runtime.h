@@ -97,8 +97,11 @@ class Runtime {
   void release_locked(Worker& worker, Thread& thread);
   // Ends the thread of a fiber that is not running. Releases the fiber's lock, which is held.
   void destroy(Worker& worker, Fiber& fiber);
-  SpinLock& lock_of(const FiberQueue& wait_list) {
-    return stripes_[(std::bit_cast<uint64_t>(&wait_list) * 0x9E3779B97F4A7C15) >> 56].lock;
+  WaitListLock& lock_of(const FiberQueue& wait_list) {
+    // The top bits of a product with 2^64 / the golden ratio spread nearby addresses well.
+    return stripes_[(std::bit_cast<uint64_t>(&wait_list) * 0x9E3779B97F4A7C15) >>
+                    (64 - stripe_bits)]
+        .lock;
   }
   bool preemptive() const { return preemptive_; }
   void set_preemptive(bool preemptive);
@@ -106,8 +109,9 @@ class Runtime {
   alignas(64) std::atomic<bool> in_atomic_section = false;
 
  private:
+  static constexpr int stripe_bits = 8;
   struct alignas(64) Stripe {
-    SpinLock lock;
+    WaitListLock lock;
   };
 
   int64_t timeslice() const {
@@ -131,13 +135,15 @@ class Runtime {
   // Entries below the count never change.
   std::unique_ptr<Worker*[]> workers_;
   std::atomic<uint32_t> worker_count_ = 0;
-  Stripe stripes_[256];
+  Stripe stripes_[1 << stripe_bits];
   SegmentPool segments_;
 
   std::mutex mutex_;  // Protects everything below, and adding a worker.
   std::vector<std::unique_ptr<Fiber>> fibers_;
   std::vector<Fiber*> spare_fibers_;
-  std::vector<std::unique_ptr<char[]>> record_blocks_;
+  std::vector<LowMapping> record_mappings_;
+  char* next_record_ = nullptr;
+  size_t record_room_ = 0;
   size_t memory_ = 0;
 };
 

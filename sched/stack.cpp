@@ -7,6 +7,8 @@
 #include <new>
 #include <utility>
 
+#include "base/assertion.h"
+
 namespace briljit::sched {
 namespace {
 
@@ -113,6 +115,7 @@ bool Stack::grow(size_t bytes) {
 }
 
 void Stack::shrink() {
+  BRILJIT_ASSERT(current_->previous != nullptr);
   pool_.release(std::exchange(current_->spare, nullptr));
   current_ = current_->previous;
   allow(allowance_);

@@ -135,7 +135,7 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
     if (fiber == nullptr)
       return nullptr;
     for (const int64_t end = now_nanoseconds() + next_slot_grace; now_nanoseconds() < end;)
-      relax();
+      processor::relax();
     if (victim.dispatches == dispatches && victim.next.compare_exchange_strong(fiber, nullptr))
       return fiber;
     return nullptr;

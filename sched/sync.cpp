@@ -5,9 +5,6 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include <algorithm>
-#include <cstdio>
-#include <cstdlib>
 #include <ctime>
 
 namespace briljit::sched {
@@ -40,22 +37,6 @@ int64_t now_nanoseconds() {
   timespec time{};
   clock_gettime(CLOCK_MONOTONIC, &time);
   return time.tv_sec * 1'000'000'000 + time.tv_nsec;
-}
-
-unsigned available_cores() {
-  cpu_set_t cores;
-  long count = sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores)
-                                                               : sysconf(_SC_NPROCESSORS_ONLN);
-  if (std::FILE* file = std::fopen("/sys/fs/cgroup/cpu.max", "re")) {
-    char line[64] = {};
-    char* rest = std::fgets(line, sizeof line, file);
-    const long quota = std::strtol(line, &rest, 10);
-    const long period = std::strtol(rest, nullptr, 10);
-    if (quota > 0 && period > 0)
-      count = std::min(count, (quota + period - 1) / period);
-    std::fclose(file);
-  }
-  return std::max(count, 1L);
 }
 
 }  // namespace briljit::sched

@@ -6,7 +6,8 @@
 #include <atomic>
 #include <cstdint>
 
-#include "sched/machine.h"
+#include "base/assertion.h"
+#include "base/processor.h"
 
 namespace briljit::sched {
 
@@ -14,29 +15,65 @@ namespace briljit::sched {
 class Backoff {
  public:
   void pause() {
-    if (++rounds_ < 64)
-      relax();
+    if (++rounds_ < spins)
+      processor::relax();
     else
       sched_yield();
   }
 
  private:
+  static constexpr unsigned spins = 64;
+
   unsigned rounds_ = 0;
 };
 
+// The order of the scheduler's locks. A worker that holds one may take only those that an arrow
+// leads to:
+//
+//     wait list --+--> fiber
+//                 +--> Runtime's mutex --> SegmentPool's mutex
+//     WorkerPool's or OsScheduler's mutex --> Runtime's mutex
+//     queue: a deque's, a ready queue's, or the global one. Nothing is taken under these.
+//
+// A thread's record shares the lock of its own wait list. Debug builds check the spin locks' order.
+enum class LockRank : uint8_t { wait_list, fiber, queue };
+
+// A bit for each rank that the calling worker holds, in builds that make assertions.
+inline unsigned& held_ranks() {
+  thread_local unsigned ranks = 0;
+  return ranks;
+}
+
+template <LockRank rank>
 class SpinLock {
  public:
   void lock() {
+    BRILJIT_ASSERT(held_ranks() < rank_bit);
     // The acquire pairs with the release in unlock(). The relaxed load only saves bus traffic.
     for (Backoff backoff; held_.exchange(true, std::memory_order_acquire);)
       while (held_.load(std::memory_order_relaxed))
         backoff.pause();
+    if constexpr (makes_assertions)
+      held_ranks() |= rank_bit;
   }
-  void unlock() { held_.store(false, std::memory_order_release); }
+  void unlock() {
+    BRILJIT_ASSERT(is_held_by_caller());
+    if constexpr (makes_assertions)
+      held_ranks() &= ~rank_bit;
+    held_.store(false, std::memory_order_release);
+  }
+  // For assertions.
+  bool is_held_by_caller() const { return held_ && (held_ranks() & rank_bit) != 0; }
 
  private:
+  static constexpr unsigned rank_bit = 1U << static_cast<int>(rank);
+
   std::atomic<bool> held_ = false;
 };
+
+using WaitListLock = SpinLock<LockRank::wait_list>;
+using FiberLock = SpinLock<LockRank::fiber>;
+using QueueLock = SpinLock<LockRank::queue>;
 
 // Lets one worker sleep until another posts. A post that comes first is remembered.
 class Event {
@@ -66,8 +103,5 @@ bool prepare_barrier();
 void barrier_on_all_workers();
 
 int64_t now_nanoseconds();
-
-// The cores that this process may use, given its affinity and its control group's quota.
-unsigned available_cores();
 
 }  // namespace briljit::sched

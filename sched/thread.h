@@ -1,11 +1,39 @@
 // The record of a thread, the fiber that it gets once it starts, and the queues that fibers wait
 // in.
+//
+// A thread's states. Most threads take only the short way round at the top, and never get a fiber.
+//
+//                spawn              a joiner claims it, and calls its function
+//     unused ------------> ready ----------------------------------------------> unused
+//                            | a worker, or an operation on it, gives it a fiber    ^
+//                            v                                                      | join, kill,
+//                         started ----------------------> ended --------------------+ or detach
+//                                   returns, or terminate
+//
+// Each return to `unused` steps the generation, which makes the old handle stale. While a thread is
+// `started`, its fiber is in exactly one of these places:
+//
+//                 dequeued                    blocks
+//     queued ------------------> running --------------> waiting (`waiting_on`)
+//      ^ ^ |  <------------------  |                        |
+//      | | |  yields, preempted    | returns                | put, or the awaited thread ends
+//      | +-|-----------------------|------------------------+
+//      |   | dequeued while        v
+//      |   v `suspended`         pooled <--- dequeued while `dead`
+//      +- held
+//    resume
+//
+// `suspend` and `terminate` do not move a fiber themselves. They set a flag, interrupt the worker
+// if it is running, and leave the rest to whoever dequeues it next. So `terminate` on a fiber that
+// is waiting or held queues it, `dead`, and on a running one marks it `doomed` for its own worker.
 #pragma once
 
 #include <array>
 #include <bit>
 #include <utility>
 
+#include "base/address_space.h"
+#include "base/assertion.h"
 #include "sched/stack.h"
 #include "sched/sync.h"
 
@@ -44,11 +72,12 @@ using Handle = uint64_t;
 
 // Compiled code creates records, and claims them, by itself.
 struct Thread {
+  // States are compared by order, and `ready` is zero so that the word then equals the handle.
   enum State : uint64_t { ready, started, ended, unused };
   static constexpr uint64_t state_mask = 15;
   static constexpr uint64_t generation_step = 16;
-  static constexpr int address_shift = 23;
   static constexpr int alignment_shift = 6;
+  static constexpr int address_shift = 64 - (address_bits - alignment_shift);
   static constexpr uint64_t generation_mask = (uint64_t{1} << address_shift) - generation_step;
 
   // The current handle plus a State. Whoever moves it away from `ready` runs the thread, so the
@@ -78,6 +107,9 @@ struct Thread {
     return of(handle).word.load(std::memory_order_relaxed) == handle;
   }
   Handle handle() const { return word & ~state_mask; }
+  State state() const { return static_cast<State>(word & state_mask); }
+
+  static_assert(ready == 0 && are_consecutive({ready, started, ended, unused}));
 };
 
 // Unless noted, a field belongs to the worker that runs the fiber.
@@ -100,7 +132,7 @@ struct Fiber {
   std::atomic<bool> on_worker = false;
 
   // Suspension and termination. `lock` protects this group.
-  SpinLock lock;
+  FiberLock lock;
   bool suspended = false;
   bool held = false;  // It was suspended when its turn came, and is in no queue.
   bool doomed = false;
@@ -119,6 +151,7 @@ struct Fiber {
 
 // The stores below are relaxed because the queue's lock orders them.
 inline void FiberQueue::push(Fiber& fiber) {
+  BRILJIT_ASSERT(fiber.queue == nullptr);
   Fiber* head = head_.load(std::memory_order_relaxed);
   fiber.queue.store(this, std::memory_order_relaxed);
   fiber.next = head == nullptr ? &fiber : head;
@@ -130,6 +163,7 @@ inline void FiberQueue::push(Fiber& fiber) {
 }
 
 inline void FiberQueue::remove(Fiber& fiber) {
+  BRILJIT_ASSERT(fiber.queue == this);
   fiber.previous->next = fiber.next;
   fiber.next->previous = fiber.previous;
   if (head_.load(std::memory_order_relaxed) == &fiber)

@@ -11,7 +11,10 @@ namespace briljit::sched {
 namespace {
 
 constexpr size_t signal_stack_bytes = size_t{64} << 10;
-// How soon to look again at a worker that was in an inline sequence, and at one that will poll.
+// A signal that finds the worker where it cannot stop is tried again: soon if that was an inline
+// sequence, and later if it was C++, which polls on its way out. Each try waits that much longer
+// than the last. With a fixed delay, a host whose signals take longer than the delay, such as one
+// under strace, would do nothing but handle them.
 constexpr int64_t retry_early = 25'000;
 constexpr int64_t retry_later = 1'000'000;
 
@@ -63,12 +66,14 @@ void Timer::arm(int64_t nanoseconds) {
   if (!created_ && !create())
     throw std::system_error(errno, std::generic_category(), "the system refused a timer");
   armed_ = nanoseconds != 0;
+  retries_ = 0;
   set(nanoseconds);
 }
 
 void Timer::disarm() {
   armed_ = false;
   set(0);
+  retries_ = 0;
 }
 
 void Timer::interrupt(Worker& worker) {
@@ -83,11 +88,12 @@ void Timer::on_signal(int /*signal*/, siginfo_t* /*info*/, void* context) {
   const int saved_errno = errno;
   worker->interrupted = true;
   if (worker->fiber != nullptr) {
-    auto address = static_cast<uintptr_t>(program_counter(context));
+    auto address = static_cast<uintptr_t>(processor::program_counter(context));
     const Host::Interruption result = worker->runtime.host().interrupt(*worker, address);
-    program_counter(context) = static_cast<greg_t>(address);
+    processor::program_counter(context) = static_cast<greg_t>(address);
     if (result != Host::Interruption::diverted)
-      worker->timer.set(result == Host::Interruption::unsafe ? retry_early : retry_later);
+      worker->timer.set(++worker->timer.retries_ *
+                        (result == Host::Interruption::unsafe ? retry_early : retry_later));
   }
   errno = saved_errno;
 }

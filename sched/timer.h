@@ -9,6 +9,8 @@
 #include <ctime>
 #include <memory>
 
+#include "base/processor.h"
+
 namespace briljit::sched {
 
 struct Worker;
@@ -28,7 +30,7 @@ class Timer {
   static void interrupt(Worker& worker);
 
  private:
-  static void on_signal(int signal, siginfo_t* info, void* context);
+  BRILJIT_SIGNAL_HANDLER static void on_signal(int signal, siginfo_t* info, void* context);
   bool create();
   void set(int64_t nanoseconds);
 
@@ -36,7 +38,9 @@ class Timer {
   stack_t previous_stack_{};
   pthread_t thread_{};
   timer_t timer_{};
-  std::atomic<bool> created_ = false;  // Atomic for the signal handler.
+  // These two are atomic for the signal handler.
+  std::atomic<bool> created_ = false;
+  std::atomic<int64_t> retries_ = 0;
   bool armed_ = false;
 };
 

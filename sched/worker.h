@@ -34,7 +34,7 @@ struct Worker {
   // The fiber to run next. Thieves may take it, and the ones in `ready`.
   alignas(64) std::atomic<Fiber*> next = nullptr;
   Counter dispatches;
-  SpinLock ready_lock;
+  QueueLock ready_lock;
   FiberQueue ready;
 
   alignas(64) std::atomic<Thread*> returned_threads = nullptr;  // Any worker pushes.

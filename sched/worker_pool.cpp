@@ -1,22 +1,6 @@
 #include "sched/worker_pool.h"
 
-#include <oneapi/tbb/global_control.h>
-#include <oneapi/tbb/task_arena.h>
-
 #include <algorithm>
-
-// oneTBB is built without ThreadSanitizer, which therefore cannot see it hand a task to a thread.
-// It is told of that hand-over, and ignores the accesses that oneTBB itself makes.
-#ifdef __SANITIZE_THREAD__
-#include <sanitizer/tsan_interface.h>
-extern "C" const char* __tsan_default_suppressions() {
-  return "called_from_lib:libtbb.so\nrace_top:oneapi/tbb/\n";
-}
-static char hand_over;
-#define BRILJIT_TSAN(event) __tsan_##event(&hand_over)
-#else
-#define BRILJIT_TSAN(event)
-#endif
 
 namespace briljit::sched {
 namespace {
@@ -28,49 +12,44 @@ constexpr int64_t nap_nanoseconds = 100'000;
 constexpr int64_t recheck_without_barrier = 1'000'000;
 }  // namespace
 
-struct WorkerPool::Arena {
-  explicit Arena(uint32_t size)
-      : parallelism(tbb::global_control::max_allowed_parallelism, size),
-        arena(static_cast<int>(size)) {}
-  tbb::global_control parallelism;
-  tbb::task_arena arena;
-};
-
 WorkerPool::WorkerPool(Runtime& runtime, Source& source)
     : runtime_(runtime), source_(source), size_(runtime.options().workers), idle_(size_ - 1) {}
 
-WorkerPool::~WorkerPool() = default;
-
-void WorkerPool::launch(Worker& worker) {
-  if (arena_ == nullptr) {
+// False if the system refused. The pool then goes on with the workers that it has. The lock is
+// held.
+bool WorkerPool::launch() {
+  if (threads_.empty()) {
     has_barrier_ = prepare_barrier();
-    arena_ = std::make_unique<Arena>(size_);
+    threads_.reserve(size_);
   }
-  ++launched_;
-  BRILJIT_TSAN(release);
-  arena_->arena.enqueue([ this, &worker ]()
-                            __attribute__((no_sanitize("thread"))) { serve(worker); });
-}
-
-void WorkerPool::serve(Worker& worker) {
-  BRILJIT_TSAN(acquire);
-  // Waits for the launcher to finish with the arena.
-  std::unique_lock(mutex_).unlock();
-  runtime_.work(worker);
-  --launched_;
+  // The worker is added only once its thread exists, and the lock holds that back until then.
+  const uint32_t index = runtime_.worker_count();
+  std::unique_ptr<SystemThread> thread = SystemThread::start([this, index] {
+    std::unique_lock(mutex_).unlock();
+    if (index < runtime_.worker_count())
+      runtime_.work(runtime_.worker(index));
+  });
+  if (thread == nullptr) {
+    idle_ -= size_ - index;
+    size_ = index;
+    return false;
+  }
+  threads_.push_back(std::move(thread));
+  runtime_.add_worker().searching = true;
+  return true;
 }
 
 void WorkerPool::wake_one() {
   std::unique_lock lock(mutex_);
-  if (idle_ == 0 || searching_ != 0 || done_)
+  if (idle_ == 0 || searching_ != 0 || done_ || (sleepers_.empty() && !launch()))
     return;
   --idle_;
   ++searching_;
-  Worker& worker = sleepers_.empty() ? runtime_.add_worker() : *sleepers_.back();
-  worker.searching = true;
   if (sleepers_.empty())
-    return launch(worker);
+    return;
+  Worker& worker = *sleepers_.back();
   sleepers_.pop_back();
+  worker.searching = true;
   lock.unlock();
   worker.wake_up.post();
 }
@@ -119,7 +98,7 @@ Fiber* WorkerPool::spin(Worker& worker, uint64_t dispatches) {
       break;
     // Each look takes cache lines from the busy workers, so they are spaced out.
     for (int i = 0; i < 16 << std::min(round, 2) && worker.mailbox == &worker; ++i)
-      relax();
+      processor::relax();
     if (round >= 8 && worker.mailbox == &worker)
       sched_yield();
   }
@@ -163,8 +142,7 @@ bool WorkerPool::sleep(Worker& worker) {
 }
 
 void WorkerPool::shut_down() {
-  for (Backoff backoff; launched_ != 0;)
-    backoff.pause();
+  threads_.clear();
 }
 
 }  // namespace briljit::sched

@@ -1,4 +1,4 @@
-// Draws workers from a oneTBB arena, and puts them to sleep when there is nothing to do.
+// Starts workers as they are needed, and puts them to sleep when there is nothing to do.
 //
 // A worker is busy, searching or idle. Whoever publishes work calls notify(), which wakes one idle
 // worker unless one is already searching. A searcher that finds work does the same, so wake-ups
@@ -18,6 +18,7 @@
 // workers are idle no thread can run: the program has ended or is deadlocked.
 #pragma once
 
+#include "base/system_thread.h"
 #include "sched/runtime.h"
 
 namespace briljit::sched {
@@ -35,7 +36,6 @@ class WorkerPool {
   };
 
   WorkerPool(Runtime& runtime, Source& source);
-  ~WorkerPool();
 
   void notify() {
     std::atomic_signal_fence(std::memory_order_seq_cst);
@@ -47,28 +47,25 @@ class WorkerPool {
   void shut_down();
 
  private:
-  struct Arena;
-
   uint64_t count_dispatches() const;
   Fiber* spin(Worker& worker, uint64_t dispatches);
   bool sleep(Worker& worker);
   void wake_one();
-  void launch(Worker& worker);
-  void serve(Worker& worker);
+  bool launch();
 
   Runtime& runtime_;
   Source& source_;
-  const uint32_t size_;
+  std::atomic<uint32_t> size_;  // It shrinks if the system refuses a thread.
   // Workers that have not been launched count as idle.
   alignas(64) std::atomic<uint32_t> idle_;
   std::atomic<uint32_t> searching_ = 0;
-  std::atomic<uint32_t> launched_ = 0;  // And not yet returned.
+
   std::atomic<bool> has_barrier_ = false;
 
-  std::mutex mutex_;  // Protects the rest, and changes to `idle_`.
+  std::mutex mutex_;  // Protects the rest, and changes to `size_` and `idle_`.
   std::vector<Worker*> sleepers_;
   bool done_ = false;
-  std::unique_ptr<Arena> arena_;
+  std::vector<std::unique_ptr<SystemThread>> threads_;
 };
 
 }  // namespace briljit::sched

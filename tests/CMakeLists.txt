@@ -27,6 +27,7 @@ function(add_tests name)
   gtest_discover_tests(${name}_tests TEST_PREFIX ${name}. NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST)
 endfunction()
 
+add_tests(base)
 add_tests(frontend)
 add_tests(heap briljit_heap)
 add_tests(sched briljit_sched)

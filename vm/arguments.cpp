@@ -4,8 +4,8 @@
 #include <charconv>
 #include <cmath>
 
+#include "base/strings.h"
 #include "frontend/inference.h"
-#include "frontend/strings.h"
 
 namespace briljit::vm {
 namespace {
@@ -15,8 +15,8 @@ Literal parse_number(std::string_view word) {
   constexpr std::string_view space = " \t\r\n";
   word.remove_prefix(std::min(word.find_first_not_of(space), word.size()));
   word = word.substr(0, word.find_last_not_of(space) + 1);
-  if (word == "Infinity" || word == "+Infinity" || word == "-Infinity")
-    return {Literal::Kind::huge, 0, word[0] == '-' ? -HUGE_VAL : HUGE_VAL};
+  if (const std::optional<double> named = parse_named_float(word))
+    return {Literal::Kind::huge, 0, *named};
   const int base = word.size() < 3 || word[0] != '0' || word[2] == '-' ? 0
                    : (word[1] | 32) == 'x'                             ? 16
                    : (word[1] | 32) == 'o'                             ? 8
@@ -34,7 +34,9 @@ Literal parse_number(std::string_view word) {
 std::optional<uint64_t> parse_value(TypeId type, std::string_view word) {
   if (type == type::boolean)
     return word == "true" || word == "false" ? std::optional(word == "true" ? 1 : 0) : std::nullopt;
-  const Literal literal = type == type::character ? Literal::character(word) : parse_number(word);
+  const Literal literal = type != type::character                      ? parse_number(word)
+                          : word.starts_with('\\') && word.size() == 2 ? Literal::escape(word[1])
+                                                                       : Literal::character(word);
   if (type == type::real)
     return literal.is_number() ? std::optional(std::bit_cast<uint64_t>(literal.real))
                                : std::nullopt;
@@ -47,6 +49,15 @@ std::optional<uint64_t> parse_value(TypeId type, std::string_view word) {
 
 }  // namespace
 
+std::optional<double> parse_named_float(std::string_view word) {
+  const double sign = word.starts_with('-') ? -1 : 1;
+  std::string name(word.substr(word.starts_with('-') || word.starts_with('+') ? 1 : 0));
+  std::transform(name.begin(), name.end(), name.begin(), ::tolower);
+  if (name != "inf" && name != "infinity" && name != "nan")
+    return std::nullopt;
+  return std::copysign(name == "nan" ? std::nan("") : HUGE_VAL, sign);
+}
+
 std::vector<uint64_t> parse_arguments(const Program& program, const bytecode::Function& entry,
                                       const std::vector<std::string>& words) {
   const Definition& main = program.definitions[entry.definition];
@@ -56,10 +67,11 @@ std::vector<uint64_t> parse_arguments(const Program& program, const bytecode::Fu
   if (words.size() != main.parameters.size()) {
     std::string signature;
     for (const auto [name, type] : main.parameters)
-      signature += cat(signature.empty() ? " (" : ", ", program.names[name],
-                       type.valid() ? ": " + program.types.name(type) : "");
-    throw refuse(cat("@main takes ", counted(main.parameters.size(), "argument"), signature,
-                     signature.empty() ? "" : ")", ", but got ", words.size()));
+      signature += fmt::format("{}{}{}", signature.empty() ? " (" : ", ", program.names[name],
+                               type.valid() ? ": " + program.types.name(type) : "");
+    throw refuse(fmt::format("@main takes {}{}{}, but got {}",
+                             counted(main.parameters.size(), "argument"), signature,
+                             signature.empty() ? "" : ")", words.size()));
   }
   std::vector<uint64_t> values;
   for (size_t i = 0; i < words.size(); ++i) {
@@ -74,8 +86,8 @@ std::vector<uint64_t> parse_arguments(const Program& program, const bytecode::Fu
                                            "one character"};
     const std::optional<uint64_t> value = parse_value(type, words[i]);
     if (!value)
-      throw refuse(cat("the argument for `", program.names[name], "` must be ",
-                       wanted[type - type::integer], ", not `", words[i], '`'));
+      throw refuse(fmt::format("the argument for `{}` must be {}, not `{}`", program.names[name],
+                               wanted[type - type::integer], words[i]));
     values.push_back(*value);
   }
   return values;

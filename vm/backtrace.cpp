@@ -11,14 +11,14 @@ template <class Visit>
 const char* walk(Machine& machine, char* stack, char* frame, Visit visit) {
   // Deep stacks repeat a few return addresses.
   std::array<std::pair<const void*, jit::Compiler::Caller>, 64> cache{};
-  const void* address = return_address_at(stack);
-  while (address != jit::thread_return_address()) {
-    if (address == jit::interpreter_return_address()) {
+  const void* address = target::return_address_at(stack);
+  while (address != target::thread_return_address()) {
+    if (address == target::interpreter_return_address()) {
       const Frame& own = *Frame::at(frame);
       const bytecode::Function& source = *own.function->source;
       if (!visit({own.function->id, source.origins[own.pc - source.code.data()]}, false))
         return frame;
-    } else if (address != jit::segment_return_address()) {
+    } else if (address != target::segment_return_address()) {
       auto& [key, caller] = cache[reinterpret_cast<uintptr_t>(address) / 4 % cache.size()];
       if (std::exchange(key, address) != address)
         caller = machine.tiering.compiler().find_caller(address);
@@ -29,12 +29,13 @@ const char* walk(Machine& machine, char* stack, char* frame, Visit visit) {
       }
       // Only the innermost function can be without a frame.
       if (!caller.call->framed) {
-        address = return_address_at(stack + sizeof address);
+        address = target::return_address_of_frameless(stack);
         continue;
       }
     }
-    address = return_address_at(frame + sizeof address);
-    frame = *reinterpret_cast<char**>(frame);
+    const auto& link = *reinterpret_cast<const target::FrameLink*>(frame);
+    address = link.return_address;
+    frame = link.caller_frame;
   }
   return nullptr;
 }

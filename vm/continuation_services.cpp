@@ -29,6 +29,8 @@ jit::Continuation& require_live(Runner& runner, uint64_t serial) {
   return *record;
 }
 
+}  // namespace
+
 // The second word is the value's index: in the fiber's own list, or complemented in the machine's.
 void bind(Runner& runner, uint64_t* words) {
   const Types& types = runner.machine.program.types;
@@ -67,23 +69,10 @@ sched::Stop throw_to(Runner& runner, uint64_t* words) {
   std::copy(words + 1, words + 4, words);
   context.continuation = &record;
   context.frame = record.frame;
-  context.stack = reinterpret_cast<char*>(&record) - sizeof(void*);
+  context.stack = target::park_below(&record);
   runner.fiber->stack.unwind_to(context.stack);
   context.stack_limit = runner.fiber->stack.limit();
   return sched::leave_atomic(context.worker, record.atomic_depth);
-}
-
-}  // namespace
-
-sched::Stop run_continuation_service(Runner& runner, bytecode::Service service) {
-  uint64_t* words = runner.context.arguments();
-  if (service == bytecode::Service::throw_to)
-    return throw_to(runner, words);
-  if (service == bytecode::Service::bind)
-    bind(runner, words);
-  else
-    unbind(runner, words);
-  return sched::Stop::none;
 }
 
 }  // namespace briljit::vm

@@ -10,7 +10,6 @@
 namespace briljit::vm {
 namespace {
 
-using bytecode::Service;
 using jit::Fault;
 
 struct Cell {
@@ -42,11 +41,13 @@ void require_type(Runner& runner, TypeId wanted, uint64_t tag, uint64_t complain
   fail(runner, about.about(program.types, TypeId(tag)));
 }
 
+}  // namespace
+
 void load_any(Runner& runner, uint64_t* words) {
   const Cell cell = locate(runner, words, Fault::bad_load);
   sched::Value value{0, 0, cell.type};
   std::memcpy(value.data(), cell.address, cell_bytes(cell.shape));
-  const uint64_t mark = value[cell.shape == Shape::tagged ? 2 : 0];
+  const uint64_t mark = value[tested_word(cell.shape)];
   if (cell.shape == Shape::boolean ? mark > 1 : static_cast<int64_t>(mark) == heap::uninitialized)
     confirm_initialized(runner, cell.address);
   std::copy(value.begin(), value.end(), words);
@@ -71,46 +72,42 @@ void free_any(Runner& runner, const uint64_t* words) {
   free_pointer(runner, words[0], kind == TypeKind::mvar ? 0 : words[1]);
 }
 
-void use_stash(Runner& runner, Service service, uint64_t* words) {
-  std::vector<sched::Value>& stash = runner.fiber->extras().stash;
-  if (service == Service::check_speculation)
-    return require(runner, stash.empty() == (words[0] == 0), words[1], 0);
-  if (service == Service::drop_stash)
-    return stash.resize(stash.size() - words[0]);
-  if (service == Service::unstash) {
-    std::copy(stash.back().begin(), stash.back().end(), words);
-    return stash.pop_back();
-  }
-  if (stash.size() * sizeof(sched::Value) >= runner.machine.settings.sched.max_stack)
-    fail(runner, "stack overflow: speculation nests deeper than --max-stack allows");
-  stash.push_back({words[0], words[1], words[2]});
+void check_kind(Runner& runner, const uint64_t* words) {
+  const TypeKind kind = runner.machine.program.types.kind(TypeId(words[0]));
+  require(runner, kind == static_cast<TypeKind>(words[1]), words[2], words[0]);
 }
 
-}  // namespace
+void check_element(Runner& runner, const uint64_t* words) {
+  require_type(runner, runner.machine.program.types.element(TypeId(words[0])), words[1], words[2]);
+}
 
-void run_dynamic_service(Runner& runner, Service service) {
-  const Types& types = runner.machine.program.types;
-  uint64_t* words = runner.context.arguments();
-  switch (service) {
-    case Service::check_kind:
-      return require(runner, types.kind(TypeId(words[0])) == static_cast<TypeKind>(words[1]),
-                     words[2], words[0]);
-    case Service::check_element:
-      return require_type(runner, types.element(TypeId(words[0])), words[1], words[2]);
-    case Service::check_int_cells:
-      return require(runner,
-                     heap::length_of(words[0]) == 0 ||
-                         heap::page_of(heap::cells_of(words[0]))->tag == type::integer,
-                     words[2], 0);
-    case Service::load_any:
-      return load_any(runner, words);
-    case Service::store_any:
-      return store_any(runner, words);
-    case Service::free_any:
-      return free_any(runner, words);
-    default:
-      return use_stash(runner, service, words);
-  }
+void check_int_cells(Runner& runner, const uint64_t* words) {
+  require(runner,
+          heap::length_of(words[0]) == 0 ||
+              heap::page_of(heap::cells_of(words[0]))->tag == type::integer,
+          words[2], 0);
+}
+
+void check_speculation(Runner& runner, const uint64_t* words) {
+  require(runner, runner.fiber->extras().stash.empty() == (words[0] == 0), words[1], 0);
+}
+
+void stash(Runner& runner, const uint64_t* words) {
+  std::vector<sched::Value>& values = runner.fiber->extras().stash;
+  if (values.size() * sizeof(sched::Value) >= runner.machine.settings.sched.max_stack)
+    fail(runner, "stack overflow: speculation nests deeper than --max-stack allows");
+  values.push_back({words[0], words[1], words[2]});
+}
+
+void unstash(Runner& runner, uint64_t* words) {
+  std::vector<sched::Value>& values = runner.fiber->extras().stash;
+  std::copy(values.back().begin(), values.back().end(), words);
+  values.pop_back();
+}
+
+void drop_stash(Runner& runner, const uint64_t* words) {
+  std::vector<sched::Value>& values = runner.fiber->extras().stash;
+  values.resize(values.size() - words[0]);
 }
 
 }  // namespace briljit::vm

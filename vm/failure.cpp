@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "frontend/strings.h"
+#include "base/strings.h"
 #include "vm/backtrace.h"
 #include "vm/machine.h"
 
@@ -22,7 +22,7 @@ Diagnostic diagnose(const Machine& machine, Backtrace::Call call, std::string me
 std::string place_of(const Machine& machine, Backtrace::Call call) {
   const std::string name = "@" + machine.name_of(call.function);
   const std::string place = diagnose(machine, call, "").place;
-  return printable(place.starts_with(name) ? place : cat(name, " at ", place));
+  return printable(place.starts_with(name) ? place : fmt::format("{} at {}", name, place));
 }
 
 std::string name_of_thread(const Machine& machine, FunctionId function) {
@@ -36,9 +36,10 @@ std::string name_of_thread(const Machine& machine, FunctionId function) {
       walk_stack(machine, runner.context.stack, runner.context.frame, std::move(start));
   std::string details;
   for (const Backtrace::Call& call : trace.calls)
-    details += cat(details.empty() ? "  in " : "  called from ", place_of(machine, call), '\n');
-  details +=
-      cat(trace.is_cut ? "  ...\n" : "", "  on ", name_of_thread(machine, trace.thread), '\n');
+    details += fmt::format("{}{}\n", details.empty() ? "  in " : "  called from ",
+                           place_of(machine, call));
+  details += fmt::format("{}  on {}\n", trace.is_cut ? "  ...\n" : "",
+                         name_of_thread(machine, trace.thread));
   machine.exit_with(diagnose(machine, trace.calls[0], std::move(message)), details);
 }
 
@@ -51,24 +52,25 @@ std::string describe(const Machine& machine, Fault fault, int64_t detail, int64_
     case Fault::division_by_zero:
       return "division by zero";
     case Fault::bad_char:
-      return cat("int2char of ", left + detail, ", which is not a Unicode character");
+      return fmt::format("int2char of {}, which is not a Unicode character", left + detail);
     case Fault::bad_load:
     case Fault::bad_store:
       if (right == 0)
-        return cat(access, " an allocation that was freed");
-      return cat("out of bounds: ", access, " offset ", left, " of an allocation of length ",
-                 right);
+        return fmt::format("{} an allocation that was freed", access);
+      return fmt::format("out of bounds: {} offset {} of an allocation of length {}", access, left,
+                         right);
     case Fault::uninitialized:
-      return cat("load from an uninitialized cell, at offset ", detail);
+      return fmt::format("load from an uninitialized cell, at offset {}", detail);
     case Fault::double_free:
       return "double free: the allocation was already freed";
     case Fault::free_offset:
-      return cat("free of a pointer at offset ", left,
-                 "; it must point to the start of its allocation");
-    default:
-      return cat("stack overflow: the thread needs more than ",
-                 describe_size(machine.settings.sched.max_stack), " (--max-stack)");
+      return fmt::format(
+          "free of a pointer at offset {}; it must point to the start of its allocation", left);
+    case Fault::stack_overflow:
+      return fmt::format("stack overflow: the thread needs more than {} (--max-stack)",
+                         describe_size(machine.settings.sched.max_stack));
   }
+  BRILJIT_UNREACHABLE("a fault has no message");
 }
 
 }  // namespace
@@ -78,7 +80,7 @@ std::string describe_size(size_t bytes) {
   size_t unit = 0;
   for (; unit + 1 < std::size(units) && (bytes % 1024 == 0 || bytes > 100'000); ++unit)
     bytes /= 1024;
-  return cat(bytes, units[unit]);
+  return fmt::format("{}{}", bytes, units[unit]);
 }
 
 void fail(Runner& runner, std::string message) {
@@ -140,15 +142,17 @@ void fail_with_deadlock(Machine& machine, const std::vector<sched::Fiber*>& stuc
   for (const auto& [waiting, count] : groups) {
     total += count;
     if (++lines <= max_deadlock_lines)
-      details += cat("  ", name_of_thread(machine, FunctionId(waiting.thread)), ' ', waiting.state,
-                     ", in ", place_of(machine, waiting.call),
-                     count > 1 ? cat(" (", count, " such threads)") : "", '\n');
+      details +=
+          fmt::format("  {} {}, in {}{}\n", name_of_thread(machine, FunctionId(waiting.thread)),
+                      waiting.state, place_of(machine, waiting.call),
+                      count > 1 ? fmt::format(" ({} such threads)", count) : "");
   }
   if (lines > max_deadlock_lines)
     details += "  ...\n";
-  machine.exit_with(diagnose(machine, groups.begin()->first.call,
-                             cat("deadlock: ", counted(total, "thread"), " can never run again")),
-                    details);
+  machine.exit_with(
+      diagnose(machine, groups.begin()->first.call,
+               fmt::format("deadlock: {} can never run again", counted(total, "thread"))),
+      details);
 }
 
 }  // namespace briljit::vm

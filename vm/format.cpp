@@ -6,7 +6,7 @@
 #include <cmath>
 #include <cstring>
 
-#include "frontend/strings.h"
+#include "base/strings.h"
 
 namespace briljit::vm {
 namespace {

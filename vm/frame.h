@@ -6,25 +6,22 @@
 
 namespace briljit::vm {
 
-// Lies on the fiber's stack, with the function's slots below it. Its last two fields are the links
-// that compiled frames have too.
+namespace target = jit::target;
+
+// Lies on the fiber's stack, with the function's slots below it. Its link takes over the return
+// slot of its caller.
 struct Frame {
   FunctionState* function;
   const bytecode::Instruction* pc;  // Valid while the frame is not the one being interpreted.
-  char* caller_stack;               // Elsewhere than `return_address` if a segment begins here.
-  char* caller_frame;
-  const void* return_address;
+  char* caller_stack;               // Elsewhere than in `link` if a segment begins here.
+  target::FrameLink link;
 
   static Frame* at(char* frame_pointer) {
-    return reinterpret_cast<Frame*>(frame_pointer - offsetof(Frame, caller_frame));
+    return reinterpret_cast<Frame*>(frame_pointer - offsetof(Frame, link));
   }
-  char* pointer() { return reinterpret_cast<char*>(&caller_frame); }
+  char* pointer() { return reinterpret_cast<char*>(&link); }
   uint64_t* slots() { return reinterpret_cast<uint64_t*>(this) - function->slot_count; }
 };
-
-inline const void*& return_address_at(char* stack) {
-  return *reinterpret_cast<const void**>(stack);
-}
 
 // A value too wide for a continuation to carry.
 struct BoundValue {
@@ -37,7 +34,7 @@ struct Fiber final : sched::Fiber {
 
   // What few fibers need.
   struct Extras {
-    jit::Snapshot snapshot{};
+    target::Snapshot snapshot{};
     std::vector<uint64_t> arguments;
     std::vector<sched::Value> stash;
     std::vector<BoundValue> bound_values;

@@ -1,9 +1,8 @@
 // The slow paths of compiled code's inline operations, most of which the interpreter shares.
-#include <unistd.h>
 
 #include <algorithm>
 
-#include "frontend/strings.h"
+#include "base/strings.h"
 #include "sched/operations.h"
 #include "vm/backtrace.h"
 #include "vm/failure.h"
@@ -16,23 +15,13 @@ namespace {
 using jit::Fault;
 using jit::Helper;
 
-bool can_race_with_xadd(const bytecode::Module& module) {
-  const auto adds = [](const bytecode::Function& function) {
-    return std::any_of(
-        function.code.begin(), function.code.end(),
-        [](const bytecode::Instruction& at) { return at.op == bytecode::Op::atomic_add; });
-  };
-  return !module.spawned.empty() &&
-         std::any_of(module.functions.begin(), module.functions.end(), adds);
-}
-
 // The function goes on in a second frame, whose return leads back through the first.
 uint64_t extend_frame(Runner& runner, size_t bytes) {
   char* frame = runner.context.frame;
-  const void* links[] = {frame, jit::segment_return_address()};
-  if (grow_stack(runner, frame, bytes + sizeof links)) {
-    frame = runner.fiber->stack.top() - sizeof links;
-    std::copy(std::begin(links), std::end(links), reinterpret_cast<const void**>(frame));
+  const target::FrameLink link{frame, target::segment_return_address()};
+  if (grow_stack(runner, frame, bytes + sizeof link)) {
+    frame = runner.fiber->stack.top() - sizeof link;
+    new (frame) target::FrameLink(link);
   }
   return reinterpret_cast<uint64_t>(frame);
 }
@@ -43,7 +32,9 @@ uint64_t perform(Runner& runner, Helper helper) {
   switch (helper) {
     case Helper::fail: {
       const jit::MachineCode::Call& call =
-          *runner.machine.tiering.compiler().find_caller(return_address_at(context.stack)).call;
+          *runner.machine.tiering.compiler()
+               .find_caller(target::return_address_at(context.stack))
+               .call;
       fail_check(runner, call.fault, call.detail, first, second);
     }
     case Helper::allocate:
@@ -56,9 +47,14 @@ uint64_t perform(Runner& runner, Helper helper) {
       break;
     case Helper::pattern_stored:
       runner.machine.heap.note_pattern_stored(std::bit_cast<const char*>(first));
+      context.adding_to = nullptr;
       break;
     case Helper::advance_mark:
-      return heap::advance_mark(std::bit_cast<char*>(first), second / 16, second % 16) ? 1 : 0;
+      return heap::advance_mark(
+                 std::bit_cast<char*>(first), second,
+                 heap::page_of(std::bit_cast<char*>(first))->tag == type::boolean ? 1 : 8)
+                 ? 1
+                 : 0;
     case Helper::refill_threads:
       context.worker.runtime.refill_threads(context.worker);
       break;
@@ -86,16 +82,19 @@ uint64_t run_helper(jit::Context& context, Helper helper) {
 
 heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length) {
   if (length <= 0)
-    fail(runner, cat("cannot allocate ", length, " cells: the amount must be positive"));
+    fail(runner, fmt::format("cannot allocate {} cells: the amount must be positive", length));
+  std::string reason = "the system refused";
   try {
     return runner.context.heap.allocate(kind, length);
-  } catch (const heap::OutOfMemory& refusal) {
-    const std::string reason =
-        refusal.over_limit ? cat("the heap's limit is ",
-                                 describe_size(runner.machine.settings.max_heap), " (--max-heap)")
-                           : "the system refused";
-    fail(runner, cat("out of memory: cannot allocate ", counted(length, "cell"), "; ", reason));
+  } catch (const heap::OverLimit&) {
+    reason = fmt::format("the heap's limit is {} (--max-heap)",
+                         describe_size(runner.machine.settings.max_heap));
+  } catch (const NoLowAddresses& refusal) {
+    fail(runner, refusal.what());
+  } catch (const std::bad_alloc&) {
   }
+  fail(runner,
+       fmt::format("out of memory: cannot allocate {}; {}", counted(length, "cell"), reason));
 }
 
 void free_pointer(Runner& runner, heap::Ref ref, uint64_t offset) {
@@ -108,16 +107,17 @@ void free_pointer(Runner& runner, heap::Ref ref, uint64_t offset) {
   runner.context.heap.free(ref);
 }
 
+// An `xadd` can note the pattern only after it has written it. But it has found the cell
+// initialized, and it names the cell in its context from before the write until after the note.
+// Looking at the contexts first and at the notes second therefore always finds one or the other.
 void confirm_initialized(Runner& runner, const char* cell) {
+  const sched::Runtime& runtime = runner.context.worker.runtime;
+  for (uint32_t i = 0; i < runtime.worker_count(); ++i)
+    if (Runner::of(runtime.worker(i)).context.adding_to == cell)
+      return;
   heap::Heap& heap = runner.machine.heap;
   if (heap.holds_stored_pattern(cell))
     return;
-  // An xadd can only note the pattern after it has written it, so its note may be on its way.
-  for (int wait = can_race_with_xadd(runner.machine.module) ? 200 : 0; wait > 0; --wait) {
-    usleep(1000);
-    if (heap.holds_stored_pattern(cell))
-      return;
-  }
   const heap::Allocation allocation = heap.containing(cell);
   fail_check(runner, Fault::uninitialized,
              (cell - heap::cells_of(allocation.ref)) / allocation.kind.bytes, 0, 0);

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstring>
 
-#include "frontend/strings.h"
+#include "base/strings.h"
 #include "vm/failure.h"
 #include "vm/machine.h"
 #include "vm/services.h"
@@ -24,37 +24,32 @@ int64_t integer(uint64_t bits) {
   return static_cast<int64_t>(bits);
 }
 
-// Of two NaNs the processor gives the first, but a C++ compiler may exchange the operands.
-uint64_t in_order(uint64_t left, double result) {
-  constexpr uint64_t quiet = uint64_t{1} << 51;
-  return std::isnan(real(left)) ? left | quiet : std::bit_cast<uint64_t>(result);
-}
-
 // Leaves the frame as if it had called something from `pc`, on top of `stack`.
 void park(jit::Context& context, Frame* frame, const Instruction* pc, void* stack) {
   frame->pc = pc;
   context.frame = frame->pointer();
-  context.stack = static_cast<char*>(stack) - sizeof(void*);
-  return_address_at(context.stack) = jit::interpreter_return_address();
+  context.stack = target::park_below(stack);
+  target::return_address_at(context.stack) = target::interpreter_return_address();
 }
 
 Frame* push_frame(Runner& runner, FunctionState& function) {
   jit::Context& context = runner.context;
   // A letcont puts its record below the slots.
   const size_t bytes = sizeof(Frame) + 8 * size_t{function.slot_count} + sizeof(jit::Continuation);
-  char* top = context.stack + sizeof(void*);
+  char* top = target::top_of(context.stack);
   if (top - context.stack_limit < static_cast<ptrdiff_t>(bytes) &&
       grow_stack(runner, top, bytes, function.id))
     top = runner.fiber->stack.top();
   Frame* frame = reinterpret_cast<Frame*>(top) - 1;
-  *frame = {&function, nullptr, context.stack, context.frame, return_address_at(context.stack)};
+  *frame = {
+      &function, nullptr, context.stack, {context.frame, target::return_address_at(context.stack)}};
   return frame;
 }
 
 void pop_frame(Runner& runner, Frame* frame) {
   runner.context.stack = frame->caller_stack;
-  runner.context.frame = frame->caller_frame;
-  if (frame->caller_stack != reinterpret_cast<char*>(&frame->return_address))
+  runner.context.frame = frame->link.caller_frame;
+  if (frame->caller_stack != target::park_below(frame + 1))
     shrink_stack(runner);
 }
 
@@ -95,8 +90,11 @@ class Cells {
     uint64_t old = word;
     loaded(frame, pc, cell, integer(old) == heap::uninitialized);
     if (pc->op == Op::atomic_add) {
+      // The addition orders the first store, and the second pairs with confirm_initialized().
+      runner_.context.adding_to.store(cell, std::memory_order_relaxed);
       old = word.fetch_add(slots[pc->c]);
       storing(cell, old + slots[pc->c]);
+      runner_.context.adding_to.store(nullptr, std::memory_order_release);
     } else if (pc->op == Op::atomic_swap) {
       old = slots[pc->c];
       word.compare_exchange_strong(old, storing(cell, slots[pc->d]));
@@ -114,7 +112,7 @@ class Cells {
 template <bool profiles>
 Exit interpret(Runner& runner, Frame* frame, bool resuming) {
   static const void* const handlers[] = {
-#define X(name, fields) &&name,
+#define X(name, fields, effects) &&name,
       BYTECODE_OPS(X)
 #undef X
   };
@@ -132,6 +130,9 @@ Exit interpret(Runner& runner, Frame* frame, bool resuming) {
 #define COMPUTE(expression) \
   s[pc->a] = (expression);  \
   NEXT()
+#define ARITHMETIC(sign) \
+  COMPUTE(               \
+      processor::float_result(real(s[pc->b]), real(s[pc->c]), real(s[pc->b]) sign real(s[pc->c])))
 #define BRANCH(condition)                                                      \
   {                                                                            \
     const bool taken = (condition);                                            \
@@ -184,7 +185,7 @@ loop:
       if (const void* entry =
               tiering.on_hot_loop(*frame->function, pc - code, s, context.worker.index)) {
         arguments[0] = reinterpret_cast<uint64_t>(s);
-        return jit::enter(context, entry, context.stack, context.frame);
+        return target::enter(context, entry, context.stack, context.frame);
       }
     }
   }
@@ -205,14 +206,18 @@ mul:        COMPUTE(s[pc->b] * s[pc->c]);
 add_number: COMPUTE(s[pc->b] + pc->c);
 bit_and:    COMPUTE(s[pc->b] & s[pc->c]);
 bit_or:     COMPUTE(s[pc->b] | s[pc->c]);
+bit_xor:    COMPUTE(s[pc->b] ^ s[pc->c]);
+shl:        COMPUTE(s[pc->b] << s[pc->c] % 64);
+sar:        COMPUTE(integer(s[pc->b]) >> s[pc->c] % 64);
+select:     COMPUTE(s[pc->b] != 0 ? s[pc->c] : s[pc->d]);
 logic_not:  COMPUTE(s[pc->b] ^ 1);
 eq:         COMPUTE(s[pc->b] == s[pc->c]);
 lt:         COMPUTE(integer(s[pc->b]) < integer(s[pc->c]));
 le:         COMPUTE(integer(s[pc->b]) <= integer(s[pc->c]));
-fadd:       COMPUTE(in_order(s[pc->b], real(s[pc->b]) + real(s[pc->c])));
-fsub:       COMPUTE(std::bit_cast<uint64_t>(real(s[pc->b]) - real(s[pc->c])));
-fmul:       COMPUTE(in_order(s[pc->b], real(s[pc->b]) * real(s[pc->c])));
-fdiv:       COMPUTE(std::bit_cast<uint64_t>(real(s[pc->b]) / real(s[pc->c])));
+fadd:       ARITHMETIC(+);
+fsub:       ARITHMETIC(-);
+fmul:       ARITHMETIC(*);
+fdiv:       ARITHMETIC(/);
 feq:        COMPUTE(real(s[pc->b]) == real(s[pc->c]));
 flt:        COMPUTE(real(s[pc->b]) < real(s[pc->c]));
 fle:        COMPUTE(real(s[pc->b]) <= real(s[pc->c]));
@@ -260,7 +265,7 @@ load : {
     NEXT();
   }
   std::memcpy(to, cell, 8);
-  if (pc->shape >= Shape::pair)
+  if (word_count(pc->shape) > 1)
     std::memcpy(to + 1, cell + 8, 8);
   if (pc->shape == Shape::tagged)
     std::memcpy(to += 2, cell + 16, 8);
@@ -271,7 +276,7 @@ store : {
   char* cell = cells.locate(frame, pc, s + pc->b, Fault::bad_store);
   if (pc->shape == Shape::boolean)
     *cell = static_cast<char>(s[pc->a]);
-  else if (pc->shape < Shape::pair)
+  else if (word_count(pc->shape) == 1)
     *reinterpret_cast<uint64_t*>(cell) = cells.storing(cell, s[pc->a]);
   else
     std::memcpy(cell, s + pc->a, cell_bytes(pc->shape));
@@ -293,7 +298,7 @@ ret : {
     *word++ = s[slot];
 }
   if (pc->op == Op::ret) {
-    const bool to_interpreter = frame->return_address == jit::interpreter_return_address();
+    const bool to_interpreter = frame->link.return_address == target::interpreter_return_address();
     pop_frame(runner, frame);
     if (!to_interpreter)
       return Exit::returned;
@@ -316,14 +321,14 @@ ret : {
                context.worker.atomic_depth};
     context.continuation = record;
     arguments[0] =
-        std::exchange(context.next_serial, context.next_serial + bytecode::binding::mask + 1);
+        std::exchange(context.next_serial, context.next_serial + jit::Context::serial_step);
     arguments[1] = 0;
     park(context, frame, pc, record);
   }
   {
     FunctionState& callee = tiering.function(pc->a);
     if (const void* entry = tiering.on_call(callee, context.worker.index))
-      return jit::enter(context, entry, context.stack, context.frame);
+      return target::enter(context, entry, context.stack, context.frame);
     frame = push_frame(runner, callee);
     goto begin;
   }

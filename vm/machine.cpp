@@ -6,7 +6,7 @@
 #include <csignal>
 #include <cstring>
 
-#include "frontend/strings.h"
+#include "base/strings.h"
 #include "sched/mvar.h"
 #include "vm/failure.h"
 
@@ -31,15 +31,16 @@ sched::Options scheduling(const bytecode::Module& module, sched::Options options
 }
 
 // Without the memory checks, a faulty program can make the processor object instead.
+BRILJIT_SIGNAL_HANDLER void on_memory_fault(int /*signal*/) {
+  Output::flush_in_signal_handler();
+  write_fully(STDERR_FILENO, "error: invalid memory access; run without --unchecked to find it\n");
+  _exit(2);
+}
+
 void catch_memory_faults() {
   struct sigaction action {};
   action.sa_flags = SA_ONSTACK;
-  action.sa_handler = [](int /*signal*/) {
-    Output::flush_in_signal_handler();
-    write_fully(STDERR_FILENO,
-                "error: invalid memory access; run without --unchecked to find it\n");
-    _exit(2);
-  };
+  action.sa_handler = on_memory_fault;
   sigaction(SIGSEGV, &action, nullptr);
   sigaction(SIGBUS, &action, nullptr);
 }
@@ -90,7 +91,7 @@ Machine::Interruption Machine::interrupt(sched::Worker& worker, uintptr_t& addre
   if (space.is_unsafe(address))
     return Interruption::unsafe;
   Runner::of(worker).context.snapshot.address =
-      std::exchange(address, reinterpret_cast<uintptr_t>(jit::interrupt_address()));
+      std::exchange(address, reinterpret_cast<uintptr_t>(target::interrupt_address()));
   return Interruption::diverted;
 }
 
@@ -133,17 +134,17 @@ void Machine::check_leaks() {
   std::string details;
   for (const auto& [tag, amount] : by_tag) {
     if (tag == type::mvar_cell)
-      details += cat("  ", counted(amount.first, "mvar"), '\n');
+      details += fmt::format("  {}\n", counted(amount.first, "mvar"));
     else
-      details += cat("  ", counted(amount.first, "allocation"), " of ",
-                     printable(program.types.name(TypeId(tag))), ", ",
-                     counted(amount.second, "cell"), " in all\n");
+      details +=
+          fmt::format("  {} of {}, {} in all\n", counted(amount.first, "allocation"),
+                      printable(program.types.name(TypeId(tag))), counted(amount.second, "cell"));
   }
   const Definition& main = program.definitions[module.functions[0].definition];
   exit_with(
       program.diagnose(main, main.instructions.size(),
-                       cat("memory leak: ", counted(total, "allocation"),
-                           total == 1 ? " was" : " were", " not freed by the end of the program")),
+                       fmt::format("memory leak: {}{} not freed by the end of the program",
+                                   counted(total, "allocation"), total == 1 ? " was" : " were")),
       details);
 }
 
@@ -158,11 +159,11 @@ void Machine::give_up() noexcept {
     // Whoever closed the pipe has read all that they want.
     if (failure.error == EPIPE)
       finish(nullptr, "cut short");
-    exit_with({"", cat("cannot write the output: ", std::strerror(failure.error))});
-  } catch (const std::bad_alloc&) {
-    exit_with({"", "out of memory: the system refused more"});
+    exit_with({"", fmt::format("cannot write the output: {}", std::strerror(failure.error))});
+  } catch (const std::bad_alloc& refusal) {
+    exit_with({"", describe_refusal(refusal)});
   } catch (const std::logic_error& bug) {
-    exit_with({"", cat("internal error, please report it: ", bug.what())});
+    exit_with({"", fmt::format("internal error, please report it: {}", bug.what())});
   } catch (const std::exception& refusal) {
     exit_with({"", refusal.what()});
   }
@@ -176,7 +177,7 @@ void Machine::finish(const Diagnostic* error, const std::string& details) try {
   try {
     output.close();
   } catch (const OutputError& failure) {
-    unwritable.message = cat("cannot write the output: ", std::strerror(failure.error));
+    unwritable.message = fmt::format("cannot write the output: {}", std::strerror(failure.error));
     if (error == nullptr && failure.error != EPIPE)
       error = &unwritable;
   }
@@ -186,7 +187,7 @@ void Machine::finish(const Diagnostic* error, const std::string& details) try {
     uint64_t count = 0;
     for (const auto& runner : runners_)
       count += runner->context.instruction_count;
-    write_fully(STDERR_FILENO, cat("total_dyn_inst: ", count, '\n'));
+    write_fully(STDERR_FILENO, fmt::format("total_dyn_inst: {}\n", count));
   }
   const int status = error != nullptr ? 2 : 0;
   // Other workers may still be running, and freeing memory piece by piece would only take time.

@@ -5,10 +5,10 @@
 #include <csignal>
 #include <exception>
 
+#include "base/strings.h"
 #include "frontend/checker.h"
 #include "frontend/loader.h"
 #include "frontend/lowering.h"
-#include "frontend/strings.h"
 #include "vm/arguments.h"
 #include "vm/machine.h"
 
@@ -70,8 +70,8 @@ int reporting_errors(Action action) {
     return action();
   } catch (const LoadError& error) {
     print_error(error.diagnostic());
-  } catch (const std::bad_alloc&) {
-    print_error({"", "out of memory: the system refused more"});
+  } catch (const std::bad_alloc& refusal) {
+    print_error({"", describe_refusal(refusal)});
   } catch (const std::exception& error) {
     print_error({"", error.what()});
   }
@@ -104,6 +104,9 @@ int main(int argc, char** argv) {
   // their memory to the system every time, and take a fault for each page again.
   mallopt(M_MMAP_THRESHOLD, 32 << 20);
   mallopt(M_TRIM_THRESHOLD, 256 << 20);
+  // The C library reserves 64 MiB for each thread's arena if it can, and the program then cannot.
+  if (briljit::address_space_limit() != SIZE_MAX)
+    mallopt(M_ARENA_MAX, 1);
   // A failed write is reported where it happens.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);

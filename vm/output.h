@@ -7,6 +7,7 @@
 #include <mutex>
 #include <string_view>
 
+#include "base/processor.h"
 #include "vm/format.h"
 
 namespace briljit::vm {
@@ -41,7 +42,7 @@ class Output {
  private:
   static constexpr size_t capacity = size_t{64} << 10;
 
-  static void on_signal(int signal);
+  BRILJIT_SIGNAL_HANDLER static void on_signal(int signal);
   void print_int_slowly(int64_t value);
   // The release pairs with the load in a signal handler on any worker.
   void commit(size_t size) { size_.store(size, std::memory_order_release); }

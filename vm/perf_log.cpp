@@ -1,16 +1,15 @@
 // The jitdump layout is that of tools/perf/Documentation/jitdump-specification.txt in Linux.
 #include "vm/perf_log.h"
 
-#include <elf.h>
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include <charconv>
 #include <cstring>
 #include <filesystem>
 
-#include "frontend/strings.h"
+#include "base/processor.h"
+#include "base/strings.h"
 #include "vm/output.h"
 
 namespace briljit::vm {
@@ -27,30 +26,25 @@ std::string pack(Fields... fields) {
   return bytes;
 }
 
-std::string hex(uint64_t number) {
-  char digits[16];
-  return {digits, std::to_chars(digits, std::end(digits), number, 16).ptr};
-}
-
 }  // namespace
 
 PerfLog::PerfLog(PerfFormat format, const Program& program, const bytecode::Module& module)
     : format_(format), program_(program), module_(module) {
   // perf looks for the map under exactly this name. Others can write to /tmp, so the file is made
   // afresh and never through a link.
-  const std::string path = format == PerfFormat::map ? cat("/tmp/perf-", getpid(), ".map")
-                                                     : cat("jit-", getpid(), ".dump");
+  const std::string path = format == PerfFormat::map ? fmt::format("/tmp/perf-{}.map", getpid())
+                                                     : fmt::format("jit-{}.dump", getpid());
   unlink(path.c_str());
   file_ = open(path.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
   if (file_ < 0)
-    throw LoadError(cat("cannot write ", path, ": ", std::strerror(errno)));
+    throw LoadError(fmt::format("cannot write {}: {}", path, std::strerror(errno)));
   if (format == PerfFormat::map)
     return;
-  write_fully(file_, pack(jitdump_magic, uint32_t{1}, uint32_t{40}, uint32_t{EM_X86_64},
+  write_fully(file_, pack(jitdump_magic, uint32_t{1}, uint32_t{40}, processor::elf_machine,
                           uint32_t{0}, getpid(), sched::now_nanoseconds(), uint64_t{0}));
   // `perf inject` finds the file through the record of this mapping.
   if (mmap(nullptr, 1, PROT_READ | PROT_EXEC, MAP_PRIVATE, file_, 0) == MAP_FAILED)
-    throw LoadError(cat("cannot map ", path, " for perf: ", std::strerror(errno)));
+    throw LoadError(fmt::format("cannot map {} for perf: {}", path, std::strerror(errno)));
 }
 
 PerfLog::~PerfLog() {
@@ -65,12 +59,13 @@ void PerfLog::add_record(uint32_t id, const std::string& body) const {
 void PerfLog::add_stub(std::string_view name, std::span<const uint8_t> bytes) {
   const auto address = reinterpret_cast<uint64_t>(bytes.data());
   if (format_ == PerfFormat::map) {
-    write_fully(file_, cat(hex(address), ' ', hex(bytes.size()), ' ', name, '\n'));
+    write_fully(file_, fmt::format("{:x} {:x} {}\n", address, bytes.size(), name));
     return;
   }
   add_record(code_load_record,
-             cat(pack(getpid(), gettid(), address, address, bytes.size(), next_index_++), name,
-                 '\0', std::string(bytes.begin(), bytes.end())));
+             fmt::format("{}{}{}{}",
+                         pack(getpid(), gettid(), address, address, bytes.size(), next_index_++),
+                         name, '\0', std::string(bytes.begin(), bytes.end())));
 }
 
 void PerfLog::add(const jit::Code& code) {
@@ -81,7 +76,8 @@ void PerfLog::add(const jit::Code& code) {
     const uint32_t origin = function.origins[*code.loop_pc];
     const uint32_t row =
         origin < source.instructions.size() ? source.instructions[origin].position.row : 0;
-    name += row != 0 ? cat(":loop_at_line_", row) : cat(":loop_at_instruction_", origin);
+    name += row != 0 ? fmt::format(":loop_at_line_{}", row)
+                     : fmt::format(":loop_at_instruction_{}", origin);
   }
   if (format_ == PerfFormat::jitdump)
     add_lines(code);
@@ -102,15 +98,15 @@ void PerfLog::add_lines(const jit::Code& code) {
     if (position.row == 0)
       continue;
     std::error_code ignored;
-    last =
-        cat(pack(position.row, uint32_t{0}),
-            std::filesystem::absolute(program_.files[position.file].name, ignored).string(), '\0');
+    last = fmt::format(
+        "{}{}{}", pack(position.row, uint32_t{0}),
+        std::filesystem::absolute(program_.files[position.file].name, ignored).string(), '\0');
     entries += pack(code.entry + (count++ == 0 ? 0 : offset)) + last;
   }
   // The last entry only marks where the one before it ends.
   if (count != 0)
-    add_record(debug_info_record,
-               cat(pack(code.entry, count + 1), entries, pack(code.entry + code.size), last));
+    add_record(debug_info_record, fmt::format("{}{}{}{}", pack(code.entry, count + 1), entries,
+                                              pack(code.entry + code.size), last));
 }
 
 }  // namespace briljit::vm

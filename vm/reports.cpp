@@ -5,7 +5,7 @@
 
 #include <cstring>
 
-#include "frontend/strings.h"
+#include "base/strings.h"
 #include "vm/output.h"
 
 namespace briljit::vm {
@@ -14,7 +14,7 @@ namespace {
 int create_file(const std::string& path) {
   const int file = open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
   if (file < 0)
-    throw LoadError(cat("cannot write ", path, ": ", std::strerror(errno)));
+    throw LoadError(fmt::format("cannot write {}: {}", path, std::strerror(errno)));
   return file;
 }
 
@@ -23,7 +23,7 @@ int create_file(const std::string& path) {
 Reports::Reports(const Settings& settings) : settings_(settings) {
   for (const std::string& path : {settings.stats.value_or(""), settings.trace})
     if (!path.empty() && path == settings.file)
-      throw LoadError(cat("refusing to write over the program, ", path));
+      throw LoadError(fmt::format("refusing to write over the program, {}", path));
   if (settings.stats && !settings.stats->empty())
     stats_file_ = create_file(*settings.stats);
   if (settings.trace.empty())
@@ -37,7 +37,7 @@ int Reports::write(const Statistics& statistics, int exit_status) {
     const int error = write_fully(file, text);
     if (error == 0)
       return;
-    print_error({"", cat("cannot write ", path, ": ", std::strerror(error))});
+    print_error({"", fmt::format("cannot write {}: {}", path, std::strerror(error))});
     exit_status = 2;
   };
   if (trace_)
@@ -53,7 +53,7 @@ void print_error(const Diagnostic& diagnostic, std::string_view details) {
   const char* terminal = std::getenv("TERM");
   const bool colour = isatty(STDERR_FILENO) != 0 && std::getenv("NO_COLOR") == nullptr &&
                       (terminal == nullptr || std::strcmp(terminal, "dumb") != 0);
-  write_fully(STDERR_FILENO, cat(render(diagnostic, colour), details));
+  write_fully(STDERR_FILENO, fmt::format("{}{}", render(diagnostic, colour), details));
 }
 
 }  // namespace briljit::vm

@@ -51,6 +51,8 @@ class Trace {
     std::string_view name;
     int64_t start, end;
     uint64_t detail;
+
+    std::string fields() const;
   };
 
   const int64_t origin_ = sched::now_nanoseconds();

@@ -17,7 +17,7 @@ namespace {
 constexpr std::align_val_t context_alignment{alignof(jit::Context)};
 
 size_t argument_count(const bytecode::Module& module) {
-  return std::max<size_t>(module.widest_list, jit::Context::register_words);
+  return std::max<size_t>(module.widest_list, target::argument_registers);
 }
 
 jit::Context& make_context(Machine& machine, sched::Runtime& runtime, uint32_t index) {
@@ -62,8 +62,8 @@ inline Exit Runner::start() {
               context.arguments());
   context.continuation = nullptr;
   context.frame = nullptr;
-  context.stack = fiber->stack.top() - sizeof(void*);
-  return_address_at(context.stack) = jit::thread_return_address();
+  context.stack = target::park_below(fiber->stack.top());
+  target::return_address_at(context.stack) = target::thread_return_address();
   return Exit::called;
 }
 
@@ -76,7 +76,7 @@ inline Exit Runner::resume() {
     context.snapshot = fiber->extras().snapshot;
     std::copy(fiber->extras().arguments.begin(), fiber->extras().arguments.end(),
               context.arguments());
-    return jit::reenter(context, context.stack, context.frame);
+    return target::reenter(context, context.stack, context.frame);
   }
   sched::copy_words<4>(fiber->arguments.data(), context.arguments());
   return fiber->repeating &&
@@ -89,14 +89,14 @@ inline Exit Runner::step(Exit exit) {
   if (exit == Exit::called) {
     FunctionState& callee = machine.tiering.function(context.callee);
     const void* entry = machine.tiering.on_call(callee, context.worker.index);
-    return entry != nullptr ? jit::enter(context, entry, context.stack, context.frame)
+    return entry != nullptr ? target::enter(context, entry, context.stack, context.frame)
                             : interpret_call(*this, callee);
   }
-  const void* address = return_address_at(context.stack);
-  if (address == jit::interpreter_return_address())
+  const void* address = target::return_address_at(context.stack);
+  if (address == target::interpreter_return_address())
     return interpret_rest(*this);
-  if (address != jit::thread_return_address())
-    return jit::enter(context, address, context.stack + sizeof address, context.frame);
+  if (address != target::thread_return_address())
+    return target::enter(context, address, target::top_of(context.stack), context.frame);
   end_thread();
   return Exit::stopped;
 }

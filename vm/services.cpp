@@ -84,9 +84,21 @@ Stop put(Runner& runner, const uint64_t* words) {
       words[0] = allocate(runner, words[0], 1);
       new (heap::cells_of(words[0])) sched::MVar();
       break;
-    case Service::bind: case Service::unbind: case Service::throw_to:
-      return run_continuation_service(runner, service);
-    default: run_dynamic_service(runner, service);
+    case Service::bind: bind(runner, words); break;
+    case Service::unbind: unbind(runner, words); break;
+    case Service::throw_to: return throw_to(runner, words);
+    case Service::take: return take(runner, words);
+    case Service::put: return put(runner, words);
+    case Service::check_kind: check_kind(runner, words); break;
+    case Service::check_element: check_element(runner, words); break;
+    case Service::check_int_cells: check_int_cells(runner, words); break;
+    case Service::load_any: load_any(runner, words); break;
+    case Service::store_any: store_any(runner, words); break;
+    case Service::free_any: free_any(runner, words); break;
+    case Service::check_speculation: check_speculation(runner, words); break;
+    case Service::stash: stash(runner, words); break;
+    case Service::unstash: unstash(runner, words); break;
+    case Service::drop_stash: drop_stash(runner, words); break;
   }
   // clang-format on
   return Stop::none;

@@ -21,10 +21,23 @@ sched::Handle spawn_thread(Runner& runner, FunctionId function, size_t argument_
 bool grow_stack(Runner& runner, const char* top, size_t bytes, FunctionId callee = {});
 void shrink_stack(Runner& runner);
 
+// The rest are the services of the same names, on the words of the context's arguments.
+
 // dynamic_services.cpp: for values whose types are known only at run time.
-void run_dynamic_service(Runner& runner, bytecode::Service service);
+void check_kind(Runner& runner, const uint64_t* words);
+void check_element(Runner& runner, const uint64_t* words);
+void check_int_cells(Runner& runner, const uint64_t* words);
+void load_any(Runner& runner, uint64_t* words);
+void store_any(Runner& runner, const uint64_t* words);
+void free_any(Runner& runner, const uint64_t* words);
+void check_speculation(Runner& runner, const uint64_t* words);
+void stash(Runner& runner, const uint64_t* words);
+void unstash(Runner& runner, uint64_t* words);
+void drop_stash(Runner& runner, const uint64_t* words);
 
 // continuation_services.cpp
-sched::Stop run_continuation_service(Runner& runner, bytecode::Service service);
+void bind(Runner& runner, uint64_t* words);
+void unbind(Runner& runner, uint64_t* words);
+sched::Stop throw_to(Runner& runner, uint64_t* words);
 
 }  // namespace briljit::vm

@@ -1,13 +1,14 @@
 // Options may stand anywhere and `-5` is no option, which rules out the usual parsing libraries.
 #include "vm/settings.h"
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <charconv>
 #include <cmath>
 
-#include "frontend/strings.h"
+#include "base/assertion.h"
+#include "base/host_limits.h"
+#include "base/strings.h"
+#include "vm/arguments.h"
 
 namespace briljit::vm {
 namespace {
@@ -17,14 +18,20 @@ struct BadValue {
   std::string expected;
 };
 
+// The names of each choice stand in the order of its enum.
+static_assert(are_consecutive({Tier{}, Tier::interpreter, Tier::compiler}));
+static_assert(are_consecutive({PerfFormat{}, PerfFormat::map, PerfFormat::jitdump}));
+static_assert(are_consecutive({sched::SchedulerKind{}, sched::SchedulerKind::global,
+                               sched::SchedulerKind::os}));
+
 template <class Choice>
-Choice one_of(std::string_view value, std::initializer_list<std::string_view> names) {
-  const auto* found = std::find(names.begin(), names.end(), value);
+Choice one_of(std::string_view value, const std::vector<std::string_view>& names) {
+  const auto found = std::find(names.begin(), names.end(), value);
   if (found != names.end())
     return static_cast<Choice>(found - names.begin());
   std::string list;
   for (const std::string_view& name : names)
-    list += cat(list.empty() ? "" : &name + 1 == names.end() ? " or " : ", ", name);
+    list += fmt::format("{}{}", list.empty() ? "" : &name == &names.back() ? " or " : ", ", name);
   throw BadValue{list};
 }
 
@@ -32,7 +39,7 @@ uint64_t whole_number(std::string_view value, uint64_t least, uint64_t most) {
   uint64_t number = 0;
   const auto [end, error] = std::from_chars(value.begin(), value.end(), number);
   if (error != std::errc() || end != value.end() || number < least || number > most)
-    throw BadValue{cat("a whole number from ", least, " to ", most)};
+    throw BadValue{fmt::format("a whole number from {} to {}", least, most)};
   return number;
 }
 
@@ -74,6 +81,12 @@ void choose_dump(Settings& settings, std::string_view value) {
   bool* flags[] = {&settings.dumps_bytecode, &settings.jit.dumps_ir, &settings.jit.dumps_asm,
                    &settings.jit.dumps_passes};
   *flags[one_of<int>(value, {"bytecode", "ir", "asm", "passes"})] = true;
+}
+
+void choose_isa(Settings& settings, std::string_view value) {
+  const auto& names = jit::target::isa_names;
+  settings.jit.isa =
+      std::min(jit::target::host_isa(), one_of<jit::Isa>(value, {names.begin(), names.end()}));
 }
 
 struct Option {
@@ -119,8 +132,7 @@ constexpr Option options[] = {
     {0, "perf", "FORMAT", "name compiled code for perf: map or jitdump",
      SETS(settings.perf = static_cast<PerfFormat>(1 + one_of<int>(value, {"map", "jitdump"})))},
     {0, "dump", "STAGE", "print bytecode, passes, ir or asm to stderr", choose_dump},
-    {0, "isa", "NAME", "compile for at most sse2 or avx2",
-     SETS(settings.jit.isa = std::min(jit::host_isa(), one_of<jit::Isa>(value, {"sse2", "avx2"})))},
+    {0, "isa", "NAME", "compile for at most sse2 or avx2", choose_isa},
     {0, "verify-ir", "", "check the compiler's IR after each pass",
      SETS(settings.jit.verifies = true)},
     {0, "tier-seed", "N", "compile at random moments, for testing",
@@ -140,7 +152,7 @@ class Parser {
     while (next_ < words_.size()) {
       const std::string_view word = words_[next_++];
       const bool is_option = !options_ended && word.size() > 1 && word[0] == '-' &&
-                             word != "-Infinity" && word.find_first_of("0123456789.") != 1;
+                             !parse_named_float(word) && word.find_first_of("0123456789.") != 1;
       if (!is_option)
         settings_.arguments.emplace_back(word);
       else if (word == "--")
@@ -157,7 +169,7 @@ class Parser {
   static const Option& find(std::string_view spelling, Matches matches) {
     const Option* found = std::find_if(std::begin(options), std::end(options), matches);
     if (found == std::end(options))
-      throw LoadError(cat("unknown option ", spelling, "; see --help"));
+      throw LoadError(fmt::format("unknown option {}; see --help", spelling));
     return *found;
   }
 
@@ -165,7 +177,7 @@ class Parser {
     const size_t equals = word.find('=');
     const std::string_view name = word.substr(0, equals);
     const Option& option =
-        find(cat("--", name), [&](const Option& other) { return other.name == name; });
+        find(fmt::format("--{}", name), [&](const Option& other) { return other.name == name; });
     apply(option,
           equals == std::string_view::npos ? std::nullopt : std::optional(word.substr(equals + 1)));
   }
@@ -182,17 +194,17 @@ class Parser {
 
   void apply(const Option& option, std::optional<std::string_view> value) {
     if (value && option.value.empty())
-      throw LoadError(cat("--", option.name, " takes no value"));
+      throw LoadError(fmt::format("--{} takes no value", option.name));
     if (!value && !option.value.empty() && option.value[0] != '[') {
       if (next_ == words_.size())
-        throw LoadError(cat("--", option.name, " needs a value: ", option.value));
+        throw LoadError(fmt::format("--{} needs a value: {}", option.name, option.value));
       value = words_[next_++];
     }
     try {
       option.apply(settings_, value.value_or(""));
     } catch (const BadValue& bad) {
       throw LoadError(
-          cat("--", option.name, " takes ", bad.expected, ", not `", value.value_or(""), '`'));
+          fmt::format("--{} takes {}, not `{}`", option.name, bad.expected, value.value_or("")));
     }
   }
 
@@ -205,16 +217,13 @@ class Parser {
 
 Settings parse_command_line(std::span<const char* const> words) {
   Settings settings;
-  settings.sched.workers = 0;
-  settings.max_heap = settings.sched.max_memory =
-      static_cast<size_t>(sysconf(_SC_PHYS_PAGES)) * sysconf(_SC_PAGESIZE) / 4 * 3;
-  settings.jit.isa = jit::host_isa();
-#ifndef NDEBUG
-  settings.jit.verifies = true;
-#endif
+  const HostLimits host = host_limits();
+  settings.sched.workers = std::min<uint64_t>(host.cores, sched::Options::max_workers);
+  // The rest is for the VM itself, so that it lives to report a program that takes too much.
+  settings.max_heap = settings.sched.max_memory = host.memory / 4 * 3;
+  settings.jit.isa = jit::target::host_isa();
+  settings.jit.verifies = makes_assertions;
   Parser(words, settings).parse();
-  if (settings.sched.workers == 0)
-    settings.sched.workers = std::min(sched::available_cores(), sched::Options::max_workers);
   std::vector<std::string>& arguments = settings.arguments;
   if (settings.file.empty() && !arguments.empty() && names_program(arguments[0])) {
     settings.file = arguments[0];
@@ -229,10 +238,11 @@ std::string usage() {
       "Runs a Bril program, in JSON or text, passing ARGS to @main. FILE ends in .bril\n"
       "or .json; without one, the program is read from standard input.\n\n";
   for (const Option& option : options) {
-    std::string line = cat("  ", option.letter != 0 ? cat('-', option.letter, ", ") : "    ", "--",
-                           option.name, option.value.starts_with('[') ? "" : " ", option.value);
+    std::string line = fmt::format(
+        "  {}--{}{}{}", option.letter != 0 ? fmt::format("-{}, ", option.letter) : "    ",
+        option.name, option.value.starts_with('[') ? "" : " ", option.value);
     line.resize(25, ' ');
-    text += cat(line, option.help, '\n');
+    text += fmt::format("{}{}\n", line, option.help);
   }
   return text +
          "\nThe exit status is 0, or 2 after any fault in the program, its arguments or the "

@@ -1,7 +1,5 @@
 #include "vm/tiering.h"
 
-#include <oneapi/tbb/task_arena.h>
-
 #include <algorithm>
 #include <random>
 
@@ -12,7 +10,7 @@ constexpr uint32_t hot_calls = 400;
 constexpr uint32_t hot_iterations = 1000;
 // Once its inner loops are compiled, a loop spends little time in the interpreter.
 constexpr uint32_t outer_loop_patience = 4;
-// Starting a oneTBB worker takes about as long as compiling this many bytecode instructions.
+// Starting a thread takes about as long as compiling this many bytecode instructions.
 constexpr size_t background_size = 3000;
 
 }  // namespace
@@ -61,9 +59,8 @@ Tiering::Tiering(const Program& program, const bytecode::Module& module, const S
 void Tiering::run(FunctionState& function, size_t size, uint32_t worker,
                   std::function<const jit::Code&()> compile,
                   std::function<void(const jit::Code&)> publish) {
-  const bool in_background = has_spare_core_ && size >= background_size;
-  const auto job = [this, &function, track = in_background ? Trace::background : worker,
-                    compile = std::move(compile), publish = std::move(publish)] {
+  const auto job = [this, &function, compile = std::move(compile),
+                    publish = std::move(publish)](uint32_t track) {
     const int64_t start = sched::now_nanoseconds();
     try {
       const jit::Code& code = compile();
@@ -94,10 +91,14 @@ void Tiering::run(FunctionState& function, size_t size, uint32_t worker,
     busy_ = false;
     busy_.notify_all();
   };
-  if (in_background)
-    tbb::this_task_arena::enqueue(job);
-  else
-    job();
+  if (has_spare_core_ && size >= background_size) {
+    // Without threads only one worker comes here, and the last job has all but ended.
+    background_.reset();
+    background_ = SystemThread::start([job] { job(Trace::background); });
+    if (background_ != nullptr)
+      return;
+  }
+  job(worker);
 }
 
 bool Tiering::has_stopped() const {

@@ -6,6 +6,7 @@
 
 #include <memory>
 
+#include "base/system_thread.h"
 #include "jit/compiler.h"
 #include "vm/perf_log.h"
 #include "vm/reports.h"
@@ -87,6 +88,7 @@ class Tiering {
   bool named_bridge_ = false;
   std::exception_ptr failure_;  // Written before `stopped_` is set.
   std::atomic<bool> stopped_ = false;
+  std::unique_ptr<SystemThread> background_;
 };
 
 }  // namespace briljit::vm

@@ -1,7 +1,8 @@
 // --trace, in the trace-event JSON that Perfetto reads.
 #include <algorithm>
 
-#include "frontend/strings.h"
+#include "base/assertion.h"
+#include "base/strings.h"
 #include "vm/reports.h"
 
 namespace briljit::vm {
@@ -10,12 +11,19 @@ namespace {
 constexpr size_t longest_name = 200;
 
 std::string microseconds(int64_t nanoseconds) {
-  return cat(nanoseconds / 1000, '.', cat(1000 + nanoseconds % 1000).substr(1));
+  return fmt::format("{}.{:03}", nanoseconds / 1000, nanoseconds % 1000);
 }
 
-std::string track(uint32_t id, const std::string& name) {
-  return cat(R"({"ph":"M","name":"thread_name","pid":1,"tid":)", id, R"(,"args":{"name":")", name,
-             "\"}},\n");
+// Perfetto takes a `tid` of 0 to mean the `pid`, which is 1, so tracks are numbered from 1.
+std::string event_on(uint32_t worker, const std::string& fields) {
+  return fmt::format(R"({{"pid":1,"tid":{},{}}},)"
+                     "\n",
+                     worker + 1, fields);
+}
+
+std::string track(uint32_t worker, const std::string& name) {
+  return event_on(worker,
+                  fmt::format(R"("ph":"M","name":"thread_name","args":{{"name":"{}"}})", name));
 }
 
 }  // namespace
@@ -54,31 +62,39 @@ std::string Trace::json(uint32_t workers) {
       event->end = now;
   std::string out = "{\"traceEvents\":[\n";
   for (uint32_t worker = 0; worker < workers; ++worker)
-    out += track(worker, cat("worker ", worker));
+    out += track(worker, fmt::format("worker {}", worker));
   if (std::any_of(events_.begin(), events_.end(),
                   [](const Event& event) { return event.worker == background; }))
     out += track(background, "compiler");
-  for (const Event& event : events_) {
-    const std::string function = cat('@', event.name.substr(0, longest_name));
-    constexpr std::string_view categories[] = {"run", "compile", "steal", "block"};
-    const std::string_view category = categories[static_cast<int>(event.kind)];
-    out += cat(R"({"pid":1,"tid":)", event.worker, R"(,"cat":")", category, R"(","ts":)",
-               microseconds(event.start - origin_), R"(,"name":)");
-    if (event.kind == Kind::steal)
-      out += cat(R"("steal","ph":"i","s":"t","args":{"victim":)", event.detail, "}},\n");
-    else if (event.kind == Kind::block)
-      out += cat(json_quoted(cat("blocked in ", event.name)), R"(,"ph":"i","s":"t"},)", '\n');
-    else
-      out += cat(json_quoted(event.kind == Kind::run ? function : "compile " + function),
-                 R"(,"ph":"X","dur":)", microseconds(event.end - event.start), "},\n");
+  for (const Event& event : events_)
+    out += event_on(event.worker, fmt::format(R"("ts":{},{})", microseconds(event.start - origin_),
+                                              event.fields()));
+  if (dropped_ != 0)
+    out += event_on(
+        0, fmt::format(R"("ph":"i","s":"g","ts":{},"name":"trace full: {} events dropped")",
+                       microseconds(events_.back().start - origin_), dropped_));
+  out += R"({"ph":"M","name":"process_name","pid":1,"args":{"name":"briljit"}})";
+  return out + fmt::format("\n],\"otherData\":{{\"dropped_events\":{}}}}}\n", dropped_);
+}
+
+std::string Trace::Event::fields() const {
+  const auto slice = [&](std::string_view category, std::string_view prefix) {
+    return fmt::format(R"("cat":"{}","name":{},"ph":"X","dur":{})", category,
+                       json_quoted(fmt::format("{}@{}", prefix, name.substr(0, longest_name))),
+                       microseconds(end - start));
+  };
+  switch (kind) {
+    case Kind::run:
+      return slice("run", "");
+    case Kind::compile:
+      return slice("compile", "compile ");
+    case Kind::steal:
+      return fmt::format(R"("cat":"steal","name":"steal","ph":"i","s":"t","args":{{"victim":{}}})",
+                         detail);
+    case Kind::block:
+      return fmt::format(R"("cat":"block","name":"blocked in {}","ph":"i","s":"t")", name);
   }
-  if (dropped_ != 0) {
-    out += cat(R"({"pid":1,"tid":0,"ph":"i","s":"g","ts":)",
-               microseconds(events_.back().start - origin_), R"(,"name":"trace full: )", dropped_,
-               " events dropped\"},\n");
-  }
-  return cat(out, R"({"ph":"M","name":"process_name","pid":1,"args":{"name":"briljit"}})",
-             "\n],\"otherData\":{\"dropped_events\":", dropped_, "}}\n");
+  BRILJIT_UNREACHABLE("an event has no kind");
 }
 
 }  // namespace briljit::vm

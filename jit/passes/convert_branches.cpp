@@ -2,8 +2,8 @@
 // may check and store the same cell, as in a merge: the store is then made once, of a chosen value.
 #include <algorithm>
 
-#include "jit/folder.h"
-#include "jit/loops.h"
+#include "jit/analysis/loops.h"
+#include "jit/ir/folder.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
@@ -141,7 +141,7 @@ class Diamond {
       function_.append(arms[side], std::move(check));
       function_.append(arms[side], {Op::unreachable});
     }
-    function_.end_with_branch(choose, condition, arms[0], arms[1], 0.5F);
+    function_.end_with_branch(choose, condition, arms[0], arms[1], odds::even);
     return choose;
   }
 

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <map>
 
-#include "jit/induction.h"
+#include "jit/analysis/induction.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {

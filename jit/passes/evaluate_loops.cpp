@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <bit>
 
-#include "jit/cloning.h"
-#include "jit/induction.h"
+#include "jit/analysis/induction.h"
+#include "jit/ir/cloning.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {

@@ -7,13 +7,13 @@
 #include <map>
 #include <tuple>
 
-#include "jit/loops.h"
+#include "jit/analysis/loops.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
 namespace {
 
-constexpr size_t lengths = 5;
+constexpr size_t lengths = shape_count;
 constexpr int max_steps_back = 12;
 static_assert(effect::frees == 1U << lengths);
 
@@ -156,7 +156,7 @@ class Forwarder {
   void visit(Value value) {
     Inst& inst = function_[value];
     function_.resolve_args(inst);
-    if (inst.op == Op::load && inst.effects != effect::all) {
+    if (inst.op == Op::load) {
       const Place place = place_of(inst);
       // An unchecked load may be a guard's peek, or one word of a wider cell.
       if (inst.checked && !note_initialized(place))

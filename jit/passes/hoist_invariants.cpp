@@ -2,7 +2,7 @@
 // from the very start of the loop, so that errors and output keep their order.
 #include <algorithm>
 
-#include "jit/loops.h"
+#include "jit/analysis/loops.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
@@ -10,6 +10,8 @@ namespace {
 
 // A value moves out of at most this many loops in one pass, which bounds the time on deep nests.
 constexpr uint8_t max_moves = 8;
+// A block that runs less often than this for each entry to its loop is cheaper left alone.
+constexpr double least_hoisted_share = 0.3;
 
 bool can_move(const Function& function, const Inst& inst, const Loop& loop, bool runs_first) {
   if (inst.is_pure() || inst.op == Op::cell_type)
@@ -50,7 +52,7 @@ bool hoist_invariants(Function& function) {
     std::vector<Value>& target = function[loop.preheader].insts;
     for (const uint32_t id : own_blocks[i]) {
       Block& block = function[BlockId(id)];
-      if (block.frequency < 0.3 * function[loop.preheader].frequency)
+      if (block.frequency < least_hoisted_share * function[loop.preheader].frequency)
         continue;
       bool runs_first = id == loop.header;
       std::erase_if(block.insts, [&](Value value) {

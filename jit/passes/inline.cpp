@@ -2,7 +2,7 @@
 // often, and a recursive function in itself, a few levels deep.
 #include <algorithm>
 
-#include "jit/loops.h"
+#include "jit/analysis/loops.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
@@ -13,8 +13,13 @@ constexpr size_t max_growth = 1500;
 constexpr size_t recursion_size = 220;
 constexpr int recursion_rounds = 3;
 
+// The largest callee that is inlined at a call which runs so often for each run of its caller.
 size_t size_limit(double frequency) {
-  return frequency >= 4 ? 300 : frequency >= 0.3 ? 80 : frequency >= 0.02 ? 30 : tiny_size;
+  constexpr std::pair<double, size_t> limits[] = {{4, 300}, {0.3, 80}, {0.02, 30}};
+  for (const auto& [least_frequency, size] : limits)
+    if (frequency >= least_frequency)
+      return size;
+  return tiny_size;
 }
 
 // Copies `callee` in place of a call. `before` has no terminator; control goes on in `after`.

@@ -13,6 +13,12 @@ void promote_variables(Function& function);
 void simplify(Function& function);
 void clean_flow(Function& function);
 void remove_dead_code(Function& function);
+// What follows each pass that has changed something.
+inline void tidy(Function& function) {
+  simplify(function);
+  remove_dead_code(function);
+  clean_flow(function);
+}
 bool thread_jumps(Function& function);
 bool split_conditions(Function& function);
 bool loop_tail_calls(Function& function, FunctionId self, size_t max_stack);
@@ -21,8 +27,7 @@ bool inline_recursion(Function& function, FunctionId self);
 // One level, at every call to itself but the one numbered `skipped`. False if there is no such
 // call.
 bool inline_other_calls(Function& function, FunctionId self, size_t skipped);
-// Returns how many calls may now be saved. For small functions only.
-size_t reuse_calls(Function& function, const bytecode::Module& module);
+bool share_subproblems(Function& function, FunctionId self, const bytecode::Module& module);
 bool forward_memory(Function& function);
 bool replace_allocations(Function& function, const Environment& environment);
 bool rotate_loops(Function& function);

@@ -1,5 +1,5 @@
 // Turns variables into SSA values. A variable that is read before any write holds zero.
-#include "frontend/reaching.h"
+#include "base/reaching.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {

@@ -2,7 +2,7 @@
 // an invariant base plus that counter; one with another stride gets a pointer of its own.
 #include <map>
 
-#include "jit/induction.h"
+#include "jit/analysis/induction.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {

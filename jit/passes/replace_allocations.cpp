@@ -76,8 +76,7 @@ class AllocationReplacer {
   bool is_tame_use(const Inst& inst, size_t position, Value allocation) const {
     if (inst.op == Op::cells || inst.op == Op::length || inst.op == Op::release)
       return true;
-    if (inst.op < Op::load || inst.op > Op::note_pattern || inst.effects == effect::all ||
-        position != 0 || inst.shape != shape_of(allocation))
+    if (!is_plain_access(inst.op) || position != 0 || inst.shape != shape_of(allocation))
       return false;
     const int64_t index = function_.constant_of(inst.args[1]).value_or(-1);
     return index >= 0 && index <= words_in(allocation) - word_count(inst.shape);

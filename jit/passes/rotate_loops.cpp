@@ -1,7 +1,7 @@
 // Turns `while (test) body` into `if (test) do body while (test)`. The loop then has one branch an
 // iteration, and its preheader runs only if its body does.
-#include "jit/cloning.h"
-#include "jit/loops.h"
+#include "jit/analysis/loops.h"
+#include "jit/ir/cloning.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {

@@ -3,7 +3,7 @@
 // functions are numbered like arithmetic.
 #include <algorithm>
 
-#include "jit/folder.h"
+#include "jit/ir/folder.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
@@ -12,15 +12,30 @@ namespace {
 // A counter with such small steps needs centuries to move this far, so it cannot wrap.
 constexpr int64_t small_step = 16;
 constexpr int64_t counter_travel = int64_t{1} << 60;
+constexpr int max_step_depth = 6;
+constexpr size_t max_phis_compared = 16;
 
-// The five ways in which two words can compare: equal, or each pair of signed and unsigned order.
+// A set of the five ways in which two words can compare. For example -1 and 1 are `less_above`,
+// since -1 is the largest word without its sign. A condition that is known to hold excludes some of
+// the ways, and a later one is settled if it agrees with all that are left, or with none.
+namespace relation {
+constexpr uint8_t equal = 1;
+constexpr uint8_t less_below = 2;
+constexpr uint8_t less_above = 4;
+constexpr uint8_t greater_below = 8;
+constexpr uint8_t greater_above = 16;
+constexpr uint8_t any = 31;
+// The ways that two words of one sign have.
+constexpr uint8_t same_sign = equal | less_below | greater_above;
+}  // namespace relation
+
 uint8_t relations(Cond cond) {
-  constexpr uint8_t equal = 1;
-  constexpr uint8_t less = 2 | 4;
-  constexpr uint8_t below = 2 | 8;
+  using namespace relation;
+  constexpr uint8_t less = less_below | less_above;
+  constexpr uint8_t below = less_below | greater_below;
   constexpr uint8_t masks[] = {equal, less, less | equal, below, below | equal};
   const uint8_t mask = masks[static_cast<int>(cond) / 2];
-  return static_cast<int>(cond) % 2 == 0 ? mask : mask ^ 31;
+  return is_negation(cond) ? mask ^ relation::any : mask;
 }
 
 class Simplifier final : public Folder {
@@ -56,9 +71,9 @@ class Simplifier final : public Folder {
     const auto found = excluded_.find(key(condition));
     if (found == excluded_.end())
       return std::nullopt;
-    uint8_t possible = ~found->second & 31;
+    uint8_t possible = ~found->second & relation::any;
     if (range(condition.left).nonnegative() && range(condition.right).nonnegative())
-      possible &= 1 | 2 | 16;
+      possible &= relation::same_sign;
     if ((possible & relations(condition.cond)) == 0)
       return false;
     return (possible & ~relations(condition.cond)) == 0 ? std::optional(true) : std::nullopt;
@@ -144,7 +159,7 @@ class Simplifier final : public Folder {
     if (forward && std::all_of(inst.args.begin(), inst.args.end(),
                                [&](Value arg) { return arg == inst.args[0]; }))
       return function_.replace(phi, inst.args[0]);
-    for (size_t i = index - std::min<size_t>(index, 16); i < index; ++i)
+    for (size_t i = index - std::min(index, max_phis_compared); i < index; ++i)
       if (!function_.is_replaced(block.phis[i]) && same_phi(phi, block.phis[i]))
         return function_.replace(phi, block.phis[i]);
     if (inst.kind == Kind::word)
@@ -172,7 +187,7 @@ class Simplifier final : public Folder {
           graph_.rank(function_[block_].preds[i]) < graph_.rank(block_))
         entering = entering ? hull(*entering, range(arg)) : range(arg);
       else
-        steps = hull(steps, distance_from(arg, phi, 6));
+        steps = hull(steps, distance_from(arg, phi, max_step_depth));
     }
     if (!entering || !steps.within(-small_step, small_step))
       return {};

@@ -30,7 +30,8 @@ bool split_conditions(Function& function) {
     const BlockId first = work.back();
     work.pop_back();
     const Inst& branch = function.terminator(first);
-    if (branch.op != Op::branch || branch.cond > Cond::ne || branch.args[1] != zero)
+    if (branch.op != Op::branch || (branch.cond != Cond::eq && branch.cond != Cond::ne) ||
+        branch.args[1] != zero)
       continue;
     const Value combined = branch.args[0];
     if (!is_logic(combined) || uses[combined] != 1 || function[combined].block != first ||

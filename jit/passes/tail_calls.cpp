@@ -3,7 +3,7 @@
 // is exact. The loop counts its turns, so that endless recursion is still a stack overflow.
 #include <algorithm>
 
-#include "jit/folder.h"
+#include "jit/ir/folder.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
@@ -28,7 +28,7 @@ class TailCall {
                                            [&](Value arg) { return words_.contains(arg); });
       if (inst.op == Op::result)
         words_[insts[i]] = inst.number;
-      else if (!inst.is_pure() || dependent > 1 || (dependent == 1 && inst.op > Op::mul))
+      else if (!inst.is_pure() || dependent > 1 || (dependent == 1 && !is_linear(inst.op)))
         return false;
       else if (dependent == 1)
         words_[insts[i]] = words_.at(inst.args[words_.contains(inst.args[0]) ? 0 : 1]);

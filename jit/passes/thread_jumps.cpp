@@ -3,7 +3,7 @@
 // calls and lets a base case return without a frame.
 #include <algorithm>
 
-#include "jit/cloning.h"
+#include "jit/ir/cloning.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
@@ -24,7 +24,7 @@ bool is_worth_copying(const Function& function, const Graph& graph, BlockId id) 
     return false;
   const auto is_light = [&](Value value) {
     return function[value].is_pure() || function[value].op == Op::check ||
-           function[value].op >= Op::jump;
+           is_terminator(function[value].op);
   };
   if (!std::all_of(block.insts.begin(), block.insts.end(), is_light))
     return false;

@@ -3,9 +3,9 @@
 // heap/layout.h.
 #include <algorithm>
 
-#include "jit/cloning.h"
-#include "jit/folder.h"
-#include "jit/induction.h"
+#include "jit/analysis/induction.h"
+#include "jit/ir/cloning.h"
+#include "jit/ir/folder.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
@@ -28,7 +28,7 @@ std::vector<Value> find_arrays(const Function& function, const Loop& loop) {
       if (inst.is_call() &&
           function[block].frequency >= least_share * function[loop.header].frequency)
         return {};
-      if (!inst.checked || inst.shape >= Shape::pair ||
+      if (!inst.checked || inst.op != Op::load || word_count(inst.shape) > 1 ||
           function[block].frequency < least_share * function[loop.header].frequency)
         continue;
       const Inst& base = function[inst.args[0]];
@@ -60,7 +60,7 @@ void trust(Function& function, Loop loop) {
                                    .site = function[load].site});
     const BlockId test = code.block();
     code.require({Cond::ne, whole, code.constant(0)}, doubtful);
-    function[test].probability = 0.97F;
+    function[test].probability = odds::likely;
   }
   close_preheader(function, loop, code.block());
   for (const BlockId block : loop.blocks()) {

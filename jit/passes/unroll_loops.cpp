@@ -1,9 +1,9 @@
 // Repeats the body of a tiny, long-running loop four times between tests of its counter.
 #include <algorithm>
 
-#include "jit/cloning.h"
+#include "jit/ir/cloning.h"
 #include "jit/passes/passes.h"
-#include "jit/wide_loop.h"
+#include "jit/passes/wide_loop.h"
 
 namespace briljit::jit {
 namespace {

@@ -6,7 +6,7 @@
 #include <algorithm>
 
 #include "jit/passes/passes.h"
-#include "jit/wide_loop.h"
+#include "jit/passes/wide_loop.h"
 
 namespace briljit::jit {
 namespace {
@@ -30,9 +30,9 @@ class Vectorizer {
     size_t stores = 0;
     for (const Value value : block_.insts) {
       const Inst& inst = function_[value];
-      if (inst.op >= Op::load && inst.op <= Op::note_pattern) {
+      if (is_plain_access(inst.op)) {
         if ((inst.shape != Shape::word && inst.shape != Shape::real) ||
-            inst.effects == effect::all || !induction_.is_invariant(inst.args[0]) ||
+            !induction_.is_invariant(inst.args[0]) ||
             induction_.constant_stride(inst.args[1]) != 1 ||
             (inst.op != Op::load && !has_lanes(inst.args[2])))
           return false;
@@ -66,8 +66,10 @@ class Vectorizer {
         vector(value);
       if (!inst.checked && inst.op != Op::note_pattern)
         continue;
-      const Value mask = body.make(
-          {Op::match_pattern, Kind::vector, {vector(inst.checked ? value : inst.args[2])}});
+      const Value mask = body.make({Op::match_lanes,
+                                    Kind::vector,
+                                    {vector(inst.checked ? value : inst.args[2])},
+                                    heap::uninitialized});
       suspects = suspects.valid() && suspects != mask
                      ? body.make({Op::bit_or, Kind::vector, {suspects, mask}})
                      : mask;
@@ -106,8 +108,7 @@ class Vectorizer {
       return true;
     const auto [entry, added] = has_lanes_.try_emplace(value, false);
     const Inst& inst = function_[value];
-    const bool arithmetic =
-        (inst.op >= Op::add && inst.op <= Op::mul) || (inst.op >= Op::fadd && inst.op <= Op::fdiv);
+    const bool arithmetic = is_linear(inst.op) || is_float_arithmetic(inst.op);
     if (added)
       entry->second =
           inst.op == Op::load || (arithmetic && has_lanes(inst.args[0]) && has_lanes(inst.args[1]));

@@ -7,8 +7,8 @@
 // It is left to a second, `bold` round, so that failing it does not bring the checks back.
 #include <algorithm>
 
-#include "jit/cloning.h"
-#include "jit/induction.h"
+#include "jit/analysis/induction.h"
+#include "jit/ir/cloning.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
@@ -39,13 +39,13 @@ class Versioner {
       }
     }
     do {
-      choose_steps(pinned_shapes);
+      choose_changes(pinned_shapes);
     } while (!can_test_aliases(pinned_shapes));
     is_short_ = loop_.expected_trips(function_) < least_versioned_trips;
     if (is_short_ && (bold_ || blocks_.size() != 1 || !Induction(function_, loop_).is_counted()))
       return false;
-    return std::any_of(steps_.begin(), steps_.end(),
-                       [](const Step& step) { return step.action != Action::hoist; });
+    return std::any_of(changes_.begin(), changes_.end(),
+                       [](const Change& change) { return change.action != Action::hoist; });
   }
 
   void apply() {
@@ -56,14 +56,14 @@ class Versioner {
     Appender code(function_, loop_.preheader);
     if (is_short_)
       require_long_run(code);
-    for (const Step& step : steps_)
-      if (step.action != Action::test_range)
-        take(code, step);
-    for (const Step& step : steps_) {
-      const Inst& inst = step.original;
-      if (step.action == Action::test_range)
+    for (const Change& change : changes_)
+      if (change.action != Action::test_range)
+        take(code, change);
+    for (const Change& change : changes_) {
+      const Inst& inst = change.original;
+      if (change.action == Action::test_range)
         test_range(code, inst.args[0], inst.args[1]);
-      if (step.action != Action::hoist_load && step.action != Action::keep_in_register)
+      if (change.action != Action::hoist_load && change.action != Action::keep_in_register)
         continue;
       for (const Value store : stores_)
         if (may_overlap(inst, function_[store]))
@@ -84,14 +84,14 @@ class Versioner {
     keep_in_register,
     carry
   };
-  struct Step {
+  struct Change {
     Action action;
     Value value;
     Inst original;
   };
 
-  void choose_steps(uint16_t pinned_shapes) {
-    steps_.clear();
+  void choose_changes(uint16_t pinned_shapes) {
+    changes_.clear();
     induction_.emplace(function_, loop_);
     const auto invariant = [&](Value value) { return induction_->is_invariant(value); };
     std::vector<Value> range_checks;
@@ -124,14 +124,14 @@ class Versioner {
           action = Action::hoist;
         }
         if (action)
-          steps_.push_back({*action, value, inst});
+          changes_.push_back({*action, value, inst});
         if (action == Action::hoist || action == Action::hoist_load)
           induction_->assume_invariant(value);
       }
     }
     for (const Value check : range_checks)
       if (induction_->is_counted() && induction_->is_affine(function_[check].args[0]))
-        steps_.push_back({Action::test_range, check, function_[check]});
+        changes_.push_back({Action::test_range, check, function_[check]});
     if (stores_.size() == 1 &&
         (pinned_shapes & (effect::writing(function_[stores_[0]].shape) | effect::frees)) == 0)
       choose_carried(stores_[0]);
@@ -160,7 +160,7 @@ class Versioner {
         if (load.op == Op::load && graph_.dominates(block, store.block) &&
             load.args[0] == store.args[0] && load.shape == store.shape &&
             split(load.args[1]) == std::pair(position, ahead - stride))
-          steps_.push_back({Action::carry, value, load});
+          changes_.push_back({Action::carry, value, load});
       }
     }
   }
@@ -183,11 +183,11 @@ class Versioner {
   // Otherwise it pins the shape that stands in the way.
   bool can_test_aliases(uint16_t& pinned_shapes) {
     size_t tests = 0;
-    for (const Step& step : steps_) {
-      const Inst& load = function_[step.value];
+    for (const Change& change : changes_) {
+      const Inst& load = function_[change.value];
       for (const Value value : stores_) {
         const Inst& store = function_[value];
-        if (load.op != Op::load || step.action == Action::carry || !may_overlap(load, store))
+        if (load.op != Op::load || change.action == Action::carry || !may_overlap(load, store))
           continue;
         if (++tests <= max_alias_tests && induction_->is_invariant(store.args[0]) &&
             (store.args[0] != load.args[0] ||
@@ -205,26 +205,26 @@ class Versioner {
     repeats_ = induction_->repeats(code, fallback_);
     const BlockId test = code.block();
     code.require({Cond::ge, repeats_, code.constant(long_run)}, fallback_);
-    function_[test].probability = 0.05F;
+    function_[test].probability = 1 - odds::likely;
     Block& body = function_[loop_.header];
-    body.probability = body.succs[0] == loop_.header ? 0.97F : 0.03F;
+    body.probability = body.succs[0] == loop_.header ? odds::likely : 1 - odds::likely;
   }
 
   Value bits_of(Appender& code, Value value) {
     return function_[value].kind == Kind::word ? value : code.make({Op::cast, Kind::word, {value}});
   }
 
-  void take(Appender& code, const Step& step) {
-    Inst& inst = function_[step.value];
+  void take(Appender& code, const Change& change) {
+    Inst& inst = function_[change.value];
     const Value pattern = code.constant(heap::uninitialized);
     // A division's or a load's own check may be gone, settled by something that stays in the loop.
     if (inst.op == Op::div || inst.op == Op::rem)
       code.require({Cond::ne, inst.args[1], code.constant(0)}, fallback_);
-    if (step.action == Action::hoist)
-      return code.adopt(step.value);
-    if (step.action == Action::test_once)
+    if (change.action == Action::hoist)
+      return code.adopt(change.value);
+    if (change.action == Action::test_once)
       return code.require(inst.condition(), fallback_);
-    if (step.action == Action::test_pattern)
+    if (change.action == Action::test_pattern)
       return code.require({Cond::ne, bits_of(code, inst.args[2]), pattern}, fallback_);
     const Value length = code.make(Op::length, function_[inst.args[0]].args[0], inst.args[0]);
     const Value index = induction_->start(code, inst.args[1]);
@@ -240,10 +240,10 @@ class Versioner {
       code.require({Cond::ne, bits_of(code, loaded), pattern}, fallback_);
     if (inst.shape == Shape::pair && inst.checked)
       loaded = code.make(Op::pin, loaded, loaded);
-    if (step.action != Action::hoist_load) {
-      registers_.emplace_back(step.value, function_.add_variable(inst.kind));
+    if (change.action != Action::hoist_load) {
+      registers_.emplace_back(change.value, function_.add_variable(inst.kind));
       // From here on, the load stands for the cell that the store writes.
-      if (step.action == Action::carry)
+      if (change.action == Action::carry)
         inst.args[1] = function_[stores_[0]].args[1];
       function_.append(code.block(),
                        {Op::set_variable, Kind::none, {loaded}, registers_.back().second});
@@ -251,7 +251,7 @@ class Versioner {
     }
     // The load's own value takes the place of its last copy, so that its users need no change.
     inst = {Op::pin, inst.kind, {loaded, code.constant(0)}};
-    code.adopt(step.value);
+    code.adopt(change.value);
   }
 
   // The first and the last value of an affine index.
@@ -293,14 +293,14 @@ class Versioner {
     const BlockId test = code.block();
     code.require({Cond::ne, safe, code.constant(0)}, fallback_);
     if (bold_)
-      function_[test].probability = 0.6F;
+      function_[test].probability = odds::fair;
   }
 
   void rebuild(BlockId block) {
     std::unordered_set<uint32_t> tested;
-    for (const Step& step : steps_)
-      if (step.action != Action::keep_in_register && step.action != Action::carry)
-        tested.insert(step.value);
+    for (const Change& change : changes_)
+      if (change.action != Action::keep_in_register && change.action != Action::carry)
+        tested.insert(change.value);
     for (const Value value : std::exchange(function_[block].insts, {})) {
       if (tested.contains(value))
         continue;
@@ -326,7 +326,7 @@ class Versioner {
   std::vector<BlockId> blocks_;
   std::vector<Value> stores_;
   std::optional<Induction> induction_;
-  std::vector<Step> steps_;
+  std::vector<Change> changes_;
   bool is_short_ = false;
   BlockId fallback_;
   Value repeats_;

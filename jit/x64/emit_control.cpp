@@ -1,7 +1,8 @@
 // The function as a whole: blocks, frames, branches, checks and calls.
 #include <stdexcept>
 
-#include "frontend/strings.h"
+#include "base/strings.h"
+#include "jit/backend/block_order.h"
 #include "jit/x64/emitter.h"
 
 namespace briljit::jit::x64 {
@@ -17,22 +18,23 @@ class ThrowingHandler final : public asmjit::ErrorHandler {
                    asmjit::BaseEmitter* /*origin*/) override {
     if (error == asmjit::kErrorOutOfMemory)
       throw std::bad_alloc();
-    throw std::logic_error(cat("cannot assemble: ", message));
+    throw std::logic_error(fmt::format("cannot assemble: {}", message));
   }
 };
 
 }  // namespace
 
 Emitter::Emitter(const Environment& environment, const Function& function, const Cfg& cfg,
-                 const Schedule& schedule, const Target& target,
+                 const Assignment& assignment, const RegisterRules& rules,
                  const std::function<bool(FunctionId)>& is_compiled)
     : environment_(environment),
       function_(function),
       cfg_(cfg),
-      schedule_(schedule),
-      target_(target),
+      assignment_(assignment),
+      rules_(rules),
       is_compiled_(is_compiled),
-      avx_(environment.options.isa == Isa::avx2),
+      avx_(environment.options.isa >= Isa::avx2),
+      vector_bytes_(target::vector_bytes(environment.options.isa)),
       labels_(function.block_count()) {}
 
 MachineCode Emitter::run() {
@@ -45,8 +47,8 @@ MachineCode Emitter::run() {
   holder_.attach(&as_);
   as_.addEncodingOptions(asmjit::EncodingOptions::kOptimizedAlign);
 
-  const std::vector<BlockId> layout = lay_out_blocks(function_, cfg_, schedule_, destinations_);
-  bool has_continuation = false;
+  const std::vector<BlockId> layout = lay_out_blocks(function_, cfg_, assignment_, destinations_);
+  int64_t record_bytes = 0;
   // How often each block is reached by a jump backwards.
   std::vector<double> repeats(function_.block_count());
   for (const BlockId block : layout) {
@@ -55,12 +57,13 @@ MachineCode Emitter::run() {
       if (labels_[destinations_[succ]].isValid())
         repeats[destinations_[succ]] += edge_frequency(function_, block, succ);
     for (const Value value : function_[block].insts) {
-      makes_calls_ |= function_[value].op == Op::call || function_[value].op == Op::call_cont;
-      has_continuation |= function_[value].op == Op::call_cont;
+      const Inst& inst = function_[value];
+      makes_calls_ |= inst.op == Op::call;
+      if (inst.op == Op::frame_record)
+        record_bytes = std::max(record_bytes, inst.number);
     }
   }
-  frame_bytes_ =
-      static_cast<int32_t>(schedule_.slot_bytes + (has_continuation ? sizeof(Continuation) : 0));
+  frame_bytes_ = static_cast<int32_t>(assignment_.slot_bytes + record_bytes);
 
   for (size_t i = 0; i < layout.size(); ++i) {
     const Block& block = function_[layout[i]];
@@ -100,85 +103,90 @@ void Emitter::note_line(SiteId site) {
   const std::string text = origin < source.instructions.size()
                                ? program.show(source, source.instructions[origin])
                                : "@" + printable(program.names[source.name]);
-  as_.comment(cat("  ; ", text).c_str());
+  as_.comment(fmt::format("  ; {}", text).c_str());
+}
+
+void Emitter::mark_unsafe_from(size_t offset) {
+  if (!code_.unsafe.empty() && code_.unsafe.back().second >= offset)
+    code_.unsafe.back() = {std::min<uint32_t>(code_.unsafe.back().first, offset), as_.offset()};
+  else
+    code_.unsafe.emplace_back(offset, as_.offset());
 }
 
 void Emitter::emit_block(BlockId block) {
   block_ = block;
   as_.bind(labels_[block]);
-  if (schedule_.framed[block] &&
-      (block == entry_block || !schedule_.framed[function_[block].preds[0]]))
+  if (assignment_.framed[block] &&
+      (block == entry_block || !assignment_.framed[function_[block].preds[0]]))
     emit_prologue();
-  for (const Action& action : schedule_.blocks[block]) {
+  size_t last_end = as_.offset();
+  for (const Action& action : assignment_.blocks[block]) {
     if (action.type == Action::Type::spill) {
       move({action.result.value}, action.result);
     } else if (action.type == Action::Type::moves) {
-      move_all({&schedule_.moves[action.first], &schedule_.moves[action.first] + action.count});
+      move_all({&assignment_.moves[action.first], &assignment_.moves[action.first] + action.count});
     } else {
       const Inst& inst = function_[action.result.value];
       if (inst.op != Op::select)
         flags_.reset();
       note_line(inst.site);
-      const uint32_t loop = cfg_.forest.loop_of(block);
-      if ((inst.op == Op::check || inst.checked) && loop != no_index &&
-          !function_[BlockId(cfg_.forest.loops()[loop].header)].is_fallback)
-        ++code_.checks_in_loops;
-      emit_step({inst, action.result,
-                 std::span(schedule_.operands).subspan(action.first, action.count),
+      emit_inst({inst, action.result,
+                 std::span(assignment_.operands).subspan(action.first, action.count),
                  action.temporaries});
+      if (inst.holds_worker)
+        mark_unsafe_from(last_end);
+      last_end = as_.offset();
     }
   }
 }
 
-void Emitter::emit_step(const Step& step) {
-  const bool lanes = step.inst.kind == Kind::vector;
+void Emitter::emit_inst(const Placed& at) {
+  const bool lanes = at.inst.kind == Kind::vector;
   // clang-format off
-  switch (step.inst.op) {
-    case Op::parameter: case Op::result: return emit_fixed(step);
-    case Op::add: return lanes ? emit_float_binary(step) : emit_add(step);
-    case Op::sub: return lanes ? emit_float_binary(step) : emit_binary(step, mnemonic::kIdSub);
-    case Op::mul: return lanes ? emit_vector_multiply(step) : emit_multiply(step);
-    case Op::mul_high: return emit_multiply_high(step);
-    case Op::div: case Op::rem: return emit_division(step);
-    case Op::bit_and: return emit_binary(step, mnemonic::kIdAnd);
-    case Op::bit_or: return lanes ? emit_float_binary(step) : emit_binary(step, mnemonic::kIdOr);
-    case Op::bit_xor: return emit_binary(step, mnemonic::kIdXor);
-    case Op::shl: return emit_shift(step, mnemonic::kIdShl);
-    case Op::sar: return emit_shift(step, mnemonic::kIdSar);
-    case Op::shr: return emit_shift(step, mnemonic::kIdShr);
-    case Op::fadd: case Op::fsub: case Op::fmul: case Op::fdiv: return emit_float_binary(step);
-    case Op::cast: return emit_cast(step);
-    case Op::compare: return emit_flag(step);
-    case Op::select: return emit_select(step);
-    case Op::cells: return emit_cells(step.out(), step.operands[0]);
-    case Op::length: return emit_length(step);
-    case Op::cell_type: return emit_cell_type(step);
-    case Op::is_initialized: return emit_is_initialized(step);
-    case Op::check: return emit_check(step);
-    case Op::load: return emit_load(step);
-    case Op::store: return emit_store(step);
-    case Op::note_pattern: return emit_note_pattern(step);
-    case Op::atomic_store: case Op::atomic_add: case Op::atomic_swap: return emit_atomic(step);
-    case Op::peek: return fetch(step.result, x86::ptr(step.in(0), static_cast<int32_t>(step.inst.number)));
-    case Op::poke: return store(x86::ptr(step.in(0), static_cast<int32_t>(step.inst.number)), step.operands[1]);
-    case Op::alloc: return emit_alloc(step);
-    case Op::release: return emit_release(step);
-    case Op::count: as_.add(CONTEXT_FIELD(instruction_count), in_register(step.operands[0])); return;
-    case Op::call: pass_words(step.operands); return emit_call(FunctionId(step.inst.number));
-    case Op::call_cont: return emit_call_cont(step);
-    case Op::service: return emit_service(step);
-    case Op::spawn: return emit_spawn(step);
-    case Op::claim: return emit_claim(step);
-    case Op::recycle: return emit_recycle(step);
-    case Op::broadcast: return emit_broadcast(step);
-    case Op::ramp: return emit_ramp(step);
-    case Op::sum_lanes: return emit_sum_lanes(step);
-    case Op::match_pattern: return emit_match_pattern(step);
+  switch (at.inst.op) {
+    case Op::parameter: case Op::result: return emit_fixed(at);
+    case Op::add: return lanes ? emit_float_binary(at) : emit_add(at);
+    case Op::sub: return lanes ? emit_float_binary(at) : emit_binary(at, mnemonic::kIdSub);
+    case Op::mul: return lanes ? emit_vector_multiply(at) : emit_multiply(at);
+    case Op::mul_high: return emit_multiply_high(at);
+    case Op::div: case Op::rem: return emit_division(at);
+    case Op::bit_and: return emit_binary(at, mnemonic::kIdAnd);
+    case Op::bit_or: return lanes ? emit_float_binary(at) : emit_binary(at, mnemonic::kIdOr);
+    case Op::bit_xor: return emit_binary(at, mnemonic::kIdXor);
+    case Op::shl: return emit_shift(at, mnemonic::kIdShl, mnemonic::kIdShlx);
+    case Op::sar: return emit_shift(at, mnemonic::kIdSar, mnemonic::kIdSarx);
+    case Op::shr: return emit_shift(at, mnemonic::kIdShr, mnemonic::kIdShrx);
+    case Op::excess: return emit_excess(at);
+    case Op::fadd: case Op::fsub: case Op::fmul: case Op::fdiv: return emit_float_binary(at);
+    case Op::cast: return emit_cast(at);
+    case Op::compare: return emit_flag(at);
+    case Op::select: return at.inst.kind == Kind::word ? emit_select(at) : emit_float_select(at);
+    case Op::check: return emit_check(at);
+    case Op::load: case Op::atomic_load: return emit_load(at, cell(at));
+    case Op::store: return emit_store(cell(at), at.operands[2]);
+    case Op::atomic_store: case Op::atomic_add: case Op::atomic_swap: return emit_atomic(at);
+    case Op::peek: case Op::peek_context: return emit_load(at, field(at));
+    case Op::poke: case Op::poke_context: return emit_store(field(at), at.operands.back());
+    case Op::context_address: as_.lea(at.out(), field(at)); return;
+    case Op::frame_address: as_.mov(at.out(), x86::rbp); return;
+    case Op::frame_record: as_.mov(at.out(), x86::rsp); return;
+    case Op::call: pass_words(at.operands); return emit_call(FunctionId(at.inst.number));
+    case Op::service: return emit_service(at);
+    case Op::helper: return emit_helper(at);
+    case Op::consult: return emit_consult(at);
+    case Op::broadcast: return emit_broadcast(at);
+    case Op::ramp: return emit_ramp(at);
+    case Op::sum_lanes: return emit_sum_lanes(at);
+    case Op::match_lanes: return emit_match_lanes(at);
     case Op::jump: return jump_to(function_[block_].succs[0]);
-    case Op::branch: return emit_branch(step);
-    case Op::ret: return emit_return(step);
+    case Op::branch: return emit_branch(at);
+    case Op::ret: return emit_return(at);
+    case Op::unwind: return emit_unwind(at);
     case Op::unreachable: as_.ud2(); return;
-    default: throw std::logic_error("cannot emit " + to_string(function_, step.result.value));
+#define X(name, placement) case Op::name:
+    IR_ABSTRACT_OPS(X)
+#undef X
+      BRILJIT_UNREACHABLE("an instruction was not lowered");
   }
   // clang-format on
 }
@@ -206,9 +214,9 @@ void Emitter::emit_prologue() {
   as_.bind(resume);
 }
 
-void Emitter::emit_return(const Step& step) {
-  pass_words(step.operands);
-  if (schedule_.framed[block_])
+void Emitter::emit_return(const Placed& at) {
+  pass_words(at.operands);
+  if (assignment_.framed[block_])
     as_.leave();
   as_.ret();
 }
@@ -218,33 +226,65 @@ void Emitter::jump_to(BlockId target) {
     as_.jmp(labels_[destinations_[target]]);
 }
 
-void Emitter::emit_branch(const Step& step) {
+void Emitter::emit_branch(const Placed& at) {
   const Block& block = function_[block_];
-  const x86::CondCode holds = emit_compare(step.inst.cond, step.operands[0], step.operands[1]);
+  const x86::CondCode holds = emit_compare(at.inst.cond, at.operands[0], at.operands[1]);
   const bool flips = destinations_[block.succs[0]] == next_block_ ||
                      (destinations_[block.succs[1]] != next_block_ && block.probability < 0.5F);
   as_.j(flips ? x86::negateCond(holds) : holds, labels_[destinations_[block.succs[flips ? 1 : 0]]]);
   jump_to(block.succs[flips ? 0 : 1]);
 }
 
-void Emitter::emit_check(const Step& step) {
-  const x86::CondCode holds = emit_compare(step.inst.cond, step.operands[0], step.operands[1]);
-  as_.j(x86::negateCond(holds), out_of_line([this, step] {
-          store(CONTEXT_FIELD(helper_arguments[0]), step.operands[0]);
-          store(CONTEXT_FIELD(helper_arguments[1]), step.operands[1]);
-          call_helper(Helper::fail, step.inst.fault, step.inst.number);
+void Emitter::emit_check(const Placed& at) {
+  const x86::CondCode holds = emit_compare(at.inst.cond, at.operands[0], at.operands[1]);
+  as_.j(x86::negateCond(holds), out_of_line([this, at] {
+          store(CONTEXT_FIELD(helper_arguments[0]), at.operands[0]);
+          store(CONTEXT_FIELD(helper_arguments[1]), at.operands[1]);
+          call_helper(Helper::fail, at.inst.fault, at.inst.number);
         }));
 }
 
-void Emitter::pass_words(std::span<const Location> words, size_t first) {
+void Emitter::pass_words(std::span<const Location> words) {
   std::vector<Move> moves;
   for (size_t i = 0; i < words.size(); ++i) {
-    if (first + i < target_.arguments.size())
-      moves.push_back({{words[i].value, target_.arguments[first + i]}, words[i]});
+    if (i < rules_.arguments.size())
+      moves.push_back({{words[i].value, rules_.arguments[i]}, words[i]});
     else
-      store(argument(first + i), words[i]);
+      store(argument(i), words[i]);
   }
   move_all(std::move(moves));
+}
+
+// The frame and the stack wait in the registers after the results', since operands may be in slots.
+void Emitter::emit_unwind(const Placed& at) {
+  const Location words[] = {at.operands[2], at.operands[3], at.operands[4], at.operands[0],
+                            at.operands[1]};
+  pass_words(words);
+  as_.mov(x86::rbp, x86::gpq(rules_.arguments[3]));
+  as_.mov(x86::rsp, x86::gpq(rules_.arguments[4]));
+  as_.ret();
+}
+
+void Emitter::emit_service(const Placed& at) {
+  for (size_t i = 0; i < at.operands.size(); ++i)
+    store(argument(i), at.operands[i]);
+  const Label done = as_.newLabel();
+  as_.lea(x86::rax, x86::ptr(done));
+  as_.push(x86::rax);
+  as_.mov(x86::eax, at.inst.number);
+  as_.jmp(CONTEXT_FIELD(stubs.service_stub));
+  note_call();
+  as_.bind(done);
+}
+
+void Emitter::emit_helper(const Placed& at) {
+  const size_t start = as_.offset();
+  for (size_t i = 0; i < at.operands.size(); ++i)
+    store(CONTEXT_FIELD(helper_arguments).cloneAdjusted(static_cast<int64_t>(8 * i)),
+          at.operands[i]);
+  call_helper(at.inst.helper);
+  mark_unsafe_from(start);
+  as_.mov(at.out(), x86::rax);
 }
 
 void Emitter::emit_call(FunctionId callee) {
@@ -265,30 +305,31 @@ void Emitter::emit_call(FunctionId callee) {
   holder_.setLogger(&logger_);
   const Program& program = environment_.program;
   as_.comment(
-      cat("    call @",
+      fmt::format(
+          "    call @{}",
           printable(
               program.names[program.definitions[environment_.module.functions[callee].definition]
                                 .name]))
           .c_str());
 }
 
-void Emitter::emit_fixed(const Step& step) {
-  const auto word = static_cast<size_t>(step.inst.number);
+void Emitter::emit_fixed(const Placed& at) {
+  const auto word = static_cast<size_t>(at.inst.number);
   const bool from_service =
-      step.inst.op == Op::result && function_[step.inst.args[0]].op == Op::service;
-  if (from_service || word >= target_.arguments.size())
-    as_.mov(step.out(), argument(word));
+      at.inst.op == Op::result && function_[at.inst.args[0]].op == Op::service;
+  if (from_service || word >= rules_.arguments.size())
+    as_.mov(at.out(), argument(word));
 }
 
 void Emitter::call_helper(Helper helper, Fault fault, int64_t detail) {
   as_.mov(x86::eax, static_cast<uint32_t>(helper));
-  as_.call(CONTEXT_FIELD(helper_stub));
+  as_.call(CONTEXT_FIELD(stubs.helper_stub));
   note_call(fault, detail);
 }
 
 void Emitter::note_call(Fault fault, int64_t detail) {
   code_.calls.push_back({static_cast<uint32_t>(as_.offset()),
-                         site_.valid() ? site_ : function_.entry_site, schedule_.framed[block_],
+                         site_.valid() ? site_ : function_.entry_site, assignment_.framed[block_],
                          fault, detail});
 }
 

@@ -28,83 +28,93 @@ CondCode Emitter::emit_compare(Cond cond, Location left, Location right) {
   return codes[static_cast<size_t>(cond)];
 }
 
-void Emitter::emit_flag(const Step& step) {
-  as_.set(emit_compare(step.inst.cond, step.operands[0], step.operands[1]), x86::al);
-  as_.movzx(step.out().r32(), x86::al);
+void Emitter::emit_flag(const Placed& at) {
+  as_.set(emit_compare(at.inst.cond, at.operands[0], at.operands[1]), x86::al);
+  as_.movzx(at.out().r32(), x86::al);
 }
 
-void Emitter::emit_select(const Step& step) {
+void Emitter::emit_select(const Placed& at) {
   // Selects on one condition come in runs, and none of them changes the flags.
-  const Condition condition = step.inst.condition();
+  const Condition condition = at.inst.condition();
   if (!flags_ || flags_->first != condition)
-    flags_.emplace(condition, emit_compare(condition.cond, step.operands[0], step.operands[1]));
+    flags_.emplace(condition, emit_compare(condition.cond, at.operands[0], at.operands[1]));
   const CondCode holds = flags_->second;
-  const bool flips = step.operands[2].reg == step.result.reg ||
-                     (immediate(step.operands[2]) && step.operands[3].reg != step.result.reg);
-  const Location& chosen = step.operands[flips ? 3 : 2];
-  load(step.out(), step.operands[flips ? 2 : 3]);
-  as_.cmov(flips ? x86::negateCond(holds) : holds, step.out(), in_register(chosen));
+  const bool flips = at.operands[2].reg == at.result.reg ||
+                     (immediate(at.operands[2]) && at.operands[3].reg != at.result.reg);
+  const Location& chosen = at.operands[flips ? 3 : 2];
+  load(at.out(), at.operands[flips ? 2 : 3]);
+  as_.cmov(flips ? x86::negateCond(holds) : holds, at.out(), in_register(chosen));
 }
 
-void Emitter::emit_binary(const Step& step, asmjit::InstId id) {
-  Location left = step.operands[0];
-  Location right = step.operands[1];
-  if (right.reg == step.result.reg && left.reg != right.reg) {
+void Emitter::emit_binary(const Placed& at, asmjit::InstId id) {
+  Location left = at.operands[0];
+  Location right = at.operands[1];
+  if (right.reg == at.result.reg && left.reg != right.reg) {
     std::swap(left, right);
     if (id == mnemonic::kIdSub) {
-      as_.neg(step.out());
+      as_.neg(at.out());
       id = mnemonic::kIdAdd;
     }
   }
-  load(step.out(), left);
-  as_.emit(id, step.out(), operand(right));
+  load(at.out(), left);
+  as_.emit(id, at.out(), operand(right));
 }
 
-void Emitter::emit_add(const Step& step) {
-  const Location& left = step.operands[0];
-  const Location& right = step.operands[1];
+void Emitter::emit_add(const Placed& at) {
+  const Location& left = at.operands[0];
+  const Location& right = at.operands[1];
   const bool third_register =
-      left.reg.valid() && left.reg != step.result.reg && right.reg != step.result.reg;
+      left.reg.valid() && left.reg != at.result.reg && right.reg != at.result.reg;
   if (const auto number = immediate(right); third_register && number)
-    as_.lea(step.out(), x86::ptr(step.in(0), *number));
+    as_.lea(at.out(), x86::ptr(at.in(0), *number));
   else if (third_register && right.reg.valid())
-    as_.lea(step.out(), x86::ptr(step.in(0), step.in(1)));
+    as_.lea(at.out(), x86::ptr(at.in(0), at.in(1)));
   else
-    emit_binary(step, mnemonic::kIdAdd);
+    emit_binary(at, mnemonic::kIdAdd);
 }
 
-void Emitter::emit_multiply(const Step& step) {
+void Emitter::emit_excess(const Placed& at) {
+  const bool in_place = at.operands[1].reg != at.result.reg;
+  const x86::Gp difference = in_place ? at.out() : x86::Gp(x86::rax);
+  load(difference, at.operands[0]);
+  as_.emit(mnemonic::kIdSub, difference, operand(at.operands[1]));
+  as_.cmovb(difference, pooled(0));
+  if (!in_place)
+    as_.mov(at.out(), difference);
+}
+
+void Emitter::emit_multiply(const Placed& at) {
   const auto factor =
-      static_cast<uint64_t>(function_.constant_of(step.operands[1].value).value_or(0));
+      static_cast<uint64_t>(function_.constant_of(at.operands[1].value).value_or(0));
   if (factor == 2 || factor == 3 || factor == 5 || factor == 9) {
-    const x86::Gp reg = in_register(step.operands[0]);
-    as_.lea(step.out(), x86::ptr(reg, reg, std::countr_zero(factor - 1)));
+    const x86::Gp reg = in_register(at.operands[0]);
+    as_.lea(at.out(), x86::ptr(reg, reg, std::countr_zero(factor - 1)));
   } else if (std::has_single_bit(factor)) {
-    load(step.out(), step.operands[0]);
-    as_.shl(step.out(), std::countr_zero(factor));
-  } else if (const auto number = immediate(step.operands[1])) {
-    as_.imul(step.out(), in_register(step.operands[0]), *number);
-  } else if (step.operands[1].reg == step.result.reg) {
-    as_.imul(step.out(), in_register(step.operands[0]));
+    load(at.out(), at.operands[0]);
+    as_.shl(at.out(), std::countr_zero(factor));
+  } else if (const auto number = immediate(at.operands[1])) {
+    as_.imul(at.out(), in_register(at.operands[0]), *number);
+  } else if (at.operands[1].reg == at.result.reg) {
+    as_.imul(at.out(), in_register(at.operands[0]));
   } else {
-    emit_binary(step, mnemonic::kIdImul);
+    emit_binary(at, mnemonic::kIdImul);
   }
 }
 
-void Emitter::emit_multiply_high(const Step& step) {
-  load(x86::rax, step.operands[1]);
-  if (step.operands[0].reg.valid())
-    as_.imul(x86::rdx, x86::rax, step.in(0));
+void Emitter::emit_multiply_high(const Placed& at) {
+  load(x86::rax, at.operands[1]);
+  if (at.operands[0].reg.valid())
+    as_.imul(x86::rdx, x86::rax, at.in(0));
   else
-    as_.imul(x86::rdx, x86::rax, memory(step.operands[0]));
-  as_.mov(step.out(), x86::rdx);
+    as_.imul(x86::rdx, x86::rax, memory(at.operands[0]));
+  as_.mov(at.out(), x86::rdx);
 }
 
 // Most operands fit 32 bits, where dividing is cheaper. The processor traps on INT64_MIN / -1.
-void Emitter::emit_division(const Step& step) {
+void Emitter::emit_division(const Placed& at) {
   const Label done = as_.newLabel();
-  const x86::Gp divisor = step.in(1);
-  load(x86::rax, step.operands[0]);
+  const x86::Gp divisor = at.in(1);
+  load(x86::rax, at.operands[0]);
   as_.mov(x86::rdx, x86::rax);
   as_.or_(x86::rdx, divisor);
   as_.shr(x86::rdx, 32);
@@ -122,22 +132,26 @@ void Emitter::emit_division(const Step& step) {
   }));
   as_.div(x86::edx, x86::eax, divisor.r32());
   as_.bind(done);
-  as_.mov(step.out(), step.inst.op == Op::div ? x86::rax : x86::rdx);
+  as_.mov(at.out(), at.inst.op == Op::div ? x86::rax : x86::rdx);
 }
 
-void Emitter::emit_shift(const Step& step, asmjit::InstId id) {
-  if (const auto bits = function_.constant_of(step.operands[1].value)) {
-    load(step.out(), step.operands[0]);
-    as_.emit(id, step.out(), *bits & 63);
+void Emitter::emit_shift(const Placed& at, asmjit::InstId by_cl, asmjit::InstId by_any) {
+  if (const auto bits = function_.constant_of(at.operands[1].value)) {
+    load(at.out(), at.operands[0]);
+    as_.emit(by_cl, at.out(), *bits & 63);
+    return;
+  }
+  if (avx_) {
+    as_.emit(by_any, at.out(), in_register(at.operands[0]), at.in(1));
     return;
   }
   // The count must be in cl.
-  load(x86::rax, step.operands[0]);
-  as_.mov(step.temporary(0), x86::rcx);
-  load(x86::rcx, step.operands[1]);
-  as_.emit(id, x86::rax, x86::cl);
-  as_.mov(x86::rcx, step.temporary(0));
-  as_.mov(step.out(), x86::rax);
+  load(x86::rax, at.operands[0]);
+  as_.mov(at.temporary(0), x86::rcx);
+  load(x86::rcx, at.operands[1]);
+  as_.emit(by_cl, x86::rax, x86::cl);
+  as_.mov(x86::rcx, at.temporary(0));
+  as_.mov(at.out(), x86::rax);
 }
 
 }  // namespace briljit::jit::x64

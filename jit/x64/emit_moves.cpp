@@ -44,8 +44,8 @@ x86::Vec Emitter::float_register(uint32_t index, Kind kind) const {
 x86::Mem Emitter::memory(const Location& location) {
   if (function_.is_constant(location.value))
     return pooled(function_[location.value].number);
-  const uint32_t bytes = kind_of(location) == Kind::vector ? 8 * environment_.options.lanes() : 8;
-  return x86::ptr(x86::rbp, -static_cast<int32_t>(schedule_.slot_offsets[location.value]), bytes);
+  const uint32_t bytes = kind_of(location) == Kind::vector ? vector_bytes_ : 8;
+  return x86::ptr(x86::rbp, -static_cast<int32_t>(assignment_.slot_offsets[location.value]), bytes);
 }
 
 asmjit::Operand Emitter::operand(const Location& location) {
@@ -109,7 +109,7 @@ x86::Vec Emitter::in_float_register(const Location& location, uint32_t scratch) 
 // Leaves rax and xmm15 alone, which move_all() may be using.
 void Emitter::store(x86::Mem to, const Location& from) {
   const Kind kind = kind_of(from);
-  to.setSize(kind == Kind::vector ? 8 * environment_.options.lanes() : 8);
+  to.setSize(kind == Kind::vector ? vector_bytes_ : 8);
   if (const auto number = immediate(from)) {
     as_.mov(to, *number);
   } else if (from.reg.valid()) {

@@ -1,6 +1,6 @@
-// Writes x86-64 for a scheduled function, through asmjit's Assembler. The emitters are grouped by
-// topic: emit_control.cpp, emit_moves.cpp, emit_integer.cpp, emit_float.cpp, emit_heap.cpp and
-// emit_threads.cpp.
+// Writes x86-64 for a function whose registers are assigned, through asmjit's Assembler. The
+// emitters are grouped by topic: emit_control.cpp, emit_moves.cpp, emit_integer.cpp, emit_float.cpp
+// and emit_memory.cpp.
 //
 // r15 holds the Context and rbp the frame. rax, xmm14 and xmm15 are scratch, and so is rdx in a
 // function that divides.
@@ -10,8 +10,8 @@
 
 #include <map>
 
-#include "jit/machine_code.h"
-#include "jit/schedule.h"
+#include "jit/backend/machine_code.h"
+#include "jit/regalloc/assignment.h"
 
 namespace briljit::jit::x64 {
 
@@ -24,22 +24,16 @@ constexpr auto context_register = x86::r15;
 // A field of the running worker's Context.
 #define CONTEXT_FIELD(field) x86::qword_ptr(context_register, offsetof(Context, field))
 
-Target target_for(const Function& function);
-// Whether compiled code allocates this many cells of a kind by itself.
-constexpr int64_t max_inline_length(int cell_bytes) {
-  return heap::largest_linear / cell_bytes;
-}
-
 class Emitter {
  public:
   Emitter(const Environment& environment, const Function& function, const Cfg& cfg,
-          const Schedule& schedule, const Target& target,
+          const Assignment& assignment, const RegisterRules& rules,
           const std::function<bool(FunctionId)>& is_compiled);
   MachineCode run();
 
  private:
   // One instruction with the places of its result, operands and temporaries.
-  struct Step {
+  struct Placed {
     const Inst& inst;
     Location result;
     std::span<const Location> operands;
@@ -56,21 +50,24 @@ class Emitter {
 
   // emit_control.cpp
   void emit_block(BlockId block);
-  void emit_step(const Step& step);
+  void emit_inst(const Placed& at);
   void note_line(SiteId site);
   void emit_prologue();
-  void emit_return(const Step& step);
-  void emit_branch(const Step& step);
+  void emit_return(const Placed& at);
+  void emit_branch(const Placed& at);
   void jump_to(BlockId target);
-  void emit_check(const Step& step);
-  void pass_words(std::span<const Location> words, size_t first = 0);
+  void emit_check(const Placed& at);
+  void pass_words(std::span<const Location> words);
+  void emit_unwind(const Placed& at);
+  void emit_service(const Placed& at);
+  void emit_helper(const Placed& at);
   void emit_call(FunctionId callee);
-  void emit_fixed(const Step& step);
+  void emit_fixed(const Placed& at);
   void call_helper(Helper helper, Fault fault = Fault::complaint, int64_t detail = 0);
   void note_call(Fault fault = Fault::complaint, int64_t detail = 0);
   // The label of code that is placed after the function's body. It ends by jumping somewhere.
   Label out_of_line(std::function<void()> body);
-  void mark_unsafe_from(size_t offset) { code_.unsafe.emplace_back(offset, as_.offset()); }
+  void mark_unsafe_from(size_t offset);
 
   // emit_moves.cpp
   std::optional<int32_t> immediate(const Location& location) const;
@@ -98,51 +95,37 @@ class Emitter {
 
   // emit_integer.cpp
   x86::CondCode emit_compare(Cond cond, Location left, Location right);
-  void emit_flag(const Step& step);
-  void emit_select(const Step& step);
-  void emit_binary(const Step& step, asmjit::InstId id);
-  void emit_add(const Step& step);
-  void emit_multiply(const Step& step);
-  void emit_multiply_high(const Step& step);
-  void emit_division(const Step& step);
-  void emit_shift(const Step& step, asmjit::InstId id);
+  void emit_flag(const Placed& at);
+  void emit_select(const Placed& at);
+  void emit_binary(const Placed& at, asmjit::InstId id);
+  void emit_add(const Placed& at);
+  void emit_excess(const Placed& at);
+  void emit_multiply(const Placed& at);
+  void emit_multiply_high(const Placed& at);
+  void emit_division(const Placed& at);
+  void emit_shift(const Placed& at, asmjit::InstId by_cl, asmjit::InstId by_any);
 
   // emit_float.cpp
   asmjit::InstId pick(Encodings encodings) const { return avx_ ? encodings.avx : encodings.sse; }
   void emit_float(Encodings encodings, const x86::Vec& to, const x86::Vec& left,
                   const asmjit::Operand& right);
-  void emit_float_binary(const Step& step);
+  void emit_float_binary(const Placed& at);
   x86::CondCode emit_float_compare(Cond cond, const Location& left, const Location& right);
-  void emit_cast(const Step& step);
-  void emit_vector_multiply(const Step& step);
-  void emit_broadcast(const Step& step);
-  void emit_ramp(const Step& step);
-  void emit_sum_lanes(const Step& step);
-  void emit_match_pattern(const Step& step);
+  void emit_float_select(const Placed& at);
+  void emit_cast(const Placed& at);
+  void emit_vector_multiply(const Placed& at);
+  void emit_broadcast(const Placed& at);
+  void emit_ramp(const Placed& at);
+  void emit_sum_lanes(const Placed& at);
+  void emit_match_lanes(const Placed& at);
 
-  // emit_heap.cpp
-  x86::Mem cell(const Step& step) const;
-  void emit_cells(const x86::Gp& to, const Location& reference);
-  void emit_length(const Step& step);
-  void emit_cell_type(const Step& step);
-  void emit_is_initialized(const Step& step);
-  void emit_load(const Step& step);
-  void emit_store(const Step& step);
-  void emit_note_pattern(const Step& step);
-  Label pattern_path(Helper helper, const x86::Mem& address, const Label& resume);
-  void emit_atomic(const Step& step);
-  void emit_alloc(const Step& step);
-  void emit_fill(const Step& step, int cell_size);
-  void emit_release(const Step& step);
-
-  // emit_threads.cpp
-  void emit_service(const Step& step);
-  void emit_mvar_access(bool takes, const Label& slow);
-  void emit_throw(const Label& slow);
-  void emit_call_cont(const Step& step);
-  void emit_spawn(const Step& step);
-  void emit_claim(const Step& step);
-  void emit_recycle(const Step& step);
+  // emit_memory.cpp
+  x86::Mem cell(const Placed& at) const;
+  static x86::Mem field(const Placed& at);
+  void emit_load(const Placed& at, const x86::Mem& from);
+  void emit_store(const x86::Mem& to, const Location& value);
+  void emit_atomic(const Placed& at);
+  void emit_consult(const Placed& at);
 
   struct OutOfLine {
     Label label;
@@ -154,10 +137,11 @@ class Emitter {
   const Environment& environment_;
   const Function& function_;
   const Cfg& cfg_;
-  const Schedule& schedule_;
-  const Target& target_;
+  const Assignment& assignment_;
+  const RegisterRules& rules_;
   const std::function<bool(FunctionId)>& is_compiled_;
   const bool avx_;
+  const uint32_t vector_bytes_;
 
   asmjit::CodeHolder holder_;
   asmjit::StringLogger logger_;

@@ -4,7 +4,7 @@
 
 #include "jit/context.h"
 
-namespace briljit::jit {
+namespace briljit::jit::target {
 
 extern "C" {
 Exit briljit_enter(Context* context, const void* code, char* stack, char* frame);
@@ -139,7 +139,14 @@ extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_st
         pop %%\reg
       .endr
       switch_to_fiber
-      ret
+      # A signal could do nothing while the helper ran, so its interrupt is taken here.
+      cmpb $0, %c[interrupt_flag](%%r15)
+      jne 1f
+      2: ret
+      1: cmpl $0, %c[atomic_depth](%%r15)
+      jne 2b
+      popq %c[snapshot_address](%%r15)
+      jmp briljit_interrupt_stub
     end_stub briljit_helper_stub
 
     stub briljit_call_stub
@@ -200,22 +207,20 @@ extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_st
       : [arguments] "i"(sizeof(Context)), [stack] "i"(offsetof(Context, stack)),
         [frame] "i"(offsetof(Context, frame)), [system_stack] "i"(offsetof(Context, system_stack)),
         [callee] "i"(offsetof(Context, callee)), [service] "i"(offsetof(Context, service)),
-        [helper] "i"(offsetof(Context, helper)), [has_avx] "i"(offsetof(Context, has_avx)),
+        [helper] "i"(offsetof(Context, helper)), [has_avx] "i"(offsetof(Context, stubs.has_avx)),
         [snapshot] "i"(offsetof(Context, snapshot)),
-        [snapshot_address] "i"(offsetof(Context, snapshot.address)), [called] "i"(Exit::called),
+        [snapshot_address] "i"(offsetof(Context, snapshot.address)),
+        [interrupt_flag] "i"(offsetof(Context, worker.interrupted)),
+        [atomic_depth] "i"(offsetof(Context, worker.atomic_depth)), [called] "i"(Exit::called),
         [returned] "i"(Exit::returned), [interrupted] "i"(Exit::interrupted),
         [shrink_stack] "i"(Helper::shrink_stack));
 }
 
-Context::Context(heap::Heap& shared_heap, sched::Runtime& runtime, uint32_t index)
-    : next_serial((uint64_t{index} << 48) + 4),
-      service_stub(briljit_service_stub),
+StubState::StubState()
+    : service_stub(briljit_service_stub),
       helper_stub(briljit_helper_stub),
       call_stub(briljit_call_stub),
-      has_avx(__builtin_cpu_supports("avx") ? 1 : 0),
-      snapshot{},
-      heap(shared_heap),
-      worker(runtime, index) {}
+      has_avx(__builtin_cpu_supports("avx") ? 1 : 0) {}
 
 Exit enter(Context& context, const void* code, char* stack, char* frame) {
   return briljit_enter(&context, code, stack, frame);
@@ -237,4 +242,4 @@ const void* interrupt_address() {
   return briljit_interrupt_stub;
 }
 
-}  // namespace briljit::jit
+}  // namespace briljit::jit::target

@@ -5,11 +5,11 @@
 #include <random>
 #include <set>
 
+#include "base/reaching.h"
 #include "frontend/checker.h"
 #include "frontend/loader.h"
 #include "frontend/lowering.h"
-#include "frontend/reaching.h"
-#include "frontend/strings.h"
+#include "tests/support/text.h"
 
 namespace briljit {
 namespace {

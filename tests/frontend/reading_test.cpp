@@ -2,8 +2,8 @@
 #include <gmock/gmock.h>
 
 #include "frontend/loader.h"
-#include "frontend/strings.h"
 #include "tests/support/files.h"
+#include "tests/support/text.h"
 
 namespace briljit {
 namespace {

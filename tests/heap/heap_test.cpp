@@ -126,8 +126,8 @@ TEST_F(HeapTest, AllocationsCanBeListedWithTheirKind) {
 }
 
 TEST_F(HeapTest, RefusesWhatExceedsTheLimit) {
-  EXPECT_THROW(local.allocate(words, uint64_t{1} << 27), OutOfMemory);
-  EXPECT_THROW(local.allocate(words, (uint64_t{1} << 61) + 1), OutOfMemory);
+  EXPECT_THROW(local.allocate(words, uint64_t{1} << 27), OverLimit);
+  EXPECT_THROW(local.allocate(words, (uint64_t{1} << 61) + 1), OverLimit);
 }
 
 }  // namespace

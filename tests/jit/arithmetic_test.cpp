@@ -3,7 +3,7 @@
 
 #include <random>
 
-#include "jit/folder.h"
+#include "jit/ir/folder.h"
 
 namespace briljit::jit {
 namespace {

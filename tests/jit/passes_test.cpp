@@ -6,10 +6,10 @@
 
 #include "frontend/loader.h"
 #include "frontend/lowering.h"
-#include "frontend/strings.h"
-#include "jit/builder.h"
-#include "jit/optimizer.h"
+#include "jit/pipeline.h"
+#include "jit/translate/builder.h"
 #include "tests/support/files.h"
+#include "tests/support/text.h"
 
 namespace briljit::jit {
 namespace {
@@ -25,7 +25,7 @@ struct Subject {
         function(build_function(environment, FunctionId(1))) {}
 
   std::string optimized() {
-    Optimizer(environment).optimize(function, FunctionId(1));
+    optimize(function, FunctionId(1), environment);
     return to_string(function);
   }
 
@@ -51,8 +51,8 @@ std::string before_and_after(const std::string& source, const std::string& pass)
     if (name == pass)
       return cat("--- before\n", before, "--- after\n", to_string(copy));
   }
-  subject.environment.observe = [&](std::string_view name, const Function& function, bool settled) {
-    if (settled && after.empty())
+  subject.environment.observe = [&](std::string_view name, const Function& function) {
+    if (after.empty())
       (name.find(pass) != std::string::npos ? after : before) = to_string(function);
   };
   subject.optimized();

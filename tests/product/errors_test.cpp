@@ -1,5 +1,6 @@
 // Each kind of fault has its message, and the message is the same in every tier.
 #include "tests/product/expectations.h"
+#include "tests/support/text.h"
 
 namespace briljit::testing {
 namespace {
@@ -152,6 +153,32 @@ TEST(Errors, BadInputAndArguments) {
   expect_error(run_text("@main {}", "--tier=fast"), "--tier takes auto, interp or jit");
   expect_error(run_text("@main {}", "--stats=/nowhere/s.json"), "cannot write /nowhere/s.json");
   expect_error(run_text("@main { print x; }", "--check"), "undefined variable `x`");
+}
+
+TEST(Json, TheLastOfRepeatedKeysWins) {
+  const auto printing = [](const std::string& fields) {
+    return cat(R"({"name":"main","instrs":[{"op":"const","dest":"a",)", fields,
+               R"(},{"op":"print","args":["a"]}]})");
+  };
+  const std::string one = printing(R"("value":1)");
+  for (
+      const std::string& program :
+      {cat(R"({"functions":[)", printing(R"("value":2)"), R"(],"functions":[)", one, "]}"),
+       cat(R"({"functions":7,"imports":[{"path":"gone"}],"imports":null,"function\u0073":[)", one,
+           "]}"),
+       cat(R"({"functions":[{"args":[{"name":"x","type":"int"}],"args":[],"instrs":[{"op":"junk"}],)",
+           one.substr(1), "]}"),
+       cat(R"({"functions":[)", printing(R"("type":"float","value":3,"type":null,"value":1)"),
+           "]}")})
+    expect_success(run_text(program), "1\n");
+  expect_error(run_text("{\"x\":\"\u00e9\",\"x\":0,\"functions\":3}"),
+               "<stdin>:1:28: functions must be a list");
+}
+
+TEST(Json, FaultsInStringsAreReportedWhereTheyAre) {
+  expect_error(run_text("{\"functions\":\n  [{\"name\":\"a\xFF\"}]}"), "<stdin>:2:14: ");
+  expect_error(run_text("{\"functions\":\n  [{\"name\":\"\\\"\ta\"}]}"), "<stdin>:2:15: ");
+  expect_error(run_text("{\"functions\":\n  [{\"name\":\"a}]}"), "<stdin>:2:12: ");
 }
 
 }  // namespace

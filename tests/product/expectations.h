@@ -2,8 +2,9 @@
 #pragma once
 
 #include <gmock/gmock.h>
+#include <sys/resource.h>
 
-#include "frontend/strings.h"
+#include "base/strings.h"
 #include "tests/support/files.h"
 #include "tests/support/process.h"
 
@@ -31,6 +32,11 @@ inline void expect_error(const Outcome& outcome, const std::string& phrase,
   EXPECT_EQ(outcome.status, 2) << outcome;
   EXPECT_THAT(outcome.headline(), ::testing::AllOf(StartsWith("error: "), HasSubstr(phrase)));
   EXPECT_EQ(outcome.out, out);
+}
+
+inline void set_limit(__rlimit_resource resource, rlim_t amount) {
+  const rlimit both{amount, amount};
+  setrlimit(resource, &both);
 }
 
 }  // namespace briljit::testing

@@ -7,6 +7,7 @@
 #include <thread>
 
 #include "tests/product/expectations.h"
+#include "tests/support/text.h"
 
 namespace briljit::testing {
 namespace {
@@ -18,11 +19,6 @@ constexpr const char* deep = R"(
 @show(n: int) { d: int = call @depth n; print d; }
 @main(n: int) { t = spawn @show n; call @show n; join t; })";
 constexpr const char* chatter = "@main { n = const 7; .l: print n; jmp .l; }";
-
-void limit(__rlimit_resource resource, rlim_t amount) {
-  const rlimit both{amount, amount};
-  setrlimit(resource, &both);
-}
 
 TEST(Limits, RecursionGoesFiveMillionDeepInAnyThread) {
   if (can_only_interpret())
@@ -64,7 +60,7 @@ TEST(Limits, TheSystemMayRefuseMemoryOrThreads) {
     GTEST_SKIP() << "a sanitizer needs its address space";
   const auto confined = [](const std::string& program, const std::string& options) {
     return run({.words = split_words(options), .input = program, .in_child = [] {
-                  limit(RLIMIT_AS, rlim_t{600} << 20);
+                  set_limit(RLIMIT_AS, rlim_t{600} << 20);
                 }});
   };
   for (const std::string& tier : tiers()) {
@@ -84,7 +80,7 @@ TEST(Limits, RunningOutAnywhereKeepsTheOutput) {
   for (const char* scheduler : {"--sched=steal", "--sched=global", "--sched=os"})
     for (rlim_t mebibytes = 100; mebibytes <= 300; mebibytes += 50) {
       const Outcome outcome = run({.words = {scheduler, "-w2"}, .input = endless, .in_child = [=] {
-                                     limit(RLIMIT_AS, mebibytes << 20);
+                                     set_limit(RLIMIT_AS, mebibytes << 20);
                                    }});
       expect_error(outcome, "the system refused", "7\n");
     }

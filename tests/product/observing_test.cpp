@@ -5,6 +5,7 @@
 #include <set>
 
 #include "tests/product/expectations.h"
+#include "tests/support/text.h"
 
 namespace briljit::testing {
 namespace {
@@ -85,7 +86,9 @@ TEST_F(Observing, ATraceShowsBothWorkers) {
   for (const auto event : json("t")["traceEvents"])
     if (std::string_view(event["ph"]) != "M")
       seen.insert(cat(int64_t{event["tid"]}, ' ', std::string_view(event["name"])));
-  EXPECT_THAT(seen, ::testing::IsSupersetOf({"0 @main", "0 compile @main", "1 steal", "1 @child"}));
+  EXPECT_THAT(seen, ::testing::IsSupersetOf({"1 @main", "1 compile @main", "2 steal", "2 @child"}));
+  // Perfetto would put track 0 on the process's own, which is number 1.
+  EXPECT_THAT(read_file(scratch.path("t")), Not(HasSubstr("\"tid\":0")));
 }
 
 TEST_F(Observing, ATraceIsBoundedAndSaysSo) {

@@ -3,6 +3,7 @@
 // and `#! ` a phrase of the error. A benchmark has its output in a file beside it.
 #include "tests/product/expectations.h"
 #include "tests/random/generators.h"
+#include "tests/support/text.h"
 
 namespace briljit::testing {
 namespace {

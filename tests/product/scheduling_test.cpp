@@ -1,5 +1,6 @@
 // The order in which threads run, where that is promised.
 #include "tests/product/expectations.h"
+#include "tests/support/text.h"
 
 namespace briljit::testing {
 namespace {
@@ -76,6 +77,17 @@ TEST(Scheduling, CountsAreSummedOverThreadsAndExactAcrossThrows) {
               cat("total_dyn_inst: ", 1 + 4096 * 3 + 4095 * 7, '\n'));
     EXPECT_EQ(run_text(thrower, tier + " -p").err, "total_dyn_inst: 5\n");
   }
+}
+
+// Each slice then ends at its first signal. A loop that missed them would go round thousands of
+// times.
+TEST(Scheduling, ASliceThatEndsInAHelperTakesEffectOnTheWayOut) {
+  const std::string program = R"(@halt(stop: ptr<int>) { one = const 1; astore stop one; }
+    @main(n: int) { zero = const 0; one = const 1; stop: ptr<int> = alloc one; store stop zero; trips = const 0; t = spawn @halt stop;
+      .l: p: ptr<int> = alloc n; free p; trips = add trips one; seen = aload stop; c = eq seen zero; br c .l .e;
+      .e: join t; free stop; most = const 200; few = lt trips most; print few; })";
+  for (const std::string& tier : tiers())
+    expect_success(run_text(program, tier + " -w1 --timeslice=0.5 1000000"), "true\n");
 }
 
 }  // namespace

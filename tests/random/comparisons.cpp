@@ -2,9 +2,10 @@
 #include <random>
 #include <sstream>
 
-#include "frontend/strings.h"
+#include "tests/random/evaluator.h"
 #include "tests/random/generators.h"
 #include "tests/support/process.h"
+#include "tests/support/text.h"
 
 namespace briljit::testing {
 namespace {
@@ -27,7 +28,7 @@ std::string report(const std::string& options, const Outcome& outcome, const Out
 }  // namespace
 
 std::string compare_tiers(uint64_t seed) {
-  const std::string program = random_program(seed);
+  const std::string program = random_program(seed, dialect_of(seed));
   const std::string n = cat(' ', seed % 16 == 0 ? 250 : 4 + seed * 7 % 53);
   const Outcome expected = run_text(program, "--tier=interp -p" + n);
   const bool is_sane = expected.status == 0 ||
@@ -35,6 +36,17 @@ std::string compare_tiers(uint64_t seed) {
                         expected.headline().find("expected") == std::string::npos);
   if (!is_sane)
     return report("--tier=interp -p" + n, expected, {});
+  if (dialect_of(seed) == Dialect::sequential) {
+    const Evaluation plain = evaluate(program, std::stoll(n));
+    const Outcome opinion{plain.failed ? 2 : 0, plain.out,
+                          !plain.failed ? cat("total_dyn_inst: ", plain.count, '\n')
+                          : plain.failing_line == 0
+                              ? "error: "
+                              : cat("error: <stdin>:", plain.failing_line, ':')};
+    if (expected.status != opinion.status || expected.out != opinion.out ||
+        !expected.err.starts_with(opinion.err))
+      return report("--tier=interp -p" + n + ", against the plain evaluator", expected, opinion);
+  }
   // Counting changes the code, so each tier is tried both ways over the seeds.
   for (const uint64_t variant : {0, 1}) {
     const bool counts = (seed + variant) % 2 == 0;

@@ -6,9 +6,15 @@
 
 namespace briljit::testing {
 
+// What a program may use: what brili supports, all but the thread operations, or everything.
+enum class Dialect : uint8_t { portable, sequential, threaded };
+
 // A program that ends, and whose output does not depend on scheduling. About a third have a fault.
-// A `portable` one uses only what brili supports.
-std::string random_program(uint64_t seed, bool portable = false);
+std::string random_program(uint64_t seed, Dialect dialect);
+// Two of three seeds are sequential, so that the plain evaluator can judge them too.
+inline Dialect dialect_of(uint64_t seed) {
+  return seed / 16 % 3 == 0 ? Dialect::threaded : Dialect::sequential;
+}
 
 struct StressProgram {
   std::string text;

@@ -15,8 +15,10 @@ int run(const std::string& mode, std::map<std::string, uint64_t>& options) {
   using namespace briljit::testing;
   const uint64_t first = options["--first"];
   if (mode.starts_with("show")) {
-    std::cout << (mode == "show-stress" ? stress_program(first).text
-                                        : random_program(first, mode == "show-portable"));
+    std::cout << (mode == "show-stress"
+                      ? stress_program(first).text
+                      : random_program(first, mode == "show-portable" ? Dialect::portable
+                                                                      : dialect_of(first)));
     return 0;
   }
   const auto deadline =

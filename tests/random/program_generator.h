@@ -4,6 +4,7 @@
 
 #include <map>
 
+#include "tests/random/generators.h"
 #include "tests/random/writer.h"
 
 namespace briljit::testing {
@@ -11,7 +12,7 @@ namespace briljit::testing {
 // Every function has a few variables of each type, and arrays of at least `n` initialized cells.
 class ProgramGenerator : Writer {
  public:
-  ProgramGenerator(uint64_t seed, bool portable);
+  ProgramGenerator(uint64_t seed, Dialect dialect);
   std::string generate();
 
  private:
@@ -69,6 +70,7 @@ class ProgramGenerator : Writer {
   void synchronisation();
 
   const bool portable_;
+  const bool threaded_;
   const bool faulty_;
   std::vector<Function> functions_;
   std::map<Text, std::vector<Text>> variables_;

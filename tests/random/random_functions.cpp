@@ -2,6 +2,7 @@
 
 #include "tests/random/generators.h"
 #include "tests/random/program_generator.h"
+#include "tests/support/text.h"
 
 namespace briljit::testing {
 namespace {
@@ -9,11 +10,14 @@ constexpr int64_t max_call_cost = 20'000;
 const std::vector<std::string> element_types{"int", "float", "bool"};
 }  // namespace
 
-ProgramGenerator::ProgramGenerator(uint64_t seed, bool portable)
-    : Writer(seed), portable_(portable), faulty_(chance(50)) {}
+ProgramGenerator::ProgramGenerator(uint64_t seed, Dialect dialect)
+    : Writer(seed),
+      portable_(dialect == Dialect::portable),
+      threaded_(dialect == Dialect::threaded),
+      faulty_(chance(50)) {}
 
 std::string ProgramGenerator::generate() {
-  if (!portable_ && chance(15))
+  if (threaded_ && chance(30))
     define_thrower();
   for (int count = below(5); count > 0; --count) {
     if (chance(30))
@@ -183,7 +187,7 @@ void ProgramGenerator::call() {
   const Function callee = pick(functions_);
   if (callee.cost * repeats_ > max_call_cost)
     return;
-  const Text op = portable_ || chance(80) ? "call" : one_of({"spawn", "spawn", "atomic"});
+  const Text op = !threaded_ || chance(65) ? "call" : one_of({"spawn", "spawn", "atomic"});
   std::vector<Text> words = call_words(
       op == "atomic" && callee.cost > 1 && !callee.name.starts_with("@r") ? "call" : op, callee);
   if (op == "spawn")
@@ -196,7 +200,7 @@ void ProgramGenerator::call() {
 }
 
 void ProgramGenerator::synchronisation() {
-  if (portable_ || speculating_)
+  if (!threaded_ || speculating_)
     return;
   if (throws_ && chance(50)) {
     assign(target("int"), "int", {"letcont", "@thrower", operand("int")});
@@ -218,8 +222,8 @@ void ProgramGenerator::synchronisation() {
   }
 }
 
-std::string random_program(uint64_t seed, bool portable) {
-  return ProgramGenerator(seed, portable).generate();
+std::string random_program(uint64_t seed, Dialect dialect) {
+  return ProgramGenerator(seed, dialect).generate();
 }
 
 }  // namespace briljit::testing

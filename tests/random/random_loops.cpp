@@ -26,7 +26,11 @@ Writer::Text ProgramGenerator::any_index() {
 }
 
 void ProgramGenerator::access() {
-  const Variable chosen = array();
+  Variable chosen = array();
+  if (!portable_ && chance(15))
+    chosen.name =
+        value("ptr<" + chosen.type + ">",
+              {"select", condition(), chosen.name, array(misbehaves(10) ? "" : chosen.type).name});
   const Text at = cell(chosen, any_index());
   if (chance(50))
     assign(target(chosen.type), chosen.type, {"load", at});

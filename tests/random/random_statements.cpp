@@ -1,5 +1,6 @@
 #include "heap/layout.h"
 #include "tests/random/program_generator.h"
+#include "tests/support/text.h"
 
 namespace briljit::testing {
 
@@ -38,6 +39,15 @@ Writer::Text ProgramGenerator::expression(const Text& type, int depth) {
     return operand(type);
   const auto part = [&](const Text& of) { return expression(of, below(depth)); };
   const int choice = below(100);
+  if (!portable_ && chance(5))
+    return value(type, {"select", expression("bool", 1), part(type), part(type)});
+  if (!portable_ && type == "float" && chance(10))
+    return value(type, {one_of({"fmax", "fmin"}), part(type), part(type)});
+  if (!portable_ && type == "int" && chance(20))
+    return chance(20)
+               ? integer({one_of({"neg", "abs"}), part(type)})
+               : integer({one_of({"smax", "smin", "bitand", "bitor", "bitxor", "shl", "shr"}),
+                          part(type), part(type)});
   if (type == "float") {
     if (choice < 3 && !portable_)
       return value(type, {"bits2float", part("int")});
@@ -216,7 +226,9 @@ void ProgramGenerator::loose_variable() {
       })
            : Body());
   if (both || misbehaves(30))
-    line({"print", name});
+    line({"print", !portable_ && chance(30)
+                       ? value("any", {"select", condition(), name, operand(scalar_type())})
+                       : name});
   when(misbehaves(30) ? condition() : test, [&] {
     if (types[0] == "int")
       assign(target("int"), "int", {"add", name, operand("int")});

@@ -5,6 +5,7 @@
 
 #include "tests/random/generators.h"
 #include "tests/random/writer.h"
+#include "tests/support/text.h"
 
 namespace briljit::testing {
 namespace {

@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "frontend/strings.h"
+#include "tests/support/text.h"
 
 namespace briljit::testing {
 

@@ -79,5 +79,11 @@ TEST(CommandLine, RefusesBadOptions) {
     EXPECT_THROW(parse({word}), LoadError) << word;
 }
 
+TEST(CommandLine, NamedFloatsAreArguments) {
+  const char* const words[] = {"-inf", "-NaN", "-Infinity", "-p"};
+  EXPECT_EQ(parse_command_line(words).arguments,
+            (std::vector<std::string>{"-inf", "-NaN", "-Infinity"}));
+}
+
 }  // namespace
 }  // namespace briljit::vm

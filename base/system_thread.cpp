@@ -1,0 +1,32 @@
+#include "base/system_thread.h"
+
+#include <cerrno>
+
+namespace briljit {
+
+std::unique_ptr<SystemThread> SystemThread::start(std::function<void()> body) {
+  // Bril's frames are on a fiber's stack. This one is for the VM and the compiler.
+  constexpr size_t stack_bytes = size_t{1} << 20;
+  std::unique_ptr<SystemThread> thread(new SystemThread(std::move(body)));
+  const auto run = [](void* self) -> void* {
+    static_cast<SystemThread*>(self)->body_();
+    return nullptr;
+  };
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setstacksize(&attributes, stack_bytes);
+  const int error = pthread_create(&thread->thread_, &attributes, run, thread.get());
+  pthread_attr_destroy(&attributes);
+  thread->started_ = error == 0;
+  if (!thread->started_)
+    thread.reset();
+  errno = error;
+  return thread;
+}
+
+SystemThread::~SystemThread() {
+  if (started_)
+    pthread_join(thread_, nullptr);
+}
+
+}  // namespace briljit

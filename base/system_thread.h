@@ -1,0 +1,29 @@
+// An operating-system thread that the system may refuse. oneTBB ends the process when that happens,
+// and std::thread cannot be given a small stack, which matters under `ulimit -v`.
+#pragma once
+
+#include <pthread.h>
+
+#include <functional>
+#include <memory>
+
+namespace briljit {
+
+class SystemThread {
+ public:
+  // Null if the system refused; errno then says why.
+  static std::unique_ptr<SystemThread> start(std::function<void()> body);
+  SystemThread(const SystemThread&) = delete;
+  SystemThread& operator=(const SystemThread&) = delete;
+  // Waits for the body to end.
+  ~SystemThread();
+
+ private:
+  explicit SystemThread(std::function<void()> body) : body_(std::move(body)) {}
+
+  std::function<void()> body_;
+  pthread_t thread_{};
+  bool started_ = false;
+};
+
+}  // namespace briljit

@@ -1,0 +1,42 @@
+// What a back end gives for one function: bytes that can be placed anywhere, and tables about them.
+#pragma once
+
+#include "jit/environment.h"
+
+namespace briljit::jit {
+
+struct MachineCode {
+  // A place from which the code calls a function, a service or a helper.
+  struct Call {
+    uint32_t return_offset;
+    SiteId site;
+    bool framed;
+    Fault fault;  // These two are for Helper::fail.
+    int64_t detail;
+  };
+  // A call that is to lead to a function; see target::link_call().
+  struct Link {
+    uint32_t offset;
+    FunctionId callee;
+  };
+  struct Line {
+    uint32_t offset;
+    SiteId site;
+  };
+
+  std::vector<uint8_t> bytes;
+  std::vector<Call> calls;  // By offset.
+  std::vector<Link> links;
+  std::vector<Line> lines;
+  // Ranges in which the code holds something of its worker's, and must not be preempted.
+  std::vector<std::pair<uint32_t, uint32_t>> unsafe;
+  uint32_t checks_in_loops = 0;
+  std::string listing;  // Only if asked for.
+};
+
+// Lowers an optimised function, allocates its registers, and has the back end emit it.
+// `is_compiled` says which callees need not be told apart when they are called.
+MachineCode generate_code(const Environment& environment, Function& function,
+                          const std::function<bool(FunctionId)>& is_compiled);
+
+}  // namespace briljit::jit

@@ -1,0 +1,331 @@
+// The compiler's SSA form. Values are words, floats or vectors; a Bril pointer is two words, and
+// every run-time check is an instruction that passes can move or remove.
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string>
+#include <unordered_map>
+
+#include "base/graph.h"
+#include "base/small_vector.h"
+#include "base/stable_vector.h"
+#include "frontend/bytecode.h"
+#include "jit/context.h"
+
+namespace briljit::jit {
+
+using Value = Id<struct ValueTag>;
+using BlockId = Id<struct BlockTag>;
+using SiteId = Id<struct SiteTag>;
+// Nearly every list of operands or edges is this short.
+using Arguments = SmallVector<Value>;
+using Edges = SmallVector<BlockId>;
+using bytecode::FunctionId;
+namespace effect = bytecode::effect;
+
+// X(name, placement). A `pure` instruction can run anywhere that its arguments exist; a `fixed` one
+// may be dropped if unused, but not moved freely; a `kept` one must run. `#` is Inst::number.
+//
+// These are gone before a back end sees the function. jit/lower/ spells out most of them.
+#define IR_ABSTRACT_OPS(X)                                                                 \
+  X(constant, pure) /* In no block. */                                                     \
+  X(phi, fixed)                                                                            \
+  X(get_variable, fixed) /* These two exist only until promote_variables(). */             \
+  X(set_variable, kept)                                                                    \
+  X(pin, fixed)            /* (x, y): x, which is a reference only if y passed a check. */ \
+  X(cells, pure)           /* (reference) */                                               \
+  X(length, fixed)         /* (reference, cells) */                                        \
+  X(cell_type, fixed)      /* (cells) */                                                   \
+  X(is_initialized, fixed) /* (cells, length): all of them, as far as is known. */         \
+  X(note_pattern, kept)    /* As a store, ahead of one that may write `uninitialized`. */  \
+  X(alloc, kept)           /* (length) of cell kind #. */                                  \
+  X(release, kept)         /* (reference, cells) */                                        \
+  X(count, kept)                                                                           \
+  X(call_cont, kept)                                                                       \
+  X(spawn, kept)                                                                           \
+  X(claim, kept)   /* (handle, record): the handle if the joiner may run function #. */    \
+  X(recycle, kept) /* (record) */
+
+// A back end emits these. None of them knows the layout of the heap or of a thread.
+#define IR_MACHINE_OPS(X)                                                                         \
+  X(parameter, fixed) /* Word # of the arguments. */                                              \
+  X(add, pure)                                                                                    \
+  X(sub, pure)                                                                                    \
+  X(mul, pure)                                                                                    \
+  X(mul_high, pure)                                                                               \
+  X(div, fixed) /* A check for zero comes first. */                                               \
+  X(rem, fixed)                                                                                   \
+  X(bit_and, pure)                                                                                \
+  X(bit_or, pure)                                                                                 \
+  X(bit_xor, pure)                                                                                \
+  X(shl, pure)                                                                                    \
+  X(sar, pure)                                                                                    \
+  X(shr, pure)                                                                                    \
+  X(excess, pure) /* (x, y): x - y if x is above y, or else 0. */                                 \
+  X(fadd, pure)                                                                                   \
+  X(fsub, pure)                                                                                   \
+  X(fmul, pure)                                                                                   \
+  X(fdiv, pure)                                                                                   \
+  X(cast, pure) /* The same bits, as the other of word and real. */                               \
+  X(compare, pure)                                                                                \
+  X(select, pure)        /* (left, right, if true, if false) */                                   \
+  X(check, kept)         /* Fails unless its condition holds. */                                  \
+  X(load, fixed)         /* (base, index), # bytes further. */                                    \
+  X(store, kept)         /* (base, index, value) */                                               \
+  X(atomic_load, kept)   /* These four are sequentially consistent. */                            \
+  X(atomic_store, kept)  /* (base, index, value) */                                               \
+  X(atomic_add, kept)    /* (base, index, value) */                                               \
+  X(atomic_swap, kept)   /* (base, index, expected, value) */                                     \
+  X(peek, fixed)         /* (address), # bytes further: the VM's own memory. */                   \
+  X(poke, kept)          /* (address, value) */                                                   \
+  X(peek_context, fixed) /* The same for field # of the running worker's Context. */              \
+  X(poke_context, kept)  /* (value) */                                                            \
+  X(context_address, fixed)                                                                       \
+  X(frame_address, fixed)                                                                         \
+  X(frame_record, fixed) /* The address of # bytes at the very bottom of the frame. */            \
+  X(call, kept)                                                                                   \
+  X(service, kept)                                                                                \
+  X(result, fixed) /* (call): its word #. Follows the call directly. */                           \
+  X(helper, kept)  /* (its arguments) */                                                          \
+  X(consult, kept) /* (base, index, left, right): if they compare, gives the cell to a helper. */ \
+  X(broadcast, pure)                                                                              \
+  X(ramp, pure) /* The vector 0, #, 2#... */                                                      \
+  X(sum_lanes, pure)                                                                              \
+  X(match_lanes, pure) /* Marks the lanes that hold #. */                                         \
+  X(jump, kept)                                                                                   \
+  X(branch, kept) /* To the first successor if its condition holds. */                            \
+  X(ret, kept)                                                                                    \
+  X(unwind, kept) /* (frame, parked stack, three results): returns from another frame's call. */  \
+  X(unreachable, kept)
+
+#define IR_OPS(X) IR_ABSTRACT_OPS(X) IR_MACHINE_OPS(X)
+
+enum class Op : uint8_t {
+#define X(name, placement) name,
+  IR_OPS(X)
+#undef X
+};
+
+// The tests below rely on these runs of the tables.
+static_assert(are_consecutive({Op::add, Op::sub, Op::mul, Op::mul_high, Op::div, Op::rem,
+                               Op::bit_and, Op::bit_or, Op::bit_xor, Op::shl, Op::sar, Op::shr,
+                               Op::excess}));
+static_assert(are_consecutive({Op::fadd, Op::fsub, Op::fmul, Op::fdiv}));
+static_assert(are_consecutive({Op::load, Op::store, Op::atomic_load, Op::atomic_store,
+                               Op::atomic_add, Op::atomic_swap}));
+static_assert(are_consecutive({Op::jump, Op::branch, Op::ret, Op::unwind, Op::unreachable}));
+
+constexpr bool is_linear(Op op) {
+  return op >= Op::add && op <= Op::mul;
+}
+constexpr bool is_word_arithmetic(Op op) {
+  return op >= Op::add && op <= Op::excess;
+}
+constexpr bool is_float_arithmetic(Op op) {
+  return op >= Op::fadd && op <= Op::fdiv;
+}
+constexpr bool is_plain_access(Op op) {
+  return op == Op::load || op == Op::store || op == Op::note_pattern;
+}
+constexpr bool is_atomic_access(Op op) {
+  return op >= Op::atomic_load && op <= Op::atomic_swap;
+}
+constexpr bool is_terminator(Op op) {
+  return op >= Op::jump && op <= Op::unreachable;
+}
+
+enum class Kind : uint8_t { none, word, real, vector };
+
+// Tables are indexed by these, and each condition is followed by its negation. `any` and `no` test
+// the lanes of a vector.
+enum class Cond : uint8_t {
+  eq,
+  ne,
+  lt,
+  ge,
+  le,
+  gt,
+  below,
+  above_eq,
+  below_eq,
+  above,
+  feq,
+  not_feq,
+  flt,
+  not_flt,
+  fle,
+  not_fle,
+  any,
+  no
+};
+
+static_assert(Cond::eq == Cond{} &&
+              are_consecutive({Cond::eq, Cond::ne, Cond::lt, Cond::ge, Cond::le, Cond::gt,
+                               Cond::below, Cond::above_eq, Cond::below_eq, Cond::above, Cond::feq,
+                               Cond::not_feq, Cond::flt, Cond::not_flt, Cond::fle, Cond::not_fle,
+                               Cond::any, Cond::no}));
+
+constexpr bool is_negation(Cond cond) {
+  return static_cast<int>(cond) % 2 == 1;
+}
+constexpr Cond negated(Cond cond) {
+  return static_cast<Cond>(static_cast<uint8_t>(cond) ^ 1U);
+}
+constexpr bool orders_signed(Cond cond) {
+  return cond >= Cond::lt && cond <= Cond::gt;
+}
+constexpr bool compares_words(Cond cond) {
+  return cond < Cond::feq;
+}
+// The same test of words with its operands exchanged.
+Cond swapped(Cond cond);
+bool evaluate(Cond cond, int64_t left, int64_t right);
+
+struct Condition {
+  Cond cond;
+  Value left, right;
+
+  bool operator==(const Condition&) const = default;
+};
+
+// A Bril instruction, and the calls that it was inlined through.
+struct Site {
+  FunctionId function;
+  uint32_t origin;
+  SiteId caller{};
+  bool starts_thread = false;  // It is a join that runs its thread as a call.
+};
+
+struct Inst {
+  Op op = Op::constant;
+  Kind kind = Kind::none;
+  Arguments args{};
+  int64_t number = 0;
+  Cond cond = Cond::eq;
+  Shape shape = Shape::word;  // Of the cell that is accessed.
+  Fault fault = Fault::complaint;
+  bool checked = false;  // A load that fails on an uninitialized cell.
+  uint16_t effects = effect::none;
+  BlockId block{};
+  SiteId site{};
+  // The rest is for lowered code.
+  Helper helper = Helper::fail;
+  uint8_t bytes = 8;     // Of a peek or poke.
+  bool ordered = false;  // A peek acquires; a poke releases.
+  // From the end of the instruction before until this one's end, the code holds something of its
+  // worker's, and must not be preempted.
+  bool holds_worker = false;
+
+  bool is_pure() const;
+  bool is_kept() const;
+  bool is_call() const { return op == Op::call || op == Op::call_cont || op == Op::service; }
+  bool is_access() const { return is_plain_access(op) || is_atomic_access(op); }
+  int scale() const { return shape == Shape::boolean ? 1 : 8; }
+  Condition condition() const { return {cond, args[0], args[1]}; }
+  void set_condition(Condition condition);
+};
+
+// Guesses at a branch's probability, for branches that the compiler itself adds.
+namespace odds {
+constexpr float certain = 0.9999F;  // Short of a fault, or of a case that hardly occurs.
+constexpr float likely = 0.98F;
+constexpr float fair = 0.65F;
+constexpr float even = 0.5F;
+}  // namespace odds
+
+// No two edges join the same pair of blocks.
+struct Block {
+  std::vector<Value> phis;   // With one argument for each predecessor.
+  std::vector<Value> insts;  // The last one is a terminator.
+  Edges preds, succs;
+  float probability = odds::even;  // That a branch goes to its first successor.
+  float samples = 0;               // How many observations that rests on.
+  bool is_fallback = false;        // It heads a loop that runs only when a faster copy cannot.
+  double frequency = 0;            // Runs for each run of the function; see estimate_frequencies().
+  // Its probable index among each successor's predecessors.
+  std::array<uint32_t, 2> edge_hints{};
+
+  bool removed() const { return insts.empty(); }
+};
+
+class Function {
+ public:
+  Inst& operator[](Value value) { return insts_[value]; }
+  const Inst& operator[](Value value) const { return insts_[value]; }
+  Block& operator[](BlockId block) { return blocks_[block]; }
+  const Block& operator[](BlockId block) const { return blocks_[block]; }
+  size_t value_count() const { return insts_.size(); }
+  size_t block_count() const { return blocks_.size(); }
+  // The blocks that have not been removed. The first is the entry, which has no predecessor.
+  std::vector<BlockId> blocks() const;
+  // Instructions that will become machine code.
+  size_t size() const;
+  Inst& terminator(BlockId block) { return insts_[blocks_[block].insts.back()]; }
+  const Inst& terminator(BlockId block) const { return insts_[blocks_[block].insts.back()]; }
+
+  Value constant(int64_t bits, Kind kind = Kind::word);
+  bool is_constant(Value value) const { return insts_[value].op == Op::constant; }
+  std::optional<int64_t> constant_of(Value value) const {
+    return is_constant(value) ? std::optional(insts_[value].number) : std::nullopt;
+  }
+
+  // Adds an instruction without listing it in its block.
+  Value create(BlockId block, Inst inst);
+  Value append(BlockId block, Inst inst);
+  Value insert_before_end(BlockId block, Inst inst);
+  Value add_phi(BlockId block, Kind kind, Arguments args);
+  BlockId add_block();
+  int64_t add_variable(Kind kind);
+  SiteId add_site(Site site);
+
+  // Replaced instructions stay listed, and their users unchanged, until apply_replacements().
+  void replace(Value old, Value with) {
+    replacements_[old] = with;
+    has_replacements_ = true;
+  }
+  bool is_replaced(Value value) const { return replacements_[value].valid(); }
+  Value resolve(Value value);
+  void resolve_args(Inst& inst);
+  void apply_replacements();
+
+  size_t pred_index(BlockId block, BlockId pred);
+  void set_pred(BlockId block, size_t index, BlockId pred);
+  // The caller extends the target's phis.
+  void add_edge(BlockId from, BlockId to);
+  void end_with_jump(BlockId from, BlockId to);
+  void end_with_branch(BlockId from, Condition condition, BlockId if_true, BlockId if_false,
+                       float probability);
+  void remove_pred(BlockId block, size_t index);
+  // Makes a branch a jump to one of its successors.
+  void keep_only_successor(BlockId block, size_t index);
+  void remove_successors(BlockId block);
+  // Gives `to` the successors of `from`, and their phi arguments.
+  void move_successors(BlockId from, BlockId to);
+  // Puts a new block on the edge from a block's predecessor.
+  BlockId split_edge(BlockId block, size_t index);
+
+  Graph graph() const;
+  // For each block, whether one or more edges lead to it from `from`.
+  std::vector<bool> reached_from(BlockId from) const;
+
+  std::vector<Kind> variables;
+  std::vector<Site> sites;
+  SiteId entry_site;
+
+ private:
+  StableVector<Inst> insts_;
+  StableVector<Block> blocks_;
+  std::vector<Value> replacements_;
+  bool has_replacements_ = false;  // That have not been applied.
+  std::array<std::unordered_map<int64_t, Value>, 2> constants_;
+};
+
+constexpr BlockId entry_block{0};
+
+std::string to_string(const Function& function);
+std::string to_string(const Function& function, Value value);
+// What is wrong with the function, or nothing.
+std::string verify(const Function& function);
+
+}  // namespace briljit::jit

@@ -1,0 +1,105 @@
+// The validity check that runs between passes in debug builds and under --verify-ir.
+#include <algorithm>
+
+#include "base/strings.h"
+#include "jit/ir/ir.h"
+
+namespace briljit::jit {
+namespace {
+
+class Verifier {
+ public:
+  explicit Verifier(const Function& function)
+      : function_(function),
+        graph_(function.graph()),
+        positions_(function.value_count(), no_index) {}
+
+  std::string run() {
+    if (!function_[entry_block].preds.empty())
+      return "the entry has a predecessor";
+    for (const BlockId id : function_.blocks()) {
+      uint32_t position = 0;
+      for (const auto* list : {&function_[id].phis, &function_[id].insts}) {
+        for (const Value value : *list) {
+          if (std::exchange(positions_[value], position++) != no_index)
+            return about(value, "is listed twice");
+          if (function_[value].block != id)
+            return about(value, "is listed in another block than its own");
+          if ((function_[value].op == Op::phi) != (list == &function_[id].phis))
+            return about(value, "is in the wrong list");
+        }
+      }
+    }
+    for (const uint32_t id : graph_.order())
+      if (std::string fault = check_block(BlockId(id)); !fault.empty())
+        return fault;
+    return "";
+  }
+
+ private:
+  std::string about(Value value, std::string_view what) const {
+    return fmt::format("`{}` {}", to_string(function_, value), what);
+  }
+
+  bool available(Value value, BlockId block, uint32_t position) const {
+    const Inst& inst = function_[value];
+    if (inst.op == Op::constant || !graph_.reachable(block))
+      return true;
+    if (positions_[value] == no_index || function_.is_replaced(value))
+      return false;
+    return inst.block == block ? positions_[value] < position : graph_.dominates(inst.block, block);
+  }
+
+  std::string check_block(BlockId id) const {
+    const Block& block = function_[id];
+    if (block.removed())
+      return "a removed block is reachable";
+    const Op last = function_.terminator(id).op;
+    const auto listed = graph_.successors(id);
+    if (block.succs.size() != (last == Op::branch ? 2U
+                               : last == Op::jump ? 1U
+                                                  : 0U) ||
+        listed.size() != block.succs.size() ||
+        !std::is_permutation(listed.begin(), listed.end(), block.succs.begin()) ||
+        (last == Op::branch && listed[0] == listed[1]))
+      return about(block.insts.back(), "disagrees with its edges");
+    for (const Value phi : block.phis) {
+      const Inst& inst = function_[phi];
+      if (inst.args.size() != block.preds.size())
+        return about(phi, "lacks an argument for each predecessor");
+      for (size_t i = 0; i < inst.args.size(); ++i)
+        if (!available(inst.args[i], block.preds[i], no_index) ||
+            function_[inst.args[i]].kind != inst.kind)
+          return about(phi, "has a bad argument");
+    }
+    for (size_t i = 0; i < block.insts.size(); ++i) {
+      const Value value = block.insts[i];
+      const Inst& inst = function_[value];
+      if (is_terminator(inst.op) != (i + 1 == block.insts.size()))
+        return about(value, "is misplaced");
+      if (inst.op == Op::result && (i == 0 || (block.insts[i - 1] != inst.args[0] &&
+                                               function_[block.insts[i - 1]].op != Op::result)))
+        return about(value, "does not follow its call");
+      for (const Value arg : inst.args) {
+        if (!available(arg, id, positions_[value]))
+          return about(value, "uses a value that does not dominate it");
+        if ((is_word_arithmetic(inst.op) || is_float_arithmetic(inst.op)) &&
+            function_[arg].kind != inst.kind)
+          return about(value, "mixes kinds");
+      }
+    }
+    return "";
+  }
+
+  const Function& function_;
+  Graph graph_;
+  std::vector<uint32_t> positions_;
+};
+
+}  // namespace
+
+std::string verify(const Function& function) {
+  return Verifier(function).run();
+}
+
+}  // namespace briljit::jit

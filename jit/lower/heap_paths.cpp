@@ -1,0 +1,195 @@
+// Accesses, `alloc` and `free`. heap/layout.h explains the bits.
+#include "jit/lower/lowering.h"
+
+namespace briljit::jit {
+namespace {
+
+// Up to this many cells are marked as uninitialized one by one, without a loop.
+constexpr int64_t max_unrolled_fill = 8;
+
+}  // namespace
+
+Value Lowering::cells_of(Value reference) {
+  constexpr int generation_bits = 64 - heap::generation_shift;
+  if (const auto known = new_cells_.find(reference); known != new_cells_.end())
+    return known->second;
+  return make(Op::shr, make(Op::shl, reference, generation_bits),
+              generation_bits - heap::address_shift);
+}
+
+Value Lowering::lower_is_initialized(const Inst& inst) {
+  const Value cells = inst.args[0];
+  const Value length = inst.args[1];
+  Merge done{function_.add_block()};
+  const BlockId no = function_.add_block();
+  const BlockId behind = function_.add_block();
+  require({Cond::above, length, constant(heap::largest_linear / inst.scale())}, no, odds::likely);
+  const Value mark = peek(cells, heap::mark_offset);
+  require({Cond::above_eq, mark, length}, behind, odds::likely);
+  leave(done, {constant(1)});
+  // The helper is needed only if the cell at the mark has been stored to since the last look.
+  start(behind);
+  const Value cell =
+      place({.op = Op::load, .kind = Kind::word, .args = {cells, mark}, .shape = inst.shape});
+  require(inst.shape == Shape::boolean ? Condition{Cond::below, cell, constant(2)}
+                                       : Condition{Cond::ne, cell, constant(heap::uninitialized)},
+          no, odds::even);
+  leave(done, {call_helper(Helper::advance_mark, {cells, length})});
+  start(no);
+  leave(done, {constant(0)});
+  return finish(done)[0];
+}
+
+void Lowering::consult(const Inst& access, Helper helper, Condition condition) {
+  place({.op = Op::consult,
+         .args = {access.args[0], access.args[1], condition.left, condition.right},
+         .number = access.number,
+         .cond = condition.cond,
+         .shape = access.shape,
+         .helper = helper});
+}
+
+void Lowering::lower_checked_load(Value load) {
+  Inst& inst = function_[load];
+  inst.checked = false;
+  keep(load);
+  if (inst.shape == Shape::boolean)
+    return consult(inst, Helper::pattern_loaded, {Cond::above, load, constant(1)});
+  // Loading a float again, as a word, is cheaper than moving it.
+  Inst bits = inst;
+  bits.kind = Kind::word;
+  consult(inst, Helper::pattern_loaded,
+          {Cond::eq, inst.kind == Kind::word ? load : place(bits), constant(heap::uninitialized)});
+}
+
+void Lowering::lower_note_pattern(const Inst& inst) {
+  const Value value = inst.args[2];
+  const Value bits =
+      function_[value].kind == Kind::word ? value : make({Op::cast, Kind::word, {value}});
+  consult(inst, Helper::pattern_stored, {Cond::eq, bits, constant(heap::uninitialized)});
+}
+
+// vm::confirm_initialized() explains why the context names the cell meanwhile.
+void Lowering::lower_checked_add(Value add) {
+  Inst& inst = function_[add];
+  inst.checked = false;
+  poke_context(
+      CONTEXT_OFFSET(adding_to),
+      make(Op::add, make(Op::add, inst.args[0], make(Op::mul, inst.args[1], 8)), inst.number));
+  hold_worker();
+  keep(add);
+  consult(inst, Helper::pattern_stored,
+          {Cond::eq, make(Op::add, add, inst.args[2]), constant(heap::uninitialized)});
+  poke_context(CONTEXT_OFFSET(adding_to), constant(0));
+  let_go();
+}
+
+Value Lowering::lower_alloc(const Inst& inst) {
+  const Value length = inst.args[0];
+  const Shape shape = environment_.program.types.shape(environment_.module.cell_types[inst.number]);
+  const auto longest = static_cast<int64_t>(heap::largest_linear / cell_bytes(shape));
+  const auto call_allocate = [&] {
+    return call_helper(Helper::allocate, {constant(inst.number), length});
+  };
+  const std::optional<int64_t> known = function_.constant_of(length);
+  if (known && (*known < 1 || *known > longest))
+    return call_allocate();
+  Merge done{function_.add_block()};
+  const BlockId slow = function_.add_block();
+  if (!known)
+    require({Cond::below, make(Op::add, length, -1), constant(longest)}, slow, odds::likely);
+  // The size classes grow by 16 bytes, and so do the places of their lists.
+  static_assert(sizeof(heap::FreeList) == 16 && heap::slot_bytes(1) == 32 &&
+                heap::size_class(9) == 1);
+  const Value class_offset =
+      make(Op::bit_and, make(Op::add, make(Op::mul, length, cell_bytes(shape)), 7), -16);
+  Value lists = peek_context(CONTEXT_OFFSET(heap.free_lists));
+  hold_worker();
+  auto list = static_cast<int64_t>(sizeof(heap::FreeList) * heap::size_classes * inst.number);
+  if (known)
+    list += function_[class_offset].number;
+  else
+    lists = make(Op::add, lists, class_offset);
+  const Value slot = peek(lists, list);
+  require({Cond::ne, slot, constant(0)}, slow);
+  const Value cells = make(Op::shl, slot, heap::address_shift);
+  const Value header = header_of(cells);
+  const Value next = make(Op::bit_and, header, heap::address_mask);
+  poke(lists, list, next);
+  let_go();
+  const Value reference = make(Op::add, make(Op::sub, make(Op::add, header, slot), next),
+                               -int64_t{heap::generation_step});
+  poke(cells, heap::header_offset, place({Op::add, Kind::word, {reference, length}}));
+  fill(cells, length, shape);
+  leave(done, {reference, cells});
+  start(slow);
+  const Value given = call_allocate();
+  leave(done, {given, cells_of(given)});
+  const Arguments phis = finish(done);
+  new_cells_[phis[0]] = phis[1];
+  return phis[0];
+}
+
+// Only the word that loads test is written. A slot has room for whole words of bools.
+void Lowering::fill(Value cells, Value length, Shape shape) {
+  const int64_t stride = int64_t{8} * word_count(shape);
+  const int64_t tested = int64_t{8} * tested_word(shape);
+  const Value pattern = constant(heap::uninitialized);
+  const Value count = shape == Shape::boolean ? make(Op::shr, make(Op::add, length, 7), 3) : length;
+  if (const auto known = function_.constant_of(count); known && *known <= max_unrolled_fill) {
+    for (int64_t i = 0; i < *known; ++i)
+      poke(cells, i * stride + tested, pattern);
+    return;
+  }
+  const Value end = make(Op::add, cells, make(Op::mul, count, stride));
+  const BlockId loop = function_.add_block();
+  const BlockId filled = function_.add_block();
+  jump(loop);
+  start(loop);
+  const Value at = function_.add_phi(loop, Kind::word, {cells});
+  poke(at, tested, pattern);
+  const Value next = make(Op::add, at, stride);
+  function_[at].args.push_back(next);
+  function_.end_with_branch(loop, {Cond::ne, next, end}, loop, filled, odds::fair);
+  start(filled);
+}
+
+void Lowering::lower_release(const Inst& inst) {
+  const Value reference = inst.args[0];
+  const Value cells = inst.args[1];
+  Merge done{function_.add_block()};
+  const BlockId foreign = function_.add_block();
+  const BlockId slow = function_.add_block();
+  const BlockId push = function_.add_block();
+  const Value generation = make(Op::shr, reference, heap::generation_shift);
+  require({Cond::ne, generation, constant(0)}, slow);
+  const Value page = page_of(cells);
+  const Value own_heap = context_address(CONTEXT_OFFSET(heap));
+  hold_worker();
+  require({Cond::eq, own_heap, peek(page, offsetof(heap::Page, owner))}, foreign, odds::likely);
+  const Value own_list = peek(page, offsetof(heap::Page, free_list));
+  jump(push);
+  // A slot of another worker's page joins this worker's list while that has room.
+  start(foreign, true);
+  require({Cond::ne, peek(page, offsetof(heap::Page, owner)), constant(0)}, slow, odds::even);
+  const Value bin = peek(page, offsetof(heap::Page, bin), sizeof(heap::Page::bin));
+  const Value adopting = make(Op::add, peek_context(CONTEXT_OFFSET(heap.free_lists)),
+                              make(Op::mul, bin, sizeof(heap::FreeList)));
+  const Value room = peek(adopting, offsetof(heap::FreeList, room));
+  require({Cond::gt, room, constant(0)}, slow, odds::likely);
+  poke(adopting, offsetof(heap::FreeList, room), make(Op::add, room, -1));
+  jump(push);
+  start(push, true);
+  const Value list = function_.add_phi(push, Kind::word, {own_list, adopting});
+  const Value older = make(Op::shl, make(Op::add, generation, -1), heap::generation_shift);
+  poke(cells, heap::header_offset,
+       make(Op::add, older, peek(list, offsetof(heap::FreeList, first))));
+  poke(list, offsetof(heap::FreeList, first), make(Op::shr, cells, heap::address_shift));
+  leave(done);
+  start(slow);
+  call_helper(Helper::free, {reference});
+  leave(done);
+  finish(done);
+}
+
+}  // namespace briljit::jit

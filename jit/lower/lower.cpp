@@ -1,0 +1,166 @@
+#include "jit/lower/lower.h"
+
+#include "jit/lower/lowering.h"
+#include "jit/passes/passes.h"
+
+namespace briljit::jit {
+
+void Lowering::run() {
+  // Definitions come before their uses, so that each use sees what its operands have become.
+  const Graph graph = function_.graph();
+  for (const uint32_t block : graph.order())
+    lower_block(BlockId(block));
+  function_.apply_replacements();
+  remove_dead_code(function_);
+}
+
+void Lowering::lower_block(BlockId block) {
+  const std::vector<Value> insts = std::exchange(function_[block].insts, {});
+  const Edges succs = std::exchange(function_[block].succs, {});
+  const float probability = function_[block].probability;
+  start(block);
+  for (size_t i = 0; i < insts.size(); ++i) {
+    Inst& inst = function_[insts[i]];
+    function_.resolve_args(inst);
+    site_ = inst.site;
+    size_t results = 0;
+    while (inst.is_call() && function_[insts[i + 1 + results]].op == Op::result)
+      ++results;
+    i += lower_inst(insts[i], std::span(insts).subspan(i + 1, results));
+  }
+  function_[block_].succs = succs;
+  function_[block_].probability = probability;
+  for (const BlockId succ : succs)
+    function_.set_pred(succ, function_.pred_index(succ, block), block_);
+}
+
+size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
+  using bytecode::Service;
+  const Inst& inst = function_[value];
+  const auto is_service = [&](Service service) {
+    return inst.op == Op::service && static_cast<Service>(inst.number) == service;
+  };
+  if (is_service(Service::take) || is_service(Service::put)) {
+    lower_mvar_access(value, results);
+    return results.size();
+  }
+  if (is_service(Service::throw_to))
+    lower_throw(value);
+  // clang-format off
+  switch (inst.op) {
+    case Op::cells: function_.replace(value, cells_of(inst.args[0])); break;
+    case Op::length: function_.replace(value, make(Op::excess, header_of(inst.args[1]), inst.args[0])); break;
+    case Op::cell_type: function_.replace(value, peek(page_of(inst.args[0]), offsetof(heap::Page, tag))); break;
+    case Op::is_initialized: function_.replace(value, lower_is_initialized(inst)); break;
+    case Op::note_pattern: lower_note_pattern(inst); break;
+    case Op::alloc: function_.replace(value, lower_alloc(inst)); break;
+    case Op::release: lower_release(inst); break;
+    case Op::count: lower_count(inst); break;
+    case Op::call_cont: lower_call_cont(value, results); return results.size();
+    case Op::spawn: function_.replace(value, lower_spawn(inst)); break;
+    case Op::claim: function_.replace(value, lower_claim(inst)); break;
+    case Op::recycle: lower_recycle(inst); break;
+    case Op::constant: case Op::phi: case Op::get_variable: case Op::set_variable: case Op::pin:
+      BRILJIT_UNREACHABLE("the passes leave no such instruction in a block");
+#define X(name, placement) case Op::name:
+    IR_MACHINE_OPS(X)
+#undef X
+      if (!inst.checked)
+        keep(value);
+      else if (inst.op == Op::atomic_add)
+        lower_checked_add(value);
+      else
+        lower_checked_load(value);
+  }
+  // clang-format on
+  return 0;
+}
+
+Value Lowering::place(Inst inst) {
+  inst.site = site_;
+  inst.holds_worker = holds_worker_;
+  return function_.append(block_, std::move(inst));
+}
+
+void Lowering::keep(Value value) {
+  function_[value].block = block_;
+  function_[value].holds_worker = holds_worker_;
+  function_[block_].insts.push_back(value);
+}
+
+Value Lowering::peek(Value address, int64_t offset, uint8_t bytes) {
+  return place(
+      {.op = Op::peek, .kind = Kind::word, .args = {address}, .number = offset, .bytes = bytes});
+}
+
+void Lowering::poke(Value address, int64_t offset, Value value, uint8_t bytes) {
+  place({.op = Op::poke, .args = {address, value}, .number = offset, .bytes = bytes});
+}
+
+void Lowering::publish(Value address, int64_t offset, Value value) {
+  place({.op = Op::poke, .args = {address, value}, .number = offset, .ordered = true});
+}
+
+Value Lowering::peek_context(int64_t offset, uint8_t bytes) {
+  return place({.op = Op::peek_context, .kind = Kind::word, .number = offset, .bytes = bytes});
+}
+
+void Lowering::poke_context(int64_t offset, Value value) {
+  place({.op = Op::poke_context, .args = {value}, .number = offset});
+}
+
+Value Lowering::context_address(int64_t offset) {
+  return place({Op::context_address, Kind::word, {}, offset});
+}
+
+Value Lowering::swap_if(Value address, int64_t offset, Value expected, Value value) {
+  return place({Op::atomic_swap, Kind::word, {address, constant(0), expected, value}, offset});
+}
+
+Value Lowering::call_helper(Helper helper, Arguments args) {
+  const Value result =
+      place({.op = Op::helper, .kind = Kind::word, .args = std::move(args), .helper = helper});
+  let_go();
+  return result;
+}
+
+void Lowering::start(BlockId block, bool holds_worker) {
+  block_ = block;
+  holds_worker_ = holds_worker;
+}
+
+void Lowering::require(Condition condition, BlockId otherwise, float probability) {
+  const BlockId next = function_.add_block();
+  function_.end_with_branch(block_, condition, next, otherwise, probability);
+  function_.terminator(block_).holds_worker = holds_worker_;
+  block_ = next;
+}
+
+void Lowering::jump(BlockId target) {
+  function_.end_with_jump(block_, target);
+  function_.terminator(block_).holds_worker = holds_worker_;
+}
+
+void Lowering::leave(Merge& merge, Arguments words) {
+  let_go();
+  jump(merge.block);
+  merge.words.push_back(std::move(words));
+}
+
+Arguments Lowering::finish(const Merge& merge) {
+  start(merge.block);
+  Arguments phis;
+  for (size_t i = 0; i < merge.words[0].size(); ++i) {
+    Arguments args;
+    for (const Arguments& words : merge.words)
+      args.push_back(words[i]);
+    phis.push_back(args.size() == 1 ? args[0] : function_.add_phi(block_, Kind::word, args));
+  }
+  return phis;
+}
+
+void lower(Function& function, const Environment& environment) {
+  Lowering(function, environment).run();
+}
+
+}  // namespace briljit::jit

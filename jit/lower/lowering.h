@@ -1,0 +1,83 @@
+// The writer behind lower(). lower.cpp has the walk and the tools, heap_paths.cpp the accesses,
+// `alloc` and `free`, and thread_paths.cpp spawns, joins, MVars and continuations.
+#pragma once
+
+#include "jit/environment.h"
+#include "jit/ir/folder.h"
+
+namespace briljit::jit {
+
+// Where a field lies in the Context.
+#define CONTEXT_OFFSET(field) static_cast<int64_t>(offsetof(Context, field))
+
+class Lowering final : Folder {
+ public:
+  Lowering(Function& function, const Environment& environment)
+      : Folder(function), environment_(environment) {}
+
+  void run();
+
+ private:
+  // The place where the ways through one operation meet again, and what each brings.
+  struct Merge {
+    BlockId block;
+    std::vector<Arguments> words{};
+  };
+
+  // lower.cpp
+  void lower_block(BlockId block);
+  // Returns how many of the results that follow the instruction it has dealt with.
+  size_t lower_inst(Value value, std::span<const Value> results);
+  Value place(Inst inst) override;
+  void keep(Value value);
+  Value peek(Value address, int64_t offset, uint8_t bytes = 8);
+  void poke(Value address, int64_t offset, Value value, uint8_t bytes = 8);
+  // A poke that makes the earlier ones visible to whoever reads it.
+  void publish(Value address, int64_t offset, Value value);
+  Value peek_context(int64_t offset, uint8_t bytes = 8);
+  void poke_context(int64_t offset, Value value);
+  Value context_address(int64_t offset);
+  // The word that was there.
+  Value swap_if(Value address, int64_t offset, Value expected, Value value);
+  Value call_helper(Helper helper, Arguments args = {});
+  // From the instruction just written, the worker must not change until let_go().
+  void hold_worker() { holds_worker_ = true; }
+  void let_go() { holds_worker_ = false; }
+  void start(BlockId block, bool holds_worker = false);
+  void require(Condition condition, BlockId otherwise, float probability = odds::certain);
+  void jump(BlockId target);
+  void leave(Merge& merge, Arguments words = {});
+  // Goes on at the merge, and returns a phi for each word.
+  Arguments finish(const Merge& merge);
+
+  // heap_paths.cpp
+  Value cells_of(Value reference);
+  Value header_of(Value cells) { return peek(cells, heap::header_offset); }
+  Value page_of(Value cells) { return make(Op::bit_and, cells, -int64_t{heap::page_bytes}); }
+  Value lower_is_initialized(const Inst& inst);
+  void consult(const Inst& access, Helper helper, Condition condition);
+  void lower_checked_load(Value load);
+  void lower_note_pattern(const Inst& inst);
+  void lower_checked_add(Value add);
+  Value lower_alloc(const Inst& inst);
+  void fill(Value cells, Value length, Shape shape);
+  void lower_release(const Inst& inst);
+
+  // thread_paths.cpp
+  void lower_count(const Inst& inst);
+  Value lower_spawn(const Inst& inst);
+  Value lower_claim(const Inst& inst);
+  void lower_recycle(const Inst& inst);
+  void lower_mvar_access(Value service, std::span<const Value> results);
+  void lower_throw(Value service);
+  void lower_call_cont(Value call, std::span<const Value> results);
+  Value atomic_depth();
+
+  const Environment& environment_;
+  BlockId block_;
+  SiteId site_;
+  bool holds_worker_ = false;
+  std::unordered_map<uint32_t, Value> new_cells_;  // Of the references that `alloc` gave.
+};
+
+}  // namespace briljit::jit

@@ -1,0 +1,194 @@
+#include "jit/pipeline.h"
+
+#include <map>
+
+#include "jit/analysis/loops.h"
+#include "jit/passes/passes.h"
+#include "jit/translate/builder.h"
+
+namespace briljit::jit {
+namespace {
+
+// A function larger than this gets only the passes that make it smaller.
+constexpr size_t huge_size = 20'000;
+constexpr size_t max_callee_bytecode = 700;
+constexpr size_t max_prepared_bytecode = 20'000;
+constexpr int max_inlining_depth = 8;
+
+// What must be true for a pass to be worth running.
+namespace need {
+enum : uint8_t {
+  nothing = 0,
+  recursion = 1,  // The function calls itself.
+  loops = 2,
+  memory = 4,
+  change = 8,      // One of the passes since the last with this need has changed something.
+  no_caller = 16,  // The function is not being prepared for inlining.
+};
+}
+
+class Callees;
+
+// A function on its way through the passes.
+struct Unit {
+  Function& function;
+  FunctionId id;
+  const Environment& environment;
+  Callees& callees;
+};
+
+struct Pass {
+  std::string_view name;
+  uint8_t needs;
+  bool (*run)(const Unit&);
+};
+
+// Builds and keeps the functions that one compilation may inline.
+class Callees {
+ public:
+  explicit Callees(const Environment& environment) : environment_(environment) {}
+
+  const Function* get(FunctionId id);
+  void exclude(FunctionId id) { prepared_[id]; }
+  bool is_preparing() const { return depth_ != 0; }
+
+ private:
+  const Environment& environment_;
+  // Empty while a function is being prepared, and for one that is not to be inlined.
+  std::map<uint32_t, std::optional<Function>> prepared_;
+  int depth_ = 0;
+  size_t total_size_ = 0;
+};
+
+#define PASS(needs, name, ...)                                                                    \
+  {                                                                                               \
+#name, needs, [](const Unit& unit) { return name(unit.function __VA_OPT__(, ) __VA_ARGS__); } \
+  }
+
+// What is worth doing before a function is inlined.
+// clang-format off
+constexpr Pass early_passes[] = {
+    PASS(need::recursion,                   thread_jumps),
+    PASS(need::recursion | need::no_caller, share_subproblems, unit.id, unit.environment.module),
+    PASS(need::recursion,                   loop_tail_calls, unit.id, unit.environment.options.max_stack),
+    PASS(need::nothing,                     inline_calls, [&](FunctionId id) { return unit.callees.get(id); }),
+};
+
+// Nothing is hoisted after vectorize_loops, so that vectors never live across a call to a helper.
+constexpr Pass late_passes[] = {
+    PASS(need::recursion,             inline_recursion, unit.id),
+    PASS(need::nothing,               thread_jumps),
+    PASS(need::change,                thread_jumps),
+    PASS(need::change,                thread_jumps),
+    PASS(need::loops,                 rotate_loops),
+    PASS(need::nothing,               split_conditions),
+    PASS(need::loops,                 thread_jumps),
+    PASS(need::memory,                forward_memory),
+    PASS(need::memory,                replace_allocations, unit.environment),
+    PASS(need::loops,                 hoist_invariants),
+    PASS(need::loops | need::memory,  forward_memory),
+    PASS(need::nothing,               convert_branches),
+    PASS(need::loops,                 evaluate_loops),
+    PASS(need::loops | need::change,  hoist_invariants),
+    PASS(need::loops,                 derive_sums),
+    PASS(need::loops,                 version_loops, false),
+    PASS(need::loops,                 version_loops, true),
+    PASS(need::loops | need::change,  hoist_invariants),
+    PASS(need::loops | need::memory,  forward_memory),
+    PASS(need::loops | need::memory,  vectorize_loops, unit.environment.options.lanes()),
+    PASS(need::loops | need::memory,  trust_marks),
+    PASS(need::loops | need::memory,  reduce_strength),
+    PASS(need::loops,                 unroll_loops),
+};
+// clang-format on
+
+#undef PASS
+
+void report(const Unit& unit, std::string_view pass) {
+  if (unit.callees.is_preparing())
+    unit.environment.verify(pass, unit.function);
+  else
+    unit.environment.after_pass(pass, unit.function);
+}
+
+// The needs that the function meets. Only an early pass can make it meet more.
+uint8_t survey(const Unit& unit) {
+  uint8_t met = unit.callees.is_preparing() ? need::nothing : need::no_caller;
+  for (const BlockId block : unit.function.blocks()) {
+    for (const Value value : unit.function[block].insts) {
+      const Inst& inst = unit.function[value];
+      met |= inst.op == Op::cells ? need::memory : need::nothing;
+      met |= inst.op == Op::call && inst.number == unit.id ? need::recursion : need::nothing;
+    }
+  }
+  return met;
+}
+
+void run_passes(const Unit& unit, std::span<const Pass> passes, uint8_t met) {
+  for (const Pass& pass : passes) {
+    const bool is_needed = (pass.needs & ~met) == 0;
+    met &= ~(pass.needs & need::change);
+    if (!is_needed || !pass.run(unit))
+      continue;
+    met |= need::change;
+    clean_flow(unit.function);
+    unit.environment.verify(pass.name, unit.function);
+    tidy(unit.function);
+    report(unit, pass.name);
+  }
+}
+
+void prepare(const Unit& unit) {
+  Function& function = unit.function;
+  promote_variables(function);
+  clean_flow(function);
+  if (function.size() <= 2 * huge_size)
+    tidy(function);
+  report(unit, "promote_variables");
+  weigh_branches(function);
+  if (function.size() <= huge_size)
+    run_passes(unit, early_passes, survey(unit));
+}
+
+const Function* Callees::get(FunctionId id) {
+  const size_t size = environment_.module.functions[id].code.size();
+  if (size > max_callee_bytecode)
+    return nullptr;
+  if (!prepared_.contains(id)) {
+    if (depth_ == max_inlining_depth || total_size_ > max_prepared_bytecode)
+      return nullptr;
+    exclude(id);
+    total_size_ += size;
+    Function function = build_function(environment_, id);
+    const Unit unit{function, id, environment_, *this};
+    ++depth_;
+    prepare(unit);
+    --depth_;
+    // A recursive function is better off compiled once, on its own.
+    if ((survey(unit) & need::recursion) == 0)
+      prepared_[id] = std::move(function);
+  }
+  std::optional<Function>& prepared = prepared_[id];
+  return prepared ? &*prepared : nullptr;
+}
+
+}  // namespace
+
+void optimize(Function& function, FunctionId id, const Environment& environment) {
+  Callees callees(environment);
+  const Unit unit{function, id, environment, callees};
+  if (id.valid())
+    callees.exclude(id);
+  prepare(unit);
+  if (function.size() <= huge_size)
+    run_passes(unit, late_passes,
+               survey(unit) | (Cfg(function).forest.loops().empty() ? need::nothing : need::loops));
+  clean_flow(function);
+  lower_divisions(function);
+  select_addresses(function);
+  remove_dead_code(function);
+  clean_flow(function);
+  report(unit, "lower_divisions, select_addresses");
+}
+
+}  // namespace briljit::jit

@@ -1,0 +1,92 @@
+// All that the rest of the compiler and the VM know about the machine. A back end is a folder that
+// has a machine.h with the constants, and defines the functions declared here.
+//
+// Compiled and interpreted frames share a fiber's stack, and each frame pointer addresses a
+// FrameLink. Whenever a fiber is in C++ or stopped, it is *parked*: its stack pointer addresses a
+// return slot that says where it goes on. A processor whose calls use a link register has its stubs
+// write that slot.
+#pragma once
+
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "frontend/bytecode.h"
+
+#ifdef __x86_64__
+#include "jit/x64/machine.h"
+#else
+#error "briljit has no back end for this processor"
+#endif
+
+namespace briljit::jit {
+
+class Function;
+struct Assignment;
+struct Cfg;
+struct Context;
+struct Environment;
+struct MachineCode;
+struct RegisterRules;
+enum class Exit : uint32_t;
+
+namespace target {
+
+// The best that this processor has.
+Isa host_isa();
+
+// Generating code. The function has been lowered, so it holds only the operations that ir.h lists
+// as a back end's. `is_compiled` says which callees need not be told apart when they are called.
+RegisterRules register_rules(const Function& function);
+MachineCode emit(const Environment& environment, const Function& function, const Cfg& cfg,
+                 const Assignment& assignment, const RegisterRules& rules,
+                 const std::function<bool(bytecode::FunctionId)>& is_compiled);
+// Where calls lead until their callee has code.
+std::vector<uint8_t> emit_call_bridge();
+
+// Installing code, which is written through another mapping than the one that runs it.
+// How far apart a call and its callee may be.
+size_t call_reach();
+// Makes what was just written safe for any worker to run.
+void publish_code(std::span<const uint8_t> code);
+// Points the call at `call` to `callee`, while other workers may be running it.
+void link_call(const uint8_t* call, uint8_t* writable_call, const uint8_t* callee);
+
+// Frames.
+struct FrameLink {
+  char* caller_frame;
+  const void* return_address;
+};
+
+inline const void*& return_address_at(char* parked) {
+  return reinterpret_cast<const void**>(parked + return_slot_bytes)[-1];
+}
+// The stack pointer of a fiber that is parked with its frames at and above `top`.
+inline char* park_below(void* top) {
+  return static_cast<char*>(top) - return_slot_bytes;
+}
+inline char* top_of(char* parked) {
+  return parked + return_slot_bytes;
+}
+// Where a parked function that has built no frame will return to.
+inline const void* return_address_of_frameless(char* parked) {
+  return return_address_at(top_of(parked));
+}
+
+// Running code.
+// Jumps to `code` on a fiber's stack, with the first arguments in their registers. On
+// Exit::returned and Exit::called they hold what the registers did.
+Exit enter(Context& context, const void* code, char* stack, char* frame);
+// Continues from Context::snapshot.
+Exit reenter(Context& context, char* stack, char* frame);
+
+// Return addresses that mark an interpreted caller, the bottom of a thread, and the link between
+// two stack segments.
+const void* interpreter_return_address();
+const void* thread_return_address();
+const void* segment_return_address();
+// Where a signal handler sends compiled code, after setting Snapshot::address.
+const void* interrupt_address();
+
+}  // namespace target
+}  // namespace briljit::jit

@@ -1,0 +1,181 @@
+#include "jit/translate/builder.h"
+
+#include <algorithm>
+
+#include "jit/translate/translator.h"
+
+namespace briljit::jit {
+namespace {
+
+using Opcode = bytecode::Op;
+using bytecode::Slot;
+
+class Builder {
+ public:
+  Builder(const Environment& environment, FunctionId id, Outline& outline)
+      : source_(environment.module.functions[id]),
+        counts_(environment.branch_counts(id)),
+        outline_(outline),
+        translator_(environment, id, function_) {
+    translator_.start_block(function_.add_block());
+  }
+
+  Function whole() {
+    std::vector<Value> parameters;
+    for (uint32_t i = 0; i < source_.parameter_words; ++i)
+      parameters.push_back(translator_.emit({Op::parameter, Kind::word, {}, i}));
+    for (uint32_t i = 0; i < source_.parameter_words; ++i)
+      translator_.write(i, parameters[i]);
+    return finish(0);
+  }
+
+  Function loop(uint32_t pc, const uint64_t* values, std::vector<Assumption>& assumptions) {
+    region_ = outline_.region(pc);
+    std::sort(region_.begin(), region_.end());
+    std::vector<Slot> used;
+    for (const uint32_t block : region_)
+      for (uint32_t at = outline_.start(block); at < outline_.end(block); ++at)
+        source_.slots_of(source_.code[at], used, written_);
+    used.insert(used.end(), written_.begin(), written_.end());
+    const std::vector<Slot> changing =
+        values == nullptr ? std::vector<Slot>() : written_in_nest(pc);
+    for (std::vector<Slot>* list : {&used, &written_}) {
+      std::sort(list->begin(), list->end());
+      list->erase(std::unique(list->begin(), list->end()), list->end());
+    }
+    frame_ = translator_.emit({Op::parameter, Kind::word});
+    for (const Slot slot : used) {
+      if (!outline_.is_live(outline_.block_at(pc), slot))
+        continue;
+      const Kind kind = translator_.kind_of(slot);
+      std::optional<int64_t> known = outline_.constant(slot);
+      // A large word is probably a reference, which is cheaper in a register than as a constant.
+      if (!known && values != nullptr &&
+          !std::binary_search(changing.begin(), changing.end(), slot) &&
+          (kind == Kind::real || values[slot] + (uint64_t{1} << 40) < uint64_t{1} << 41)) {
+        known = values[slot];
+        assumptions.push_back({slot, values[slot]});
+      }
+      translator_.write(slot,
+                        known ? function_.constant(*known, kind)
+                              : translator_.emit({Op::peek, kind, {frame_}, int64_t{8} * slot}));
+    }
+    return finish(pc);
+  }
+
+ private:
+  // Sorted: the slots that the outermost loop around `pc` writes.
+  std::vector<Slot> written_in_nest(uint32_t pc) {
+    while (const auto outer = outline_.enclosing_loop(pc))
+      pc = *outer;
+    std::vector<Slot> read;
+    std::vector<Slot> written;
+    for (const uint32_t block : outline_.region(pc))
+      for (uint32_t at = outline_.start(block); at < outline_.end(block); ++at)
+        source_.slots_of(source_.code[at], read, written);
+    written.insert(written.end(), written_.begin(), written_.end());
+    std::sort(written.begin(), written.end());
+    return written;
+  }
+
+  Function finish(uint32_t first_pc) {
+    jump_to(first_pc);
+    for (size_t i = 0; i < work_.size(); ++i) {
+      const uint32_t block = work_[i];
+      translator_.start_block(blocks_[block]);
+      if (!frame_.valid() || std::binary_search(region_.begin(), region_.end(), block))
+        translate_block(block);
+      else
+        leave_loop(block);
+    }
+    return std::move(function_);
+  }
+
+  BlockId block_at(uint32_t pc) {
+    BlockId& id = blocks_[outline_.block_at(pc)];
+    if (!id.valid()) {
+      id = function_.add_block();
+      work_.push_back(outline_.block_at(pc));
+    }
+    return id;
+  }
+
+  void jump_to(uint32_t pc) {
+    translator_.finish_block();
+    function_.end_with_jump(translator_.block(), block_at(pc));
+  }
+
+  void leave_loop(uint32_t block) {
+    for (const Slot slot : written_)
+      if (outline_.is_live(block, slot))
+        translator_.emit({Op::poke,
+                          Kind::none,
+                          {frame_, translator_.read(slot, translator_.kind_of(slot))},
+                          int64_t{8} * slot});
+    translator_.emit({Op::ret, Kind::none, {function_.constant(outline_.start(block))}});
+  }
+
+  void translate_block(uint32_t block) {
+    const uint32_t last = outline_.end(block) - 1;
+    for (uint32_t pc = outline_.start(block); pc <= last; ++pc)
+      translator_.translate(pc);
+    const bytecode::Instruction& at = source_.code[last];
+    if (at.op == Opcode::jump) {
+      jump_to(at.a);
+    } else if (is_branch(at.op)) {
+      branch(at, last);
+    } else if (at.op == Opcode::ret || at.op == Opcode::trap) {
+      Inst end = at.op == Opcode::ret
+                     ? Inst{Op::ret, Kind::none, translator_.read_all(source_.inputs(at))}
+                     : Inst{Op::unreachable};
+      translator_.finish_block();
+      translator_.emit(std::move(end));
+    } else {
+      jump_to(last + 1);
+    }
+  }
+
+  void branch(const bytecode::Instruction& at, size_t pc) {
+    if (at.c == at.d)
+      return jump_to(at.c);
+    constexpr Cond conds[] = {Cond::ne, Cond::eq, Cond::lt, Cond::le};
+    static_assert(
+        are_consecutive({Opcode::branch, Opcode::branch_eq, Opcode::branch_lt, Opcode::branch_le}));
+    const Condition condition{
+        conds[static_cast<int>(at.op) - static_cast<int>(Opcode::branch)], translator_.read(at.a),
+        at.op == Opcode::branch ? function_.constant(0) : translator_.read(at.b)};
+    translator_.finish_block();
+    const float taken = counts_ == nullptr ? 0 : static_cast<float>(counts_[2 * pc]);
+    const float samples = counts_ == nullptr ? 0 : taken + static_cast<float>(counts_[2 * pc + 1]);
+    const BlockId if_true = block_at(at.c);
+    function_.end_with_branch(translator_.block(), condition, if_true, block_at(at.d),
+                              samples == 0 ? odds::even : taken / samples);
+    function_[translator_.block()].samples = samples;
+  }
+
+  const bytecode::Function& source_;
+  const std::atomic<uint32_t>* counts_;
+  Outline& outline_;
+  Function function_;
+  Translator translator_;
+  std::unordered_map<uint32_t, BlockId> blocks_;
+  std::vector<uint32_t> work_;
+  // Only for a loop.
+  Value frame_;
+  std::vector<uint32_t> region_;
+  std::vector<Slot> written_;
+};
+
+}  // namespace
+
+Function build_function(const Environment& environment, FunctionId id) {
+  Outline outline(environment.module.functions[id]);
+  return Builder(environment, id, outline).whole();
+}
+
+Function build_loop(const Environment& environment, FunctionId id, Outline& outline, uint32_t pc,
+                    const uint64_t* slots, std::vector<Assumption>& assumptions) {
+  return Builder(environment, id, outline).loop(pc, slots, assumptions);
+}
+
+}  // namespace briljit::jit

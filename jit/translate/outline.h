@@ -1,0 +1,46 @@
+// The blocks, loops and live slots of a function's bytecode: what is needed in order to compile one
+// of its loops alone.
+#pragma once
+
+#include <optional>
+
+#include "base/graph.h"
+#include "frontend/bytecode.h"
+
+namespace briljit::jit {
+
+class Outline {
+ public:
+  explicit Outline(const bytecode::Function& function);
+
+  size_t block_count() const { return starts_.size() - 1; }
+  uint32_t start(uint32_t block) const { return starts_[block]; }
+  uint32_t end(uint32_t block) const { return starts_[block + 1]; }
+  uint32_t block_at(uint32_t pc) const { return block_at_[pc]; }
+
+  // The blocks to compile for an entry at `pc`: its loop, or all of them if it heads no natural
+  // one.
+  std::vector<uint32_t> region(uint32_t pc);
+  // The `loop` instruction of the loop around the one at `pc`.
+  std::optional<uint32_t> enclosing_loop(uint32_t pc);
+  // May err towards true.
+  bool is_live(uint32_t block, bytecode::Slot slot);
+  // The slot's value, if every write gives it the same one.
+  std::optional<int64_t> constant(bytecode::Slot slot);
+
+ private:
+  void analyse();
+  void find_liveness();
+
+  const bytecode::Function& function_;
+  std::vector<uint32_t> starts_, block_at_;
+  // The rest is computed on first use.
+  std::optional<Graph> graph_;
+  std::optional<LoopForest> forest_;
+  std::vector<uint32_t> constant_writers_;
+  std::vector<uint32_t> bit_of_slot_;  // No bit for a slot that never outlives a block.
+  std::vector<uint64_t> live_in_;      // Empty if the function is too large for it.
+  size_t words_ = 0;
+};
+
+}  // namespace briljit::jit

@@ -1,0 +1,336 @@
+#include "jit/translate/translator.h"
+
+#include <algorithm>
+
+namespace briljit::jit {
+namespace {
+
+using Opcode = bytecode::Op;
+using bytecode::Service;
+
+constexpr size_t max_join_targets = 4;
+// The guess that a claim succeeds is trusted like this many observations.
+constexpr float claim_samples = 100;
+
+}  // namespace
+
+Translator::Translator(const Environment& environment, FunctionId id, Function& function)
+    : environment_(environment),
+      id_(id),
+      source_(environment.module.functions[id]),
+      function_(function) {
+  site_ = function.entry_site = function.add_site({id, source_.origins[0]});
+}
+
+Value Translator::emit(Inst inst) {
+  inst.site = site_;
+  return function_.append(block_, std::move(inst));
+}
+
+Translator::SlotState& Translator::state(uint32_t slot) {
+  const auto [entry, added] = slots_.try_emplace(slot);
+  if (added)
+    entry->second.variable = function_.add_variable(kind_of(slot));
+  return entry->second;
+}
+
+Value Translator::converted(Value value, Kind kind) {
+  return function_[value].kind == kind ? value : emit({Op::cast, kind, {value}});
+}
+
+Value Translator::read(uint32_t slot, Kind kind) {
+  SlotState& known = state(slot);
+  if (std::exchange(known.block, block_) != block_)
+    known.value = emit({Op::get_variable, kind_of(slot), {}, known.variable});
+  return converted(known.value, kind);
+}
+
+void Translator::write(uint32_t slot, Value value) {
+  SlotState& known = state(slot);
+  known.block = block_;
+  known.value = converted(value, kind_of(slot));
+  if (!std::exchange(known.dirty, true))
+    dirty_.push_back(&known);
+}
+
+void Translator::finish_block() {
+  for (SlotState* known : dirty_) {
+    emit({Op::set_variable, Kind::none, {known->value}, known->variable});
+    known->dirty = false;
+  }
+  dirty_.clear();
+}
+
+std::vector<Value> Translator::read_all(std::span<const bytecode::Slot> slots) {
+  std::vector<Value> values;
+  for (const bytecode::Slot slot : slots)
+    values.push_back(read(slot));
+  return values;
+}
+
+void Translator::translate(uint32_t pc) {
+  const Instruction& at = source_.code[pc];
+  if (function_.sites[site_].origin != source_.origins[pc])
+    site_ = function_.add_site({id_, source_.origins[pc]});
+  // clang-format off
+  switch (at.op) {
+    case Opcode::constant: return write(at.a, function_.constant(at.constant(), kind_of(at.a)));
+    case Opcode::move: return write(at.a, read(at.b, kind_of(at.b)));
+    case Opcode::add: return binary(at, Op::add, Kind::word);
+    case Opcode::sub: return binary(at, Op::sub, Kind::word);
+    case Opcode::mul: return binary(at, Op::mul, Kind::word);
+    case Opcode::div:
+      check(Cond::ne, read(at.c), constant(0), Fault::division_by_zero);
+      return binary(at, Op::div, Kind::word);
+    case Opcode::add_number: return write(at.a, word(Op::add, read(at.b), constant(at.c)));
+    case Opcode::bit_and: return binary(at, Op::bit_and, Kind::word);
+    case Opcode::bit_or: return binary(at, Op::bit_or, Kind::word);
+    case Opcode::bit_xor: return binary(at, Op::bit_xor, Kind::word);
+    case Opcode::shl: return binary(at, Op::shl, Kind::word);
+    case Opcode::sar: return binary(at, Op::sar, Kind::word);
+    case Opcode::select:
+      return write(at.a, emit({Op::select, kind_of(at.a), {read(at.b), constant(0), read(at.c, kind_of(at.a)), read(at.d, kind_of(at.a))}, 0, Cond::ne}));
+    case Opcode::logic_not: return write(at.a, word(Op::bit_xor, read(at.b), constant(1)));
+    case Opcode::eq: return compare(at, Cond::eq);
+    case Opcode::lt: return compare(at, Cond::lt);
+    case Opcode::le: return compare(at, Cond::le);
+    case Opcode::fadd: return binary(at, Op::fadd, Kind::real);
+    case Opcode::fsub: return binary(at, Op::fsub, Kind::real);
+    case Opcode::fmul: return binary(at, Op::fmul, Kind::real);
+    case Opcode::fdiv: return binary(at, Op::fdiv, Kind::real);
+    case Opcode::feq: return compare(at, Cond::feq);
+    case Opcode::flt: return compare(at, Cond::flt);
+    case Opcode::fle: return compare(at, Cond::fle);
+    case Opcode::to_char: return to_char(at);
+    case Opcode::check_equal: return check_tag(at, Cond::eq);
+    case Opcode::check_above: return check_tag(at, Cond::above);
+    case Opcode::trap: return check(Cond::ne, constant(0), constant(0), Fault::complaint, at.a);
+    case Opcode::count: emit({.op = Op::count, .args = {constant(at.a)}}); return;
+    case Opcode::alloc: return write(at.a, emit({.op = Op::alloc, .kind = Kind::word, .args = {read(at.b)}, .number = at.c, .effects = effect::acts}));
+    case Opcode::free: return free(at);
+    case Opcode::cell_type: return write(at.a, emit({Op::cell_type, Kind::word, {emit({Op::cells, Kind::word, {read(at.b)}})}}));
+    case Opcode::load: return load(at);
+    case Opcode::store: return store(at);
+    case Opcode::atomic_load: case Opcode::atomic_store: case Opcode::atomic_add: case Opcode::atomic_swap:
+      return atomic(at);
+    case Opcode::call: return call(at, Op::call);
+    case Opcode::call_cont: return call(at, Op::call_cont);
+    case Opcode::service:
+      return static_cast<Service>(at.a) == Service::join ? join(at) : call(at, Op::service);
+    case Opcode::spawn: return write(source_.outputs(at)[0], emit({.op = Op::spawn, .kind = Kind::word, .args = read_all(source_.inputs(at)), .number = at.a, .effects = effect::acts}));
+    // The builder makes the blocks and their ends.
+    case Opcode::enter: case Opcode::loop: case Opcode::jump: case Opcode::ret:
+    case Opcode::branch: case Opcode::branch_eq: case Opcode::branch_lt: case Opcode::branch_le:
+      return;
+  }
+  // clang-format on
+}
+
+void Translator::binary(const Instruction& at, Op op, Kind kind) {
+  write(at.a, emit({op, kind, {read(at.b, kind), read(at.c, kind)}}));
+}
+
+void Translator::compare(const Instruction& at, Cond cond) {
+  const Kind kind = compares_words(cond) ? Kind::word : Kind::real;
+  write(at.a, emit({Op::compare, Kind::word, {read(at.b, kind), read(at.c, kind)}, 0, cond}));
+}
+
+void Translator::check(Cond cond, Value left, Value right, Fault fault, int64_t detail) {
+  emit({.op = Op::check, .args = {left, right}, .number = detail, .cond = cond, .fault = fault});
+}
+
+void Translator::check_tag(const Instruction& at, Cond cond) {
+  const Value tag = read(at.a);
+  check(cond, tag, constant(at.b), Fault::complaint, at.c);
+  // Until its tag has been checked, the first word may be no address at all.
+  if (at.shape == Shape::pair) {
+    // Only this block's view of the slot changes, so the word stays invariant in a loop.
+    const Value pinned = word(Op::pin, read(at.a - 2), tag);
+    state(at.a - 2).value = pinned;
+  }
+}
+
+void Translator::to_char(const Instruction& at) {
+  const Value value = read(at.b);
+  check(Cond::below, value, constant(0x110000), Fault::bad_char);
+  check(Cond::above_eq, word(Op::sub, value, constant(0xD800)), constant(0x800), Fault::bad_char,
+        0xD800);
+  const Value late = word(Op::bit_or, value, constant(late_char_bit));
+  write(at.a, emit({Op::select,
+                    Kind::word,
+                    {word(Op::sub, value, constant(0xE000)), constant(0x2000), late, value},
+                    0,
+                    Cond::below}));
+}
+
+Translator::Cell Translator::locate(uint32_t pointer, Shape shape, Fault fault) {
+  const Value reference = read(pointer);
+  const Value offset = read(pointer + 1);
+  const Value base = emit({Op::cells, Kind::word, {reference}});
+  if (environment_.options.checks_memory)
+    check(Cond::below, offset, word(Op::length, reference, base), fault);
+  return {base,
+          word_count(shape) == 1 ? offset : word(Op::mul, offset, constant(word_count(shape)))};
+}
+
+Value Translator::access(Op op, Kind kind, Arguments args, Shape shape, uint16_t effects,
+                         int64_t offset, bool checked) {
+  checked &= environment_.options.checks_memory;
+  return emit({.op = op,
+               .kind = kind,
+               .args = std::move(args),
+               .number = offset,
+               .shape = shape,
+               .checked = checked,
+               .effects = effects});
+}
+
+bool Translator::may_hold_pattern(Shape shape) const {
+  return environment_.options.checks_memory &&
+         (shape == Shape::word || (shape == Shape::real && environment_.module.makes_float_bits));
+}
+
+void Translator::load(const Instruction& at) {
+  const Cell cell = locate(at.b, at.shape, Fault::bad_load);
+  const Kind kind = at.shape == Shape::real ? Kind::real : Kind::word;
+
+  for (int i = 0; i < word_count(at.shape); ++i)
+    write(at.a + i, access(Op::load, kind, {cell.base, cell.index}, at.shape, effect::reads,
+                           int64_t{8} * i, i == tested_word(at.shape)));
+}
+
+void Translator::store(const Instruction& at) {
+  const Cell cell = locate(at.b, at.shape, Fault::bad_store);
+  for (int i = 0; i < word_count(at.shape); ++i) {
+    const Value value = read(at.a + i, at.shape == Shape::real ? Kind::real : Kind::word);
+    if (may_hold_pattern(at.shape))
+      access(Op::note_pattern, Kind::none, {cell.base, cell.index, value}, at.shape, effect::none);
+    access(Op::store, Kind::none, {cell.base, cell.index, value}, at.shape,
+           effect::writing(at.shape), int64_t{8} * i);
+  }
+}
+
+void Translator::free(const Instruction& at) {
+  const Value reference = read(at.a);
+  const Value base = emit({Op::cells, Kind::word, {reference}});
+  if (environment_.options.checks_memory) {
+    check(Cond::ne, word(Op::length, reference, base), constant(0), Fault::double_free);
+    check(Cond::eq, read(at.a + 1), constant(0), Fault::free_offset);
+  }
+  emit({.op = Op::release, .args = {reference, base}, .effects = effect::frees});
+}
+
+void Translator::atomic(const Instruction& at) {
+  const bool stores = at.op == Opcode::atomic_store;
+  const auto [base, index] = locate(at.b, Shape::word, stores ? Fault::bad_store : Fault::bad_load);
+  const auto barrier = [&](Op op, Arguments args) {
+    return access(op, Kind::word, std::move(args), Shape::word, effect::all, 0,
+                  op == Op::atomic_load || op == Op::atomic_add);
+  };
+  const auto note = [&, base = base, index = index](Value value) {
+    if (may_hold_pattern(Shape::word))
+      access(Op::note_pattern, Kind::none, {base, index, value}, Shape::word, effect::none);
+    return value;
+  };
+  if (stores) {
+    barrier(Op::atomic_store, {base, index, note(read(at.a))});
+    return;
+  }
+  Value old = barrier(Op::atomic_load, {base, index});
+  if (at.op == Opcode::atomic_swap)
+    old = barrier(Op::atomic_swap, {base, index, read(at.c), note(read(at.d))});
+  // Only the addition knows what it has stored, so it is a `checked` one that notes the pattern.
+  if (at.op == Opcode::atomic_add)
+    old = barrier(Op::atomic_add, {base, index, read(at.c)});
+  write(at.a, old);
+}
+
+std::vector<Value> Translator::call(Op op, uint32_t target, Arguments args, size_t results) {
+  const uint16_t effects = op == Op::call      ? environment_.module.functions[target].effects
+                           : op == Op::service ? effects_of(static_cast<Service>(target))
+                                               : uint16_t{effect::all};
+  const Value call =
+      emit({.op = op, .args = std::move(args), .number = target, .effects = effects});
+  std::vector<Value> values;
+  for (size_t i = 0; i < results; ++i)
+    values.push_back(emit({Op::result, Kind::word, {call}, static_cast<int64_t>(i)}));
+  return values;
+}
+
+void Translator::call(const Instruction& at, Op op) {
+  const std::vector<Value> results = call(op, at.a, read_all(source_.inputs(at)), at.d);
+  for (size_t i = 0; i < results.size(); ++i)
+    write(source_.outputs(at)[i], results[i]);
+}
+
+// A join first tries to claim a thread that has not started and run it as a plain call. That is
+// allowed only if no operation in the program could tell the difference.
+void Translator::join(const Instruction& at) {
+  const bytecode::Module& module = environment_.module;
+  if (join_targets_.empty() && (module.traits & (trait::observes | trait::stops)) == 0) {
+    const auto consider = [&](FunctionId target) {
+      if (join_targets_.size() < max_join_targets &&
+          std::count(join_targets_.begin(), join_targets_.end(), target) == 0)
+        join_targets_.push_back(target);
+    };
+    for (const Instruction& other : source_.code)
+      if (other.op == Opcode::spawn)
+        consider(FunctionId(other.a));
+    if (join_targets_.empty())
+      for (const FunctionId target : module.spawned)
+        consider(target);
+  }
+  const Value handle = read(source_.inputs(at)[0]);
+  const Value record = word(Op::shl, word(Op::shr, handle, constant(sched::Thread::address_shift)),
+                            constant(sched::Thread::alignment_shift));
+  const BlockId joined = function_.add_block();
+  for (const FunctionId target : join_targets_) {
+    const Value claimed = emit({.op = Op::claim,
+                                .kind = Kind::word,
+                                .args = {handle, record},
+                                .number = target,
+                                .effects = effect::acts});
+    const BlockId run = function_.add_block();
+    const BlockId otherwise = function_.add_block();
+    finish_block();
+    function_[block_].samples = claim_samples;
+    function_.end_with_branch(block_, {Cond::eq, claimed, handle}, run, otherwise,
+                              join_targets_.size() == 1 ? odds::likely : odds::fair);
+    start_block(run);
+    run_claimed(at, target, record);
+    finish_block();
+    function_.end_with_jump(block_, joined);
+    start_block(otherwise);
+  }
+  call(at, Op::service);
+  finish_block();
+  function_.end_with_jump(block_, joined);
+  start_block(joined);
+}
+
+void Translator::run_claimed(const Instruction& at, FunctionId target, Value record) {
+  const bytecode::Function& callee = environment_.module.functions[target];
+  std::vector<Value> args;
+  for (uint32_t i = 0; i < callee.parameter_words; ++i)
+    args.push_back(emit({Op::peek,
+                         Kind::word,
+                         {record},
+                         static_cast<int64_t>(sizeof(sched::Thread) + 8 * size_t{i})}));
+  emit({.op = Op::recycle, .args = {record}, .effects = effect::acts});
+  const SiteId own_site =
+      std::exchange(site_, function_.add_site({id_, function_.sites[site_].origin, {}, true}));
+  std::vector<Value> results = call(Op::call, target, args, callee.result_words);
+  site_ = own_site;
+  if (environment_.module.counting == bytecode::Counting::returned) {
+    emit({.op = Op::count, .args = {results.back()}});
+    results.pop_back();
+  }
+  const TypeId tag =
+      callee.result_type.valid() ? environment_.program.types.tag(callee.result_type) : type::unset;
+  while (results.size() < 3)
+    results.push_back(constant(results.size() == 2 ? uint32_t{tag} : 0));
+  for (size_t i = 0; i < at.d; ++i)
+    write(source_.outputs(at)[i], results[i]);
+}
+
+}  // namespace briljit::jit

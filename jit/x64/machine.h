@@ -1,0 +1,43 @@
+// The facts about x86-64 that jit/target.h asks a back end for.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+namespace briljit::jit::target {
+
+constexpr uint32_t general_registers = 16;
+constexpr uint32_t float_registers = 16;
+constexpr size_t argument_registers = 10;
+
+// What a call leaves on the stack.
+constexpr size_t return_slot_bytes = 8;
+
+// Each has everything of the one before. `avx2` includes BMI2.
+enum class Isa : uint8_t { sse2, avx2 };
+constexpr std::array<std::string_view, 2> isa_names{"sse2", "avx2"};
+constexpr int vector_bytes(Isa isa) {
+  return isa == Isa::sse2 ? 16 : 32;
+}
+
+// Everything that an interrupted fiber had in registers.
+struct Snapshot {
+  uint64_t vectors[float_registers][4];
+  uint64_t general[15];  // The flags included.
+  uint64_t address;
+};
+
+// What the stubs keep in each Context.
+struct StubState {
+  StubState();
+
+  // The stubs are too far from compiled code for a direct call.
+  const void* service_stub;
+  const void* helper_stub;
+  const void* call_stub;
+  uint64_t has_avx;
+};
+
+}  // namespace briljit::jit::target

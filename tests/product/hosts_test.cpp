@@ -1,0 +1,94 @@
+// Hosts that are slow to deliver signals, emulated, or stingy.
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "tests/product/expectations.h"
+#include "tests/support/files.h"
+#include "tests/support/text.h"
+
+namespace briljit::testing {
+namespace {
+
+struct Hosts : ::testing::Test {
+  void SetUp() override {
+    if (is_sanitized())
+      GTEST_SKIP() << "a sanitizer needs the host to itself";
+  }
+  static Outcome run_under(const std::string& tool, const std::string& options,
+                           const std::string& program) {
+    const std::vector<std::string> words =
+        split_words(cat(tool, ' ', briljit_path(), ' ', options));
+    return run({.words = {words.begin() + 1, words.end()}, .input = program, .program = words[0]});
+  }
+  static bool can_run_under(const std::string& tool) {
+    return run_under(tool, "--version", "").status == 0;
+  }
+
+  const std::string sum = read_file(project_path("examples/parallel_sum.bril"));
+};
+
+TEST_F(Hosts, SlowSignalsDoNotStopProgress) {
+  const std::string strace = "strace -f -o /dev/null";
+  if (!can_run_under(strace))
+    GTEST_SKIP() << "strace is missing, or may not trace here";
+  expect_success(run_under(strace, "-w1 10000000", sum), "50000005000000\n");
+  // Each of the handler's system calls now takes 2 ms.
+  const std::string slower = strace + " -e inject=timer_settime,rt_sigreturn:delay_exit=2000";
+  for (const char* tier : {"--tier=jit", "--tier=interp"})
+    expect_success(run_under(slower, cat(tier, " -w1 --timeslice=5 300000"), sum), "45000150000\n");
+}
+
+TEST_F(Hosts, ThreadsArePreemptedUnderQemu) {
+  if (!can_run_under("qemu-x86_64"))
+    GTEST_SKIP() << "qemu-x86_64 is missing";
+  for (const std::string& tier : tiers())
+    expect_success(run_under("qemu-x86_64", tier + " -w2 --timeslice=0.5 300000", sum),
+                   "45000150000\n");
+}
+
+TEST_F(Hosts, TheWorkersThatCanBeHadDoTheWork) {
+  // The limit does not hold for root, so root becomes a user who has no other processes. That user
+  // may be unable to reach the build folder.
+  const Scratch scratch;
+  std::filesystem::copy_file(briljit_path(), scratch.path("briljit"));
+  std::filesystem::permissions(scratch.path(), std::filesystem::perms::others_exec,
+                               std::filesystem::perm_options::add);
+  const auto confined = [&](rlim_t threads, const std::string& options,
+                            const std::string& program) {
+    return run({.words = split_words(options),
+                .input = program,
+                .program = scratch.path("briljit"),
+                .in_child = [=] {
+                  if (geteuid() == 0 && setuid(54321) != 0)
+                    _exit(1);
+                  set_limit(RLIMIT_NPROC, threads);
+                }});
+  };
+  if (confined(1, "--version", "").status != 0)
+    GTEST_SKIP() << "this host cannot run a process under a limit on threads";
+  std::string large = "@main(n: int) { one = const 1; x = const 0; .l: ";
+  for (int i = 0; i < 4000; ++i)
+    large += "x = add x one; ";
+  large += "n = sub n one; c = lt one n; br c .l .e; .e: print x; }";
+  for (const rlim_t threads : {1, 4}) {
+    for (const char* scheduler : {"--sched=steal", "--sched=global"})
+      expect_success(confined(threads, cat(scheduler, " -w16 3000000"), sum), "4500001500000\n");
+    expect_success(confined(threads, "-w16 1000000001", large), "4000000000000\n");
+  }
+}
+
+TEST_F(Hosts, MoreAddressSpaceNeverHurts) {
+  const std::string program = R"(@idle {}
+    @main(n: int) { one = const 1; i = const 0; t = spawn @idle; .l: i = add i one; c = lt i n; br c .l .e;
+      .e: p: ptr<int> = alloc n; free p; join t; print i; })";
+  for (rlim_t kibibytes = 400'000; kibibytes <= 2'800'000; kibibytes += 100'000) {
+    SCOPED_TRACE(kibibytes);
+    expect_success(run({.words = {"-w4", "30000000"},
+                        .input = program,
+                        .in_child = [=] { set_limit(RLIMIT_AS, kibibytes << 10); }}),
+                   "30000000\n");
+  }
+}
+
+}  // namespace
+}  // namespace briljit::testing
