@@ -1,6 +1,5 @@
 #include "frontend/bytecode.h"
 
-#include "base/graph.h"
 #include "base/strings.h"
 
 namespace briljit::bytecode {
@@ -19,18 +18,6 @@ constexpr std::pair<std::string_view, uint16_t> services[] = {
     BYTECODE_SERVICES(X)
 #undef X
 };
-
-// The table gives the most that an operation can do.
-uint16_t own_effects(const Instruction& at) {
-  constexpr uint16_t table[] = {
-#define X(name, fields, effects) effects,
-      BYTECODE_OPS(X)
-#undef X
-  };
-  return at.op == Op::service ? effects_of(static_cast<Service>(at.a))
-         : at.op == Op::store ? writing(at.shape)
-                              : table[static_cast<size_t>(at.op)];
-}
 
 std::string describe(const Program& program, const Module& module, const Function& function,
                      const Instruction& at) {
@@ -108,30 +95,6 @@ std::string disassemble(const Program& program, const Module& module) {
       out += fmt::format("  {}\t{}\n", pc, describe(program, module, function, function.code[pc]));
   }
   return out;
-}
-
-void summarise_effects(Module& module) {
-  Groups::Pairs calls;
-  std::vector<uint32_t> work;
-  for (uint32_t id = 0; id < module.functions.size(); ++id) {
-    work.push_back(id);
-    for (const Instruction& at : module.functions[id].code) {
-      module.functions[id].effects |= own_effects(at);
-      if (at.op == Op::call)
-        calls.emplace_back(at.a, id);
-    }
-  }
-  const Groups callers(module.functions.size(), calls);
-  while (!work.empty()) {
-    const uint32_t callee = work.back();
-    work.pop_back();
-    for (const uint32_t caller : callers[callee]) {
-      uint16_t& effects = module.functions[caller].effects;
-      if ((module.functions[callee].effects & ~effects) != 0)
-        work.push_back(caller);
-      effects |= module.functions[callee].effects;
-    }
-  }
 }
 
 }  // namespace briljit::bytecode

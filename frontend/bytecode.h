@@ -3,6 +3,7 @@
 // own.
 #pragma once
 
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -18,71 +19,75 @@ using FunctionId = Id<struct FunctionTag>;
 namespace effect {
 enum : uint16_t {
   none = 0,
-  // One bit for each Shape: cells of different shapes never overlap.
+  // These two have a bit for each Shape, since cells of different shapes never overlap.
   writes = (1U << shape_count) - 1,
-  frees = 0x20,
-  reads = 0x40,
-  acts = 0x80,  // Anything else that can be observed.
-  all = 0xFF,   // Also what synchronising does, since it lets other threads' effects in.
+  frees = writes << shape_count,
+  reads = 1U << 2 * shape_count,
+  acts = reads << 1,  // Anything else that can be observed.
+  all = writes | frees | reads |
+        acts,  // Also what synchronising does, since it lets other threads' effects in.
 };
 constexpr uint16_t writing(Shape shape) {
   return 1U << static_cast<int>(shape);
+}
+constexpr uint16_t freeing(Shape shape) {
+  return writing(shape) << shape_count;
 }
 }  // namespace effect
 
 // X(name, fields, effects). The letters describe a, b, c and d in turn: w a slot that is written, r
 // one that is read, p a pointer that is read from two slots, W and R as many slots as `shape` has
 // words, t a jump target, and n a number. `L` stands for b, c and d together: an operand list.
-#define BYTECODE_OPS(X)                                                          \
-  X(enter, "", none)                                                             \
-  X(constant, "wnn", none)                                                       \
-  X(move, "wr", none)                                                            \
-  X(add, "wrr", none)                                                            \
-  X(sub, "wrr", none)                                                            \
-  X(mul, "wrr", none)                                                            \
-  X(div, "wrr", none)                                                            \
-  X(add_number, "wrn", none)                                                     \
-  X(bit_and, "wrr", none)                                                        \
-  X(bit_or, "wrr", none)                                                         \
-  X(bit_xor, "wrr", none)                                                        \
-  X(shl, "wrr", none)                                                            \
-  X(sar, "wrr", none)                                                            \
-  X(select, "wrrr", none) /* c if b, else d. */                                  \
-  X(logic_not, "wr", none)                                                       \
-  X(eq, "wrr", none)                                                             \
-  X(lt, "wrr", none)                                                             \
-  X(le, "wrr", none)                                                             \
-  X(fadd, "wrr", none)                                                           \
-  X(fsub, "wrr", none)                                                           \
-  X(fmul, "wrr", none)                                                           \
-  X(fdiv, "wrr", none)                                                           \
-  X(feq, "wrr", none)                                                            \
-  X(flt, "wrr", none)                                                            \
-  X(fle, "wrr", none)                                                            \
-  X(to_char, "wr", none)                                                         \
-  X(jump, "t", none)                                                             \
-  X(branch, "rntt", none)                                                        \
-  X(branch_eq, "rrtt", none)                                                     \
-  X(branch_lt, "rrtt", none)                                                     \
-  X(branch_le, "rrtt", none)                                                     \
-  X(loop, "n", none)          /* Heads loop number a. */                         \
-  X(check_equal, "rnn", none) /* Makes complaint c about tag a unless a == b. */ \
-  X(check_above, "rnn", none) /* The same, unless a > b. */                      \
-  X(trap, "n", none)          /* Makes complaint a. */                           \
-  X(count, "n", acts)         /* Adds to the worker's instruction count. */      \
-  X(alloc, "wrn", acts)       /* c is an index into Module::cell_types. */       \
-  X(free, "p", frees)                                                            \
-  X(cell_type, "wp", reads) /* The tag of the cells, or junk once freed. */      \
-  X(load, "Wp", reads)                                                           \
-  X(store, "Rp", writes)                                                         \
-  X(atomic_load, "wp", all)                                                      \
-  X(atomic_store, "rp", all)                                                     \
-  X(atomic_add, "wpr", all)                                                      \
-  X(atomic_swap, "wprr", all) /* Stores d if the cell holds c. */                \
-  X(call, "nL", none)                                                            \
-  X(call_cont, "nL", all) /* Passes a new continuation before the rest. */       \
-  X(spawn, "nL", acts)                                                           \
-  X(service, "nL", all)                                                          \
+#define BYTECODE_OPS(X)                                                                         \
+  X(enter, "", none)                                                                            \
+  X(constant, "wnn", none)                                                                      \
+  X(move, "wr", none)                                                                           \
+  X(add, "wrr", none)                                                                           \
+  X(sub, "wrr", none)                                                                           \
+  X(mul, "wrr", none)                                                                           \
+  X(div, "wrr", none)                                                                           \
+  X(add_number, "wrn", none)                                                                    \
+  X(bit_and, "wrr", none)                                                                       \
+  X(bit_or, "wrr", none)                                                                        \
+  X(bit_xor, "wrr", none)                                                                       \
+  X(shl, "wrr", none)                                                                           \
+  X(sar, "wrr", none)                                                                           \
+  X(select, "wrrr", none) /* c if b, else d. */                                                 \
+  X(logic_not, "wr", none)                                                                      \
+  X(eq, "wrr", none)                                                                            \
+  X(lt, "wrr", none)                                                                            \
+  X(le, "wrr", none)                                                                            \
+  X(fadd, "wrr", none)                                                                          \
+  X(fsub, "wrr", none)                                                                          \
+  X(fmul, "wrr", none)                                                                          \
+  X(fdiv, "wrr", none)                                                                          \
+  X(feq, "wrr", none)                                                                           \
+  X(flt, "wrr", none)                                                                           \
+  X(fle, "wrr", none)                                                                           \
+  X(to_char, "wr", none)                                                                        \
+  X(jump, "t", none)                                                                            \
+  X(branch, "rntt", none)                                                                       \
+  X(branch_eq, "rrtt", none)                                                                    \
+  X(branch_lt, "rrtt", none)                                                                    \
+  X(branch_le, "rrtt", none)                                                                    \
+  X(branch_cells, "pntt", reads) /* On whether the cells have tag b; junk once freed. */        \
+  X(loop, "n", none)             /* Heads loop number a. */                                     \
+  X(check_equal, "rnn", none)    /* Makes complaint c about tag a unless a == b. */             \
+  X(check_above, "rnn", none)    /* The same, unless a > b. */                                  \
+  X(trap, "n", none)             /* Makes complaint a. */                                       \
+  X(count, "n", acts)            /* Adds to the worker's instruction count. */                  \
+  X(alloc, "wrn", acts)          /* c is an index into Module::cell_types. */                   \
+  X(free, "pn", frees)           /* The cells have `shape`, unless b is set. */                 \
+  X(load, "Wp", reads)           /* Here and in a store, c is the declared type of the cell. */ \
+  X(store, "Rp", writes)                                                                        \
+  X(atomic_load, "wp", all)                                                                     \
+  X(atomic_store, "rp", all)                                                                    \
+  X(atomic_add, "wpr", all)                                                                     \
+  X(atomic_swap, "wprr", all) /* Stores d if the cell holds c. */                               \
+  X(call, "nL", none)                                                                           \
+  X(call_cont, "nL", all) /* Passes a new continuation before the rest. */                      \
+  X(spawn, "nL", acts)                                                                          \
+  X(service, "nL", all)                                                                         \
   X(ret, "nL", none)
 
 enum class Op : uint8_t {
@@ -92,48 +97,49 @@ enum class Op : uint8_t {
 };
 
 constexpr bool is_branch(Op op) {
-  return op == Op::branch || op == Op::branch_eq || op == Op::branch_lt || op == Op::branch_le;
+  return op == Op::branch || op == Op::branch_eq || op == Op::branch_lt || op == Op::branch_le ||
+         op == Op::branch_cells;
 }
 
 // X(name, effects). Services are the operations that the VM performs in C++ for both tiers. A
 // `value` below is three words: first, second and tag.
-#define BYTECODE_SERVICES(X)                                                    \
-  X(print, acts)             /* (count, then first and tag of each) */          \
-  X(print_int, acts)         /* (int) */                                        \
-  X(check_kind, acts)        /* (tag, TypeKind, complaint) */                   \
-  X(check_element, acts)     /* (container's tag, value's tag, complaint) */    \
-  X(check_speculation, acts) /* (whether it is required, complaint) */          \
-  X(stash, acts)             /* (value) */                                      \
-  X(unstash, acts)           /* () -> value */                                  \
-  X(drop_stash, acts)        /* (count) */                                      \
-  X(load_any, reads)         /* (pointer) -> value */                           \
-  X(store_any, all)          /* (pointer, value, complaint) */                  \
-  X(free_any, all)           /* (value, complaint) */                           \
-  X(check_int_cells, reads)  /* (pointer, complaint) */                         \
-  X(create, acts)            /* (function, arguments...) -> thread */           \
-  X(join, all)               /* (thread) -> value */                            \
-  X(wait, all)               /* (thread) */                                     \
-  X(finished, all)           /* (thread) -> bool */                             \
-  X(result, all)             /* (thread) -> value */                            \
-  X(detach, acts)            /* (thread) */                                     \
-  X(self, acts)              /* () -> thread */                                 \
-  X(yield, all)              /* () */                                           \
-  X(yield_to, all)           /* (thread) */                                     \
-  X(suspend, all)            /* (thread); of oneself, at the next checkpoint */ \
-  X(checkpoint, all)         /* () */                                           \
-  X(resume, all)             /* (thread) */                                     \
-  X(terminate, all)          /* (thread, value) */                              \
-  X(kill, all)               /* (thread) */                                     \
-  X(enter_atomic, all)       /* () */                                           \
-  X(leave_atomic, all)       /* () */                                           \
-  X(preempt, all)            /* (bool) */                                       \
-  X(preemptible, all)        /* () -> bool */                                   \
-  X(new_mvar, acts)          /* (index into Module::cell_types) -> mvar */      \
-  X(take, all)               /* (mvar) -> value */                              \
-  X(put, all)                /* (mvar, value) */                                \
-  X(bind, acts)              /* (cont's first word, its tag, value) -> cont */  \
-  X(unbind, acts)            /* (cont, its tag) -> value */                     \
-  X(throw_to, all)           /* (cont's first word, value) */
+#define BYTECODE_SERVICES(X)                                                             \
+  X(print, acts)                      /* (count, then first and tag of each) */          \
+  X(print_int, acts)                  /* (int) */                                        \
+  X(check_kind, acts)                 /* (tag, TypeKind, complaint) */                   \
+  X(check_element, acts)              /* (container's tag, value's tag, complaint) */    \
+  X(check_speculation, acts)          /* (whether it is required, complaint) */          \
+  X(stash, acts)                      /* (value) */                                      \
+  X(unstash, acts)                    /* () -> value */                                  \
+  X(drop_stash, acts)                 /* (count) */                                      \
+  X(load_any, reads)                  /* (pointer) -> value */                           \
+  X(store_any, writes | reads | acts) /* (pointer, value, complaint) */                  \
+  X(free_any, frees | acts)           /* (value, complaint) */                           \
+  X(check_int_cells, reads)           /* (pointer, complaint) */                         \
+  X(create, acts)                     /* (function, arguments...) -> thread */           \
+  X(join, all)                        /* (thread) -> value */                            \
+  X(wait, all)                        /* (thread) */                                     \
+  X(finished, all)                    /* (thread) -> bool */                             \
+  X(result, all)                      /* (thread) -> value */                            \
+  X(detach, acts)                     /* (thread) */                                     \
+  X(self, acts)                       /* () -> thread */                                 \
+  X(yield, all)                       /* () */                                           \
+  X(yield_to, all)                    /* (thread) */                                     \
+  X(suspend, all)                     /* (thread); of oneself, at the next checkpoint */ \
+  X(checkpoint, all)                  /* () */                                           \
+  X(resume, all)                      /* (thread) */                                     \
+  X(terminate, all)                   /* (thread, value) */                              \
+  X(kill, all)                        /* (thread) */                                     \
+  X(enter_atomic, all)                /* () */                                           \
+  X(leave_atomic, all)                /* () */                                           \
+  X(preempt, all)                     /* (bool) */                                       \
+  X(preemptible, all)                 /* () -> bool */                                   \
+  X(new_mvar, acts)                   /* (index into Module::cell_types) -> mvar */      \
+  X(take, all)                        /* (mvar) -> value */                              \
+  X(put, all)                         /* (mvar, value) */                                \
+  X(bind, acts)                       /* (cont's first word, its tag, value) -> cont */  \
+  X(unbind, acts)                     /* (cont, its tag) -> value */                     \
+  X(throw_to, all)                    /* (cont's first word, value) */
 
 enum class Service : uint8_t {
 #define X(name, effects) name,
@@ -162,6 +168,8 @@ struct Instruction {
 std::string_view name_of(Op op);
 std::string_view fields_of(Op op);
 
+using Known = std::optional<int64_t>;
+
 struct Function {
   DefinitionId definition;
   // Parameters arrive in the first slots. Under Counting::returned the last result is the count.
@@ -169,11 +177,15 @@ struct Function {
   uint32_t result_words = 0;
   TypeId result_type;
   uint32_t loop_count = 0;
-  uint16_t effects = effect::none;  // Its callees' included.
-  std::vector<bool> real_slots;     // For each slot, whether it holds a float.
+  // What a caller can notice, so not what it does to allocations that it has made itself.
+  uint16_t effects = effect::none;
+  std::vector<bool> real_slots;  // For each slot, whether it holds a float.
   std::vector<Instruction> code;
   std::vector<uint32_t> origins;  // For each instruction, the index of the Bril instruction.
   std::vector<Slot> operands;
+  // What the whole program shows to be constant: a slot whenever it holds anything, and the words
+  // that the function takes and returns. Most are the zero offsets of pointers.
+  std::vector<Known> known_slots, known_parameters, known_results;
 
   uint32_t slot_count() const { return real_slots.size(); }
   std::span<const Slot> inputs(const Instruction& at) const {
@@ -210,11 +222,11 @@ struct Module {
   uint8_t traits = 0;             // Of all its Bril operations together.
   bool makes_float_bits = false;  // Whether it can build a float with any bit pattern.
   uint32_t widest_list = 0;
+  // For each declared type of cell, whether the second word is always zero, as it is when only
+  // pointers to the starts of allocations are stored.
+  std::vector<bool> has_zero_offsets;
 };
 
 std::string disassemble(const Program& program, const Module& module);
-
-// Fills in Function::effects.
-void summarise_effects(Module& module);
 
 }  // namespace briljit::bytecode

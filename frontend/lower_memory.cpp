@@ -1,4 +1,4 @@
-// Allocation and access. A pointer whose element type is not known tries the expected type first,
+// Allocation and access. A pointer whose element type is not known tries the likely types first,
 // and otherwise goes through a service that asks the heap.
 #include "base/strings.h"
 #include "frontend/function_lowering.h"
@@ -31,8 +31,13 @@ void FunctionLowering::lower_free() {
     inputs.push_back(constant(complaint(operand, "a pointer")));
     return emit_service(Service::free_any, inputs);
   }
-  if (expect_kind(operand, TypeKind::pointer).fact.type.valid())
-    emit(Op::free, operand.slot);
+  const Operand pointer = expect_kind(operand, TypeKind::pointer);
+  if (!pointer.fact.type.valid())
+    return;
+  const TypeId element = element_of(pointer);
+  const uint32_t pc = emit(Op::free, operand.slot, element.valid() ? 0 : 1);
+  if (element.valid())
+    out_.code[pc].shape = types_.shape(element);
 }
 
 void FunctionLowering::lower_ptradd() {
@@ -57,32 +62,48 @@ FunctionLowering::Operand FunctionLowering::accessed_pointer() {
   return copy;
 }
 
+void FunctionLowering::emit_access(Op op, Slot value, const Operand& pointer, TypeId element) {
+  out_.code[emit(op, value, pointer.slot, element)].shape = types_.shape(element);
+}
+
+void FunctionLowering::try_cell_types(const Operand& pointer, TypeId guess,
+                                      const std::function<void(TypeId)>& access,
+                                      const std::function<void()>& otherwise) {
+  shared_.accesses_unknown_cells = true;
+  std::vector<uint32_t> jumps;
+  for (const TypeId element :
+       {shared_.allocates_any ? type::any : TypeId(), guess == type::any ? TypeId() : guess}) {
+    if (!element.valid())
+      continue;
+    const uint32_t test =
+        emit(Op::branch_cells, pointer.slot, types_.tag(element), out_.code.size() + 1);
+    access(element);
+    jumps.push_back(emit(Op::jump));
+    land(test);
+  }
+  otherwise();
+  for (const uint32_t jump : jumps)
+    land(jump);
+}
+
 void FunctionLowering::lower_load() {
   const Operand pointer = accessed_pointer();
   if (!pointer.fact.type.valid())
     return;
-  const auto load = [&](Slot to, TypeId element) {
-    out_.code[emit(Op::load, to, pointer.slot)].shape = types_.shape(element);
-  };
   if (const TypeId element = element_of(pointer); element.valid())
-    return load(result(), element);
-
+    return emit_access(Op::load, result(), pointer, element);
   const Operand to = destination();
-  const TypeId guess = instruction().type;
-  uint32_t done = no_index;
-  if (guess.valid()) {
-    const Slot actual = temporary({type::integer}).slot;
-    emit(Op::cell_type, actual, pointer.slot);
-    const uint32_t as_guessed = emit_if_equal(actual, constant(types_.tag(guess)));
-    load(to.slot, guess);
-    if (guess != type::any)
-      emit_constant(to.tag(), types_.tag(guess));
-    done = emit(Op::jump);
-    land(as_guessed);
-  }
-  emit_service(Service::load_any, words(pointer, Shape::pair), {to.slot, to.second(), to.tag()});
-  if (done != no_index)
-    land(done);
+  try_cell_types(
+      pointer, instruction().type,
+      [&](TypeId element) {
+        emit_access(Op::load, to.slot, pointer, element);
+        if (element != type::any)
+          emit_constant(to.tag(), types_.tag(element));
+      },
+      [&] {
+        emit_service(Service::load_any, words(pointer, Shape::pair),
+                     {to.slot, to.second(), to.tag()});
+      });
 }
 
 void FunctionLowering::lower_store() {
@@ -90,13 +111,13 @@ void FunctionLowering::lower_store() {
   if (!pointer.fact.type.valid())
     return;
   const auto store = [&](const Operand& value, TypeId element) {
-    Slot from = value.slot;
+    const Operand from = element == type::any ? temporary({type::any}) : value;
     if (element == type::any) {
-      const Operand boxed = temporary({type::any});
-      assign(boxed, value);
-      from = boxed.slot;
+      const Slots parts = words(value, Shape::tagged);
+      for (size_t i = 0; i < parts.size(); ++i)
+        emit_move(Slot(from.slot + i), parts[i]);
     }
-    out_.code[emit(Op::store, from, pointer.slot)].shape = types_.shape(element);
+    emit_access(Op::store, from.slot, pointer, element);
   };
   if (const TypeId element = element_of(pointer); element.valid()) {
     const Operand value = expect_declared(argument(1), element);
@@ -104,24 +125,30 @@ void FunctionLowering::lower_store() {
       store(value, element);
     return;
   }
-
   const Operand value = expect_above(argument(1), type::unset);
   note_escape(value, {});
-  uint32_t done = no_index;
-  if (value.fact.exact() && value.fact.type.valid()) {
-    const Slot actual = temporary({type::integer}).slot;
-    emit(Op::cell_type, actual, pointer.slot);
-    const uint32_t same_type = emit_if_equal(actual, tag_of(value));
-    store(value, value.fact.type);
-    done = emit(Op::jump);
-    land(same_type);
-  }
-  Slots inputs = words(value, Shape::tagged);
-  inputs.insert(inputs.begin(), {pointer.slot, pointer.second()});
-  inputs.push_back(constant(complaint(value, "the type of the cell")));
-  emit_service(Service::store_any, inputs);
-  if (done != no_index)
-    land(done);
+  // A value that was itself loaded through such a pointer has only its annotation to go by.
+  const TypeId guess = value.fact.exact() ? value.fact.type : annotation_of(value.variable);
+  try_cell_types(
+      pointer, guess,
+      [&](TypeId element) {
+        store(element == type::any ? value : expect(value, element), element);
+      },
+      [&] {
+        Slots inputs = words(value, Shape::tagged);
+        inputs.insert(inputs.begin(), {pointer.slot, pointer.second()});
+        inputs.push_back(constant(complaint(value, "the type of the cell")));
+        emit_service(Service::store_any, inputs);
+      });
+}
+
+TypeId FunctionLowering::annotation_of(Variable variable) {
+  if (annotations_.empty())
+    for (const Instruction& at : definition_.instructions)
+      if (at.dest.valid() && at.type.valid() && types_.known(at.type))
+        annotations_.try_emplace(at.dest, at.type);
+  const auto found = annotations_.find(flow_.variables[variable].name);
+  return found == annotations_.end() ? TypeId() : found->second;
 }
 
 void FunctionLowering::lower_atomic_access(Op op) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "frontend/function_lowering.h"
+#include "frontend/summaries.h"
 
 namespace briljit {
 namespace {
@@ -20,6 +21,8 @@ void survey(ModuleLowering& shared, DefinitionId main) {
       const bool names_thread = at.op == Opcode::yield && at.argument_count != 0;
       module.traits |= info(at.op).traits | (names_thread ? trait::observes : trait::plain);
       module.makes_float_bits |= at.op == Opcode::bits2float;
+      shared.allocates_any |=
+          at.op == Opcode::alloc && at.type.valid() && program.types.element(at.type) == type::any;
       if ((info(at.op).traits & trait::calls) == 0 || at.function_count == 0)
         continue;
       std::string ignored;
@@ -64,6 +67,7 @@ bytecode::Module lower_program(Program& program, bool count_instructions) {
       FunctionLowering(shared, bytecode::FunctionId(i)).lower();
     if (shared.saw_loose_pointer && !loose_pointers)
       continue;
+    find_constants(module, program.types.size(), loose_pointers || shared.accesses_unknown_cells);
     summarise_effects(module);
     return std::move(module);
   }

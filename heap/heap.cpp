@@ -36,18 +36,34 @@ void fill_uninitialized(char* cells, size_t bytes) {
     std::memcpy(cells + at, block, 8);
 }
 
-bool advance_mark(char* cells, uint64_t length, size_t cell_bytes) {
-  uint64_t mark = mark_of(cells);
+// Other threads may be storing meanwhile. That is harmless, since no store makes a cell
+// uninitialized.
+__attribute__((no_sanitize("thread"))) bool settle(Ref ref, size_t cell_bytes) {
+  char* cells = cells_of(ref);
+  uint64_t partial = header(cells);
+  if (partial > ref || (partial | whole_bit) <= ref)
+    return partial > ref;
+  const uint64_t length = (partial | whole_bit) - ref;
+  const bool has_mark = length * cell_bytes > largest_linear;
+  uint64_t at = has_mark ? mark_of(cells).load() : 0;
   const auto* words = reinterpret_cast<const int64_t*>(cells);
-  const auto* bools = reinterpret_cast<const uint8_t*>(cells);
-  const uint64_t reached =
-      cell_bytes == 1
-          ? std::find_if(bools + mark, bools + length, [](uint8_t cell) { return cell > 1; }) -
-                bools
-          : std::find(words + mark, words + length, uninitialized) - words;
-  while (mark < reached && !mark_of(cells).compare_exchange_weak(mark, reached)) {
+  if (cell_bytes == 1) {
+    constexpr int64_t bool_bits = 0x0101'0101'0101'0101;
+    for (at -= at % 8; at + 8 <= length && (words[at / 8] & ~bool_bits) == 0;)
+      at += 8;
+    while (at < length && (cells[at] & ~1) == 0)
+      ++at;
+  } else {
+    for (const size_t stride = cell_bytes / 8; at < length && words[at * stride] != uninitialized;)
+      ++at;
   }
-  return reached == length;
+  if (has_mark)
+    mark_of(cells) = at;
+  if (at < length)
+    return false;
+  std::atomic_ref(*reinterpret_cast<uint64_t*>(cells + header_offset))
+      .compare_exchange_strong(partial, partial | whole_bit);
+  return is_whole(ref);
 }
 
 Heap::Heap(std::vector<CellKind> kinds, size_t max_bytes)
@@ -137,7 +153,7 @@ Ref Heap::allocate_large(uint32_t kind, uint64_t length) {
   lock.unlock();
   (new (page_of(cells_of(ref))) Page{})->tag = kinds_[kind].tag;
   fill_uninitialized(cells_of(ref), bytes);
-  set_header(cells_of(ref), ref + length);
+  set_header(cells_of(ref), ref + length - whole_bit);
   return ref;
 }
 
@@ -154,7 +170,7 @@ void Heap::free_large(Ref ref) {
   set_header(cells_of(ref), 0);
   used_bytes_ -= span->length * kinds_[span->kind].bytes + span_prefix + 16;
   span->length = 0;
-  const bool worn_out = ref < generation_step;
+  const bool worn_out = is_last_generation(ref);
   if (worn_out || cached_bytes_ + span->resident > max_cached_bytes)
     decommit(*span);
   if (worn_out)
@@ -177,7 +193,7 @@ Allocation Heap::containing_locked(const char* cell) {
     return {span->ref, span->length, kinds_[span->kind]};
   Page* page = page_of(cell);
   const char* cells = page->slot((cell - page->slot(0)) / page->stride());
-  const Ref ref = (header(cells) & ~address_mask) | packed(cells);
+  const Ref ref = reference_to(cells);
   return {ref, length_of(ref), kinds_[page->bin / size_classes]};
 }
 
@@ -193,9 +209,8 @@ void Heap::note_pattern_stored(const char* cell) {
 
 bool Heap::holds_stored_pattern(const char* cell) {
   const std::lock_guard lock(mutex_);
-  const auto [ref, length, kind] = containing_locked(cell);
-  if (length * kind.bytes > largest_linear &&
-      cell < cells_of(ref) + mark_of(cells_of(ref)) * kind.bytes)
+  const Ref ref = containing_locked(cell).ref;
+  if (is_whole(ref))
     return true;
   const auto found = stored_patterns_.find(cell);
   return found != stored_patterns_.end() && found->second == ref;
@@ -209,8 +224,8 @@ void Heap::for_each_allocation(const std::function<void(const Allocation&)>& vis
       const uint64_t word = header(cells);
       if (word == 0 || is_free(word))
         continue;
-      const Ref ref = (word & ~address_mask) | packed(cells);
-      visit({ref, word - ref, kinds_[page->bin / size_classes]});
+      const Ref ref = reference_to(cells);
+      visit({ref, length_of(ref), kinds_[page->bin / size_classes]});
     }
   }
   for (const auto& [start, span] : spans_)

@@ -43,7 +43,8 @@ class Heap {
   void free_large(Ref ref);
 
   // A program may really store the `uninitialized` pattern. It notes the cell first, and a load
-  // that finds the pattern asks. Cells never become uninitialized again, so notes need no removal.
+  // that finds the pattern asks. Cells never become uninitialized again, so notes need no removal,
+  // and a whole allocation needs none.
   void note_pattern_stored(const char* cell);
   bool holds_stored_pattern(const char* cell);
 
@@ -95,8 +96,8 @@ class Heap {
 
 // Marks the cells of a new allocation as uninitialized.
 void fill_uninitialized(char* cells, size_t bytes);
-// Moves the mark of an allocation of bools or words to its first uninitialized cell. True if it has
-// none.
-bool advance_mark(char* cells, uint64_t length, size_t cell_bytes);
+// Looks whether an allocation is live and whole, and if so says that in its header. A cell's first
+// word must be the one that shows whether it is initialized.
+bool settle(Ref ref, size_t cell_bytes);
 
 }  // namespace briljit::heap

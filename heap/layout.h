@@ -11,26 +11,30 @@
 
 namespace briljit::heap {
 
-// A reference is a 21-bit generation above the address of the first cell divided by 16. The word
-// before the cells is the header.
+// A reference is a generation above the address of the first cell divided by 16. Its top two bits
+// are always 0 and 1. The word before the cells is the header.
 //
-//  - While the allocation lives, its header is its reference plus its length.
+//  - While the allocation lives, its header is its reference plus its length, but without that
+//    1 bit until the allocation is known to be *whole*: to have every cell initialized.
 //  - Generations count down, one step at each free and one at each reuse, so they are odd exactly
 //    while the slot is free. A free header holds the next free slot in place of the address.
-//  - The header is therefore below every stale reference, and a saturating subtraction gives the
-//    length of a live allocation and zero for any other.
-//    With addresses shortened to two digits: slot 40 is given out as reference 8|40 with length 3,
-//    so its header is 8|43. Freeing makes that 7|next, and reuse 6|40 plus the new length. Both are
-//    below 8|40.
+//  - So the header minus a reference is the length if the allocation is live and whole, and is
+//    otherwise negative. One signed compare then tests liveness, bounds and initialization. With
+//    the bit put back, the same subtraction gives the length of any live allocation.
 //  - A slot whose generation has run out is retired with a zero header. Addresses are never
 //    unmapped and never change their slot size, so a header is always a header.
+//
+// For example, with bit|generation|address: slot 40 is given out as 1|8|40 with length 3. Its
+// header is 0|8|43, and 1|8|43 once it is whole. Freeing makes that 1|7|next, and reuse 0|6|40 plus
+// the new length. Both are below the old reference.
 using Ref = uint64_t;
 
 constexpr int address_shift = 4;
 constexpr int generation_shift = address_bits - address_shift;
 constexpr uint64_t generation_step = uint64_t{1} << generation_shift;
 constexpr uint64_t address_mask = generation_step - 1;
-constexpr uint64_t first_free_generation = ~address_mask;
+constexpr uint64_t whole_bit = uint64_t{1} << 62;
+constexpr uint64_t first_free_generation = 2 * whole_bit - generation_step;
 constexpr int header_offset = -8;
 
 // The content of a cell that was never stored to. It fits a sign-extended 32-bit immediate, it is a
@@ -56,8 +60,18 @@ constexpr bool is_free(uint64_t header) {
   return (header & generation_step) != 0;
 }
 inline uint64_t length_of(Ref ref) {
-  const uint64_t word = header(cells_of(ref));
+  const uint64_t word = header(cells_of(ref)) | whole_bit;
   return word > ref ? word - ref : 0;
+}
+inline bool is_whole(Ref ref) {
+  return header(cells_of(ref)) > ref;
+}
+// The live reference to a slot.
+inline Ref reference_to(const char* cells) {
+  return (header(cells) & ~address_mask) | whole_bit | packed(cells);
+}
+constexpr bool is_last_generation(Ref ref) {
+  return ref < whole_bit + generation_step;
 }
 
 constexpr size_t page_bytes = size_t{1} << 16;
@@ -68,7 +82,7 @@ constexpr uint32_t size_classes = 40;
 constexpr size_t largest_linear = linear_classes * 16 - 8;
 
 // An allocation of more than `largest_linear` bytes has a mark before its header: the number of
-// leading cells that are known to be initialized. It is advanced only when a loop asks for it.
+// leading cells that are known to be initialized. It saves settle() from looking at them again.
 constexpr int mark_offset = -16;
 inline std::atomic_ref<uint64_t> mark_of(char* cells) {
   return std::atomic_ref(*reinterpret_cast<uint64_t*>(cells + mark_offset));

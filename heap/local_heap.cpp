@@ -88,7 +88,7 @@ void LocalHeap::free_elsewhere(Ref ref) {
   Page* page = page_of(cells);
   if (page->owner == nullptr)
     return heap_.free_large(ref);
-  if (ref < generation_step) {
+  if (is_last_generation(ref)) {
     set_header(cells, 0);
     ++page->retired;
     return;

@@ -24,7 +24,7 @@ class LocalHeap {
     BRILJIT_ASSERT(is_free(word) && page_of(cells)->bin == bin);
     const Ref ref = (word & ~address_mask) - generation_step + slot;
     free_lists[bin].first = word & address_mask;
-    set_header(cells, ref + length);
+    set_header(cells, ref + length - whole_bit);
     fill_uninitialized(cells, bytes);
     return ref;
   }
@@ -34,7 +34,7 @@ class LocalHeap {
     BRILJIT_ASSERT((ref & generation_step) == 0);
     char* cells = cells_of(ref);
     const Page* page = page_of(cells);
-    if (page->owner != this || ref < generation_step)
+    if (page->owner != this || is_last_generation(ref))
       return free_elsewhere(ref);
     set_header(cells, (ref & ~address_mask) - generation_step + page->free_list->first);
     page->free_list->first = ref & address_mask;

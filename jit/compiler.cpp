@@ -7,28 +7,44 @@
 #include "jit/pipeline.h"
 
 namespace briljit::jit {
+namespace {
 
-Compiler::Compiler(Environment environment) : environment_(std::move(environment)) {
-  if (!environment_.options.dumps_passes)
-    return;
-  environment_.observe = [](std::string_view pass, const Function& function) {
-    std::fputs(fmt::format("after {}:\n{}", pass, to_string(function)).c_str(), stderr);
-  };
+template <class Entry>
+const Entry* returning_to(const void* address, const Code& code, const std::vector<Entry>& table) {
+  const auto found = std::partition_point(table.begin(), table.end(), [&](const Entry& other) {
+    return code.entry + other.return_offset < address;
+  });
+  BRILJIT_ASSERT(found != table.end() && code.entry + found->return_offset == address);
+  return &*found;
 }
 
-const Code& Compiler::compile_function(FunctionId id) {
-  Function function = build_function(environment_, id);
-  return finish(function, {id});
+}  // namespace
+
+Compiler::Compiler(Environment environment)
+    : environment_(std::move(environment)), wary_environment_(environment_) {
+  wary_environment_.speculates = false;
+  if (environment_.options.dumps_passes)
+    environment_.observe =
+        wary_environment_.observe = [](std::string_view pass, const Function& function) {
+          std::fputs(fmt::format("after {}:\n{}", pass, to_string(function)).c_str(), stderr);
+        };
+}
+
+const Code& Compiler::compile_function(FunctionId id, bool speculates) {
+  const Environment& environment = speculates ? environment_ : wary_environment_;
+  Function function = build_function(environment, id);
+  return finish(environment, function, {id});
 }
 
 const Code& Compiler::compile_loop(FunctionId id, Outline& outline, uint32_t pc,
-                                   const uint64_t* slots) {
+                                   const uint64_t* slots, bool speculates) {
+  const Environment& environment = speculates ? environment_ : wary_environment_;
   Code code{id, pc};
-  Function function = build_loop(environment_, id, outline, pc, slots, code.assumptions);
-  return finish(function, std::move(code));
+  Function function = build_loop(environment, id, outline, pc, slots, code.assumptions);
+  return finish(environment, function, std::move(code));
 }
 
-const Code& Compiler::finish(Function& function, Code code) {
+const Code& Compiler::finish(const Environment& environment, Function& function, Code code) {
   const FunctionId self = code.loop_pc ? FunctionId() : code.function;
   const auto dump = [&](const std::string& text) {
     const Program& program = environment_.program;
@@ -40,10 +56,10 @@ const Code& Compiler::finish(Function& function, Code code) {
                    .c_str(),
                stderr);
   };
-  optimize(function, self, environment_);
+  optimize(function, self, environment);
   if (environment_.options.dumps_ir)
     dump(to_string(function));
-  MachineCode machine = generate_code(environment_, function, [&](FunctionId callee) {
+  MachineCode machine = generate_code(environment, function, [&](FunctionId callee) {
     const std::lock_guard lock(mutex_);
     return callee == self || entries_.contains(callee);
   });
@@ -53,6 +69,9 @@ const Code& Compiler::finish(Function& function, Code code) {
   code.checks_in_loops = machine.checks_in_loops;
   code.sites = std::move(function.sites);
   code.calls = std::move(machine.calls);
+  code.guards = std::move(machine.guards);
+  if (!code.guards.empty())
+    code.states = std::move(function.states);
   code.lines = std::move(machine.lines);
   return install(machine, std::move(code));
 }
@@ -66,34 +85,37 @@ const Code& Compiler::install(const MachineCode& machine, Code code) {
   const uint8_t* entry = code.entry = space_.add(machine.bytes);
   for (const auto& [first, end] : machine.unsafe)
     space_.mark_unsafe(entry + first, entry + end);
+  // Its own calls, to itself too, must be linked before any other call leads to it.
+  if (!code.loop_pc)
+    entries_[code.function] = entry;
   for (const auto [offset, callee] : machine.links) {
     const auto found = entries_.find(callee);
     space_.link(entry + offset, found == entries_.end() ? bridge_.data() : found->second);
-    if (found == entries_.end())
-      waiting_links_[callee].push_back(entry + offset);
+    links_[callee].push_back(entry + offset);
   }
-  if (!code.loop_pc) {
-    // Its own calls to itself are last in the list, and must be linked before anyone can enter.
-    entries_[code.function] = entry;
-    const std::vector<const uint8_t*>& fields = waiting_links_[code.function];
-    for (size_t i = fields.size(); i-- > 0;)
-      space_.link(fields[i], entry);
-    waiting_links_.erase(code.function);
-  }
+  if (!code.loop_pc)
+    for (const uint8_t* call : links_[code.function])
+      space_.link(call, entry);
   return code_.emplace_back(std::move(code));
+}
+
+const Code& Compiler::find_code(const void* address) {
+  const std::lock_guard lock(mutex_);
+  return *std::partition_point(code_.begin(), code_.end(), [&](const Code& other) {
+    return other.entry + other.size < address;
+  });
 }
 
 Compiler::Caller Compiler::find_caller(const void* address) {
   if (!space_.contains(reinterpret_cast<uintptr_t>(address)))
     return {};
-  const std::lock_guard lock(mutex_);
-  const Code& code = *std::partition_point(code_.begin(), code_.end(), [&](const Code& other) {
-    return other.entry + other.size < address;
-  });
-  const auto call = std::partition_point(
-      code.calls.begin(), code.calls.end(),
-      [&](const MachineCode::Call& other) { return code.entry + other.return_offset < address; });
-  return {&code, &*call};
+  const Code& code = find_code(address);
+  return {&code, returning_to(address, code, code.calls)};
+}
+
+std::pair<const Code*, const MachineCode::Guard*> Compiler::find_guard(const void* address) {
+  const Code& code = find_code(address);
+  return {&code, returning_to(address, code, code.guards)};
 }
 
 std::span<const uint8_t> Compiler::bridge() {

@@ -18,7 +18,9 @@ struct Code {
   size_t size = 0;
   uint32_t checks_in_loops = 0;
   std::vector<Site> sites{};
+  std::vector<FrameState> states{};
   std::vector<MachineCode::Call> calls{};
+  std::vector<MachineCode::Guard> guards{};
   std::vector<MachineCode::Line> lines{};
 };
 
@@ -27,10 +29,12 @@ class Compiler {
  public:
   explicit Compiler(Environment environment);
 
-  // Calls from compiled code lead to the result from now on.
-  const Code& compile_function(FunctionId id);
+  // Calls from compiled code lead to the result from now on. Earlier code for the function stays
+  // valid.
+  const Code& compile_function(FunctionId id, bool speculates = true);
   // See build_loop(). The outline is not to be used by anything else meanwhile.
-  const Code& compile_loop(FunctionId id, Outline& outline, uint32_t pc, const uint64_t* slots);
+  const Code& compile_loop(FunctionId id, Outline& outline, uint32_t pc, const uint64_t* slots,
+                           bool speculates = true);
 
   struct Caller {
     const Code* code;
@@ -38,22 +42,25 @@ class Compiler {
   };
   // The call that returns to `address`; null if that is not compiled code.
   Caller find_caller(const void* address);
+  // The code and the guard whose failure would return to `address`.
+  std::pair<const Code*, const MachineCode::Guard*> find_guard(const void* address);
 
   const CodeSpace& space() const { return space_; }
   // Empty until something has been compiled.
   std::span<const uint8_t> bridge();
 
  private:
-  const Code& finish(Function& function, Code code);
+  const Code& find_code(const void* address);
+  const Code& finish(const Environment& environment, Function& function, Code code);
   const Code& install(const MachineCode& machine, Code code);
 
-  Environment environment_;
+  Environment environment_, wary_environment_;
   std::mutex mutex_;  // Protects everything below.
   CodeSpace space_;
   std::span<const uint8_t> bridge_;
   std::deque<Code> code_;  // By address.
   std::unordered_map<uint32_t, const uint8_t*> entries_;
-  std::unordered_map<uint32_t, std::vector<const uint8_t*>> waiting_links_;
+  std::unordered_map<uint32_t, std::vector<const uint8_t*>> links_;  // The calls to each function.
 };
 
 }  // namespace briljit::jit

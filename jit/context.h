@@ -17,10 +17,11 @@ namespace briljit::jit {
 // Why compiled code gave control back to enter().
 enum class Exit : uint32_t {
   none,
-  returned,     // To an interpreted frame, or out of the thread's function.
-  called,       // A function that has no code: Context::callee.
-  stopped,      // A service could not simply return.
-  interrupted,  // By a signal; Context::snapshot holds its registers.
+  returned,      // To an interpreted frame, or out of the thread's function.
+  called,        // A function that has no code: Context::callee.
+  stopped,       // A service could not simply return.
+  interrupted,   // By a signal; Context::snapshot holds its registers.
+  guard_failed,  // The snapshot holds them too, and the address after the guard's call.
 };
 
 // The slow paths of inline operations. They keep every register. A time slice that ends during one
@@ -31,7 +32,7 @@ enum class Helper : uint8_t {
   free,            // (reference)
   pattern_loaded,  // (cell)
   pattern_stored,  // (cell)
-  advance_mark,    // (cells, length) -> whether all are initialized
+  reciprocal,      // (magnitude) -> reciprocal_of()
   refill_threads,
   spawned,
   grow_stack,  // (frame bytes) -> the frame pointer to go on with
@@ -79,6 +80,7 @@ struct Context {
   Continuation* continuation = nullptr;  // The running fiber's innermost.
   uint64_t next_serial;
   uint64_t instruction_count = 0;
+  int64_t guards_until_failure = 0;  // Only under Options::fails_guards.
   uint64_t helper_arguments[2] = {};
 
   // Where the fiber's stack stood when it last entered C++, parked.

@@ -14,26 +14,44 @@ struct Options {
   Isa isa{};
   bool checks_memory = true;
   bool verifies = false;
+  bool fails_guards = false;  // At random, for testing.
+  bool pads_jumps = false;
   bool dumps_ir = false;
   bool dumps_passes = false;
   bool dumps_asm = false;
   size_t max_stack = size_t{1} << 30;
+};
 
-  int lanes() const { return target::vector_bytes(isa) / 8; }
+// What has been seen of a function so far. Workers may still be adding to it, which orders nothing.
+struct Profile {
+  // Two counts for each pc. Of a branch: how often it was taken, and how often not. Of a load or a
+  // store: whether it has met a whole allocation, and whether another. Of `enter`: whether it has
+  // run.
+  std::atomic<uint32_t>* counts = nullptr;
+  // For each Bril instruction.
+  std::atomic<uint8_t>* doubts = nullptr;
+
+  uint32_t count(uint32_t pc, int which) const {
+    return counts == nullptr ? 0 : counts[2 * pc + which].load(std::memory_order_relaxed);
+  }
+  uint8_t doubts_at(uint32_t origin) const {
+    return doubts == nullptr ? 0 : doubts[origin].load(std::memory_order_relaxed);
+  }
 };
 
 struct Environment {
   const Program& program;
   const bytecode::Module& module;
   Options options;
-  // For the branch at each pc, how often it was taken and then how often not; null if the function
-  // has not been interpreted. Interpreters may still be counting.
-  std::function<const std::atomic<uint32_t>*(FunctionId)> branch_counts = [](FunctionId) {
-    return nullptr;
-  };
+  std::function<Profile(FunctionId)> profile = [](FunctionId) { return Profile(); };
+  // Whether code may rely on guards. It is withdrawn from code whose guards keep failing.
+  bool speculates = true;
   // Told of each pass that has changed the function being compiled.
   std::function<void(std::string_view pass, const Function&)> observe{};
 
+  uint8_t doubts_about(const Function& function, SiteId site) const {
+    return profile(function.sites[site].function).doubts_at(function.sites[site].origin);
+  }
   // Throws std::logic_error if the options ask for verification, and the IR is invalid.
   void verify(std::string_view pass, const Function& function) const;
   void after_pass(std::string_view pass, const Function& function) const;

@@ -22,8 +22,9 @@ enum : uint8_t {
   recursion = 1,  // The function calls itself.
   loops = 2,
   memory = 4,
-  change = 8,      // One of the passes since the last with this need has changed something.
+  change = 8,      // The pass just before has changed something.
   no_caller = 16,  // The function is not being prepared for inlining.
+  allocations = 32,
 };
 }
 
@@ -70,33 +71,43 @@ class Callees {
 constexpr Pass early_passes[] = {
     PASS(need::recursion,                   thread_jumps),
     PASS(need::recursion | need::no_caller, share_subproblems, unit.id, unit.environment.module),
-    PASS(need::recursion,                   loop_tail_calls, unit.id, unit.environment.options.max_stack),
+    PASS(need::recursion,                   loop_tail_calls, unit.id, unit.environment),
     PASS(need::nothing,                     inline_calls, [&](FunctionId id) { return unit.callees.get(id); }),
 };
 
-// Nothing is hoisted after vectorize_loops, so that vectors never live across a call to a helper.
+// Guards are made only after all inlining, and no later than drop_states. Nothing is hoisted after
+// vectorize_loops, so that vectors never live across a call to a helper.
 constexpr Pass late_passes[] = {
     PASS(need::recursion,             inline_recursion, unit.id),
+    PASS(need::nothing,               guard_cell_types),
     PASS(need::nothing,               thread_jumps),
     PASS(need::change,                thread_jumps),
     PASS(need::change,                thread_jumps),
+    PASS(need::loops | need::memory,  separate_rare_paths),
     PASS(need::loops,                 rotate_loops),
     PASS(need::nothing,               split_conditions),
     PASS(need::loops,                 thread_jumps),
-    PASS(need::memory,                forward_memory),
-    PASS(need::memory,                replace_allocations, unit.environment),
+    PASS(need::allocations,           forward_memory, unit.environment, false),
+    PASS(need::allocations,           replace_allocations, unit.environment),
+    PASS(need::memory,                forward_memory, unit.environment, true),
     PASS(need::loops,                 hoist_invariants),
-    PASS(need::loops | need::memory,  forward_memory),
     PASS(need::nothing,               convert_branches),
     PASS(need::loops,                 evaluate_loops),
+    PASS(need::loops,                 flatten_loops, unit.environment),
+    PASS(need::loops | need::change,  flatten_loops, unit.environment),
+    PASS(need::memory | need::change, forward_memory, unit.environment, true),
+    PASS(need::loops,                 guard_loops, unit.environment),
+    PASS(need::memory | need::change, forward_memory, unit.environment, true),
+    PASS(need::loops | need::memory,  convert_branches),
+    PASS(need::loops | need::change,  guard_loops, unit.environment),
+    PASS(need::loops,                 version_loops, unit.environment),
     PASS(need::loops | need::change,  hoist_invariants),
+    PASS(need::memory | need::change, forward_memory, unit.environment, true),
+    PASS(need::loops,                 multiply_by_reciprocals, unit.environment),
+    PASS(need::allocations,           fill_allocations, unit.environment),
+    PASS(need::nothing,               drop_states),
     PASS(need::loops,                 derive_sums),
-    PASS(need::loops,                 version_loops, false),
-    PASS(need::loops,                 version_loops, true),
-    PASS(need::loops | need::change,  hoist_invariants),
-    PASS(need::loops | need::memory,  forward_memory),
-    PASS(need::loops | need::memory,  vectorize_loops, unit.environment.options.lanes()),
-    PASS(need::loops | need::memory,  trust_marks),
+    PASS(need::loops | need::memory,  vectorize_loops, unit.environment),
     PASS(need::loops | need::memory,  reduce_strength),
     PASS(need::loops,                 unroll_loops),
 };
@@ -118,6 +129,8 @@ uint8_t survey(const Unit& unit) {
     for (const Value value : unit.function[block].insts) {
       const Inst& inst = unit.function[value];
       met |= inst.op == Op::cells ? need::memory : need::nothing;
+      met |= inst.op == Op::alloc && unit.function.is_constant(inst.args[0]) ? need::allocations
+                                                                             : need::nothing;
       met |= inst.op == Op::call && inst.number == unit.id ? need::recursion : need::nothing;
     }
   }
@@ -127,7 +140,7 @@ uint8_t survey(const Unit& unit) {
 void run_passes(const Unit& unit, std::span<const Pass> passes, uint8_t met) {
   for (const Pass& pass : passes) {
     const bool is_needed = (pass.needs & ~met) == 0;
-    met &= ~(pass.needs & need::change);
+    met &= ~need::change;
     if (!is_needed || !pass.run(unit))
       continue;
     met |= need::change;
@@ -183,6 +196,7 @@ void optimize(Function& function, FunctionId id, const Environment& environment)
   if (function.size() <= huge_size)
     run_passes(unit, late_passes,
                survey(unit) | (Cfg(function).forest.loops().empty() ? need::nothing : need::loops));
+  drop_states(function);
   clean_flow(function);
   lower_divisions(function);
   select_addresses(function);

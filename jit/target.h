@@ -26,6 +26,7 @@ struct Assignment;
 struct Cfg;
 struct Context;
 struct Environment;
+struct Inst;
 struct MachineCode;
 struct RegisterRules;
 enum class Exit : uint32_t;
@@ -34,10 +35,15 @@ namespace target {
 
 // The best that this processor has.
 Isa host_isa();
+// Whether this processor is slowed by jumps that cross certain boundaries; see Options::pads_jumps.
+bool host_needs_padded_jumps();
+// Whether the back end can emit an instruction on vectors, given its op, condition, shape and lane
+// size.
+bool has_vector_form(Isa isa, const Inst& inst);
 
 // Generating code. The function has been lowered, so it holds only the operations that ir.h lists
 // as a back end's. `is_compiled` says which callees need not be told apart when they are called.
-RegisterRules register_rules(const Function& function);
+RegisterRules register_rules();
 MachineCode emit(const Environment& environment, const Function& function, const Cfg& cfg,
                  const Assignment& assignment, const RegisterRules& rules,
                  const std::function<bool(bytecode::FunctionId)>& is_compiled);
@@ -79,6 +85,10 @@ inline const void* return_address_of_frameless(char* parked) {
 Exit enter(Context& context, const void* code, char* stack, char* frame);
 // Continues from Context::snapshot.
 Exit reenter(Context& context, char* stack, char* frame);
+// The word in a Register, or the float.
+uint64_t read_register(const Snapshot& snapshot, uint32_t reg);
+// After a guard has failed in a function without a frame: parks the fiber at the function's return.
+char* park_frameless(const Snapshot& snapshot, char* stack);
 
 // Return addresses that mark an interpreted caller, the bottom of a thread, and the link between
 // two stack segments.

@@ -16,7 +16,8 @@ const char* walk(Machine& machine, char* stack, char* frame, Visit visit) {
     if (address == target::interpreter_return_address()) {
       const Frame& own = *Frame::at(frame);
       const bytecode::Function& source = *own.function->source;
-      if (!visit({own.function->id, source.origins[own.pc - source.code.data()]}, false))
+      if (own.function->id.valid() &&
+          !visit({own.function->id, source.origins[own.pc - source.code.data()]}, false))
         return frame;
     } else if (address != target::segment_return_address()) {
       auto& [key, caller] = cache[reinterpret_cast<uintptr_t>(address) / 4 % cache.size()];

@@ -84,6 +84,7 @@ class Runner {
   jit::Context& context;
   Fiber* fiber = nullptr;
   sched::Stop stop = sched::Stop::none;  // The reason behind Exit::stopped.
+  uint64_t forced_failures = 0;          // Of guards, under --tier-seed.
   std::string line;                      // Scratch for printing.
 
  private:

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/strings.h"
+#include "jit/passes/passes.h"
 #include "sched/operations.h"
 #include "vm/backtrace.h"
 #include "vm/failure.h"
@@ -49,12 +50,8 @@ uint64_t perform(Runner& runner, Helper helper) {
       runner.machine.heap.note_pattern_stored(std::bit_cast<const char*>(first));
       context.adding_to = nullptr;
       break;
-    case Helper::advance_mark:
-      return heap::advance_mark(
-                 std::bit_cast<char*>(first), second,
-                 heap::page_of(std::bit_cast<char*>(first))->tag == type::boolean ? 1 : 8)
-                 ? 1
-                 : 0;
+    case Helper::reciprocal:
+      return jit::reciprocal_of(first);
     case Helper::refill_threads:
       context.worker.runtime.refill_threads(context.worker);
       break;

@@ -6,6 +6,7 @@
 
 #include "base/strings.h"
 #include "vm/failure.h"
+#include "vm/interpreted_frames.h"
 #include "vm/machine.h"
 #include "vm/services.h"
 
@@ -24,33 +25,19 @@ int64_t integer(uint64_t bits) {
   return static_cast<int64_t>(bits);
 }
 
-// Leaves the frame as if it had called something from `pc`, on top of `stack`.
-void park(jit::Context& context, Frame* frame, const Instruction* pc, void* stack) {
-  frame->pc = pc;
-  context.frame = frame->pointer();
-  context.stack = target::park_below(stack);
-  target::return_address_at(context.stack) = target::interpreter_return_address();
-}
-
-Frame* push_frame(Runner& runner, FunctionState& function) {
-  jit::Context& context = runner.context;
-  // A letcont puts its record below the slots.
-  const size_t bytes = sizeof(Frame) + 8 * size_t{function.slot_count} + sizeof(jit::Continuation);
-  char* top = target::top_of(context.stack);
-  if (top - context.stack_limit < static_cast<ptrdiff_t>(bytes) &&
-      grow_stack(runner, top, bytes, function.id))
-    top = runner.fiber->stack.top();
-  Frame* frame = reinterpret_cast<Frame*>(top) - 1;
-  *frame = {
-      &function, nullptr, context.stack, {context.frame, target::return_address_at(context.stack)}};
-  return frame;
-}
-
 void pop_frame(Runner& runner, Frame* frame) {
   runner.context.stack = frame->caller_stack;
   runner.context.frame = frame->link.caller_frame;
   if (frame->caller_stack != target::park_below(frame + 1))
     shrink_stack(runner);
+}
+
+void note_wholeness(const jit::Profile& profile, uint32_t pc, heap::Ref ref, Shape shape) {
+  if (shape == Shape::tagged || profile.count(pc, 1) != 0)
+    return;
+  const int outcome = heap::is_whole(ref) || heap::settle(ref, cell_bytes(shape)) ? 0 : 1;
+  if (profile.count(pc, outcome) == 0)
+    bump(profile.counts[2 * pc + outcome]);
 }
 
 // The cell that a load or store means. The slow paths are kept out of the dispatch loop.
@@ -133,17 +120,17 @@ Exit interpret(Runner& runner, Frame* frame, bool resuming) {
 #define ARITHMETIC(sign) \
   COMPUTE(               \
       processor::float_result(real(s[pc->b]), real(s[pc->c]), real(s[pc->b]) sign real(s[pc->c])))
-#define BRANCH(condition)                                                      \
-  {                                                                            \
-    const bool taken = (condition);                                            \
-    if (profiles)                                                              \
-      bump(frame->function->branch_counts[2 * (pc - code) + (taken ? 0 : 1)]); \
-    if (taken) {                                                               \
-      pc = code + pc->c;                                                       \
-      DISPATCH();                                                              \
-    }                                                                          \
-    pc = code + pc->d;                                                         \
-    DISPATCH();                                                                \
+#define BRANCH(condition)                                                       \
+  {                                                                             \
+    const bool taken = (condition);                                             \
+    if (profiles)                                                               \
+      bump(frame->function->profile.counts[2 * (pc - code) + (taken ? 0 : 1)]); \
+    if (taken) {                                                                \
+      pc = code + pc->c;                                                        \
+      DISPATCH();                                                               \
+    }                                                                           \
+    pc = code + pc->d;                                                          \
+    DISPATCH();                                                                 \
   }
 #define REQUIRE(condition, fault, detail, value) \
   if (!(condition)) [[unlikely]] {               \
@@ -158,8 +145,9 @@ begin:
   pc = code = frame->function->source->code.data();
   for (uint32_t i = frame->function->source->parameter_words; i-- > 0;)
     s[i] = arguments[i];
+  if (profiles && frame->function->profile.count(0, 0) == 0)
+    bump(frame->function->profile.counts[0]);
   goto enter;
-
 resume:
   s = frame->slots();
   code = frame->function->source->code.data();
@@ -221,11 +209,11 @@ fdiv:       ARITHMETIC(/);
 feq:        COMPUTE(real(s[pc->b]) == real(s[pc->c]));
 flt:        COMPUTE(real(s[pc->b]) < real(s[pc->c]));
 fle:        COMPUTE(real(s[pc->b]) <= real(s[pc->c]));
-cell_type:  COMPUTE(heap::page_of(heap::cells_of(s[pc->b]))->tag);
 branch:     BRANCH(s[pc->a] != 0)
 branch_eq:  BRANCH(s[pc->a] == s[pc->b])
 branch_lt:  BRANCH(integer(s[pc->a]) < integer(s[pc->b]))
 branch_le:  BRANCH(integer(s[pc->a]) <= integer(s[pc->b]))
+branch_cells: BRANCH(heap::page_of(heap::cells_of(s[pc->a]))->tag == pc->b)
   // clang-format on
 div:
   REQUIRE(s[pc->c] != 0, Fault::division_by_zero, 0, 0)
@@ -258,6 +246,8 @@ free:
   NEXT();
 load : {
   const char* cell = cells.locate(frame, pc, s + pc->b, Fault::bad_load);
+  if (profiles)
+    note_wholeness(frame->function->profile, pc - code, s[pc->b], pc->shape);
   uint64_t* to = s + pc->a;
   if (pc->shape == Shape::boolean) {
     *to = static_cast<uint8_t>(*cell);
@@ -274,6 +264,8 @@ load : {
 }
 store : {
   char* cell = cells.locate(frame, pc, s + pc->b, Fault::bad_store);
+  if (profiles)
+    note_wholeness(frame->function->profile, pc - code, s[pc->b], pc->shape);
   if (pc->shape == Shape::boolean)
     *cell = static_cast<char>(s[pc->a]);
   else if (word_count(pc->shape) == 1)

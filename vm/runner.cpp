@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <new>
 
+#include "vm/failed_guards.h"
 #include "vm/interpreter.h"
 #include "vm/machine.h"
 #include "vm/services.h"
@@ -47,7 +48,7 @@ Stop Runner::run(Fiber& next) {
   fiber = &next;
   context.stack_limit = next.stack.limit();
   Exit exit = std::exchange(next.fresh, false) ? start() : resume();
-  while (exit == Exit::called || exit == Exit::returned ||
+  while (exit == Exit::called || exit == Exit::returned || exit == Exit::guard_failed ||
          (exit == Exit::stopped && stop == Stop::none))
     exit = step(exit);
   save(exit);
@@ -86,6 +87,8 @@ inline Exit Runner::resume() {
 }
 
 inline Exit Runner::step(Exit exit) {
+  if (exit == Exit::guard_failed)
+    return handle_failed_guard(*this);
   if (exit == Exit::called) {
     FunctionState& callee = machine.tiering.function(context.callee);
     const void* entry = machine.tiering.on_call(callee, context.worker.index);

@@ -89,6 +89,18 @@ void choose_isa(Settings& settings, std::string_view value) {
       std::min(jit::target::host_isa(), one_of<jit::Isa>(value, {names.begin(), names.end()}));
 }
 
+void choose_padding(Settings& settings, std::string_view value) {
+  const bool choices[] = {jit::target::host_needs_padded_jumps(), true, false};
+  settings.jit.pads_jumps = choices[one_of<int>(value, {"auto", "on", "off"})];
+}
+
+void choose_tier_seed(Settings& settings, std::string_view value) {
+  const uint64_t seed = whole_number(value, 0, UINT64_MAX);
+  settings.tier_seed = seed;
+  // The extra guards change the code, so half of the seeds do without.
+  settings.jit.fails_guards = seed / 2 % 2 == 0;
+}
+
 struct Option {
   char letter;
   std::string_view name;
@@ -132,11 +144,11 @@ constexpr Option options[] = {
     {0, "perf", "FORMAT", "name compiled code for perf: map or jitdump",
      SETS(settings.perf = static_cast<PerfFormat>(1 + one_of<int>(value, {"map", "jitdump"})))},
     {0, "dump", "STAGE", "print bytecode, passes, ir or asm to stderr", choose_dump},
-    {0, "isa", "NAME", "compile for at most sse2 or avx2", choose_isa},
+    {0, "isa", "NAME", "compile for at most sse2, avx2 or avx512", choose_isa},
+    {0, "pad-jumps", "WHEN", "keep jumps off 32-byte boundaries: auto, on or off", choose_padding},
     {0, "verify-ir", "", "check the compiler's IR after each pass",
      SETS(settings.jit.verifies = true)},
-    {0, "tier-seed", "N", "compile at random moments, for testing",
-     SETS(settings.tier_seed = whole_number(value, 0, UINT64_MAX))},
+    {0, "tier-seed", "N", "compile and fail guards at random, for testing", choose_tier_seed},
     {'h', "help", "", "print this help", SETS(settings.shows_help = true)},
     {0, "version", "", "print the version", SETS(settings.shows_version = true)},
 };
@@ -222,6 +234,7 @@ Settings parse_command_line(std::span<const char* const> words) {
   // The rest is for the VM itself, so that it lives to report a program that takes too much.
   settings.max_heap = settings.sched.max_memory = host.memory / 4 * 3;
   settings.jit.isa = jit::target::host_isa();
+  settings.jit.pads_jumps = jit::target::host_needs_padded_jumps();
   settings.jit.verifies = makes_assertions;
   Parser(words, settings).parse();
   std::vector<std::string>& arguments = settings.arguments;

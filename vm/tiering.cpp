@@ -12,6 +12,15 @@ constexpr uint32_t hot_iterations = 1000;
 constexpr uint32_t outer_loop_patience = 4;
 // Starting a thread takes about as long as compiling this many bytecode instructions.
 constexpr size_t background_size = 3000;
+// After a guard has failed, so many more calls or iterations are seen before the next compilation.
+constexpr uint32_t calls_after_failure = 20;
+constexpr uint32_t iterations_after_failure = 50;
+// Code that has been given up this often is compiled without guards.
+constexpr uint32_t max_failures = 10;
+// A trip to the VM to find an allocation whole is lost in the work on one of this length. For
+// shorter ones, this many trips cost about as much as a compilation.
+constexpr uint64_t long_allocation = 1000;
+constexpr uint32_t max_settled = 20'000;
 
 }  // namespace
 
@@ -20,18 +29,25 @@ Tiering::Tiering(const Program& program, const bytecode::Module& module, const S
     : program_(program),
       settings_(settings),
       trace_(trace),
-      has_spare_core_(profiles() && module.spawned.empty() && settings.sched.workers > 1),
+      has_spare_core_(settings.tier == Tier::automatic && module.spawned.empty() &&
+                      settings.sched.workers > 1),
       functions_(module.functions.size()),
       compiler_({program, module, settings.jit,
-                 [this](FunctionId id) { return functions_[id].branch_counts; }}) {
+                 [this](FunctionId id) { return functions_[id].profile; }}) {
   size_t loops = 0;
   size_t instructions = 0;
+  size_t origins = 0;
+  const auto origin_count = [&](const bytecode::Function& function) {
+    return program.definitions[function.definition].instructions.size() + 1;
+  };
   for (const bytecode::Function& function : module.functions) {
     loops += function.loop_count;
     instructions += function.code.size();
+    origins += origin_count(function);
   }
   loops_ = std::vector<LoopState>(loops);
-  branch_counts_ = std::vector<std::atomic<uint32_t>>(profiles() ? 2 * instructions : 0);
+  counts_ = std::vector<std::atomic<uint32_t>>(profiles() ? 2 * instructions : 0);
+  doubts_ = std::vector<std::atomic<uint8_t>>(profiles() ? origins : 0);
   std::minstd_rand random(settings.tier_seed.value_or(0) + 1);
   const auto threshold = [&](uint32_t usual) {
     return settings.tier_seed ? 1 + static_cast<uint32_t>(random() >> 8) % (2U << random() % 7)
@@ -39,21 +55,64 @@ Tiering::Tiering(const Program& program, const bytecode::Module& module, const S
   };
   for (LoopState& loop : loops_)
     loop.threshold = threshold(hot_iterations);
-  loops = instructions = 0;
+  loops = instructions = origins = 0;
   for (size_t id = 0; id < functions_.size(); ++id) {
     FunctionState& function = functions_[id];
     function.source = &module.functions[id];
     function.id = FunctionId(id);
     function.slot_count = function.source->slot_count();
-    function.threshold = profiles() ? threshold(hot_calls) : 0;
+    function.threshold = settings.tier == Tier::automatic ? threshold(hot_calls) : 0;
     function.loops = loops_.data() + std::exchange(loops, loops + function.source->loop_count);
     if (profiles())
-      function.branch_counts =
-          &branch_counts_[2 *
-                          std::exchange(instructions, instructions + function.source->code.size())];
+      function.profile = {
+          &counts_[2 * std::exchange(instructions, instructions + function.source->code.size())],
+          &doubts_[std::exchange(origins, origins + origin_count(*function.source))]};
   }
+  make_accumulators();
   if (settings.perf != PerfFormat::none)
     perf_.emplace(settings.perf, program, module);
+}
+
+void Tiering::make_accumulators() {
+  using bytecode::Op;
+  for (uint32_t words = 1; words <= max_result_words; ++words) {
+    auto& [source, state] = accumulators_[words - 1];
+    const uint32_t results = 2 * words;
+    source.code.push_back({Op::call, Shape::word, 0, 0, 0, words});
+    for (uint32_t i = 0; i < words; ++i) {
+      source.operands.emplace_back(results + i);
+      source.code.push_back({Op::mul, Shape::word, results + i, results + i, 2 * i + 1});
+      source.code.push_back({Op::add, Shape::word, results + i, results + i, 2 * i});
+    }
+    source.code.push_back({Op::ret, Shape::word, 0, 0, words, 0});
+    state.source = &source;
+    state.slot_count = results + words;
+  }
+}
+
+void Tiering::on_failed_guard(const jit::Code& code, const jit::Site& site, uint8_t doubt,
+                              uint32_t worker) {
+  functions_[site.function].profile.doubts[site.origin] |= doubt;
+  FunctionState& function = functions_[code.function];
+  if (code.loop_pc) {
+    LoopState& loop = function.loops[function.source->code[*code.loop_pc].a];
+    if (const jit::Code* expected = &code; loop.code.compare_exchange_strong(expected, nullptr)) {
+      ++loop.failures;
+      loop.heat = loop.threshold - std::min(loop.threshold.load(), iterations_after_failure);
+    }
+    return;
+  }
+  if (const void* expected = code.entry;
+      function.entry.compare_exchange_strong(expected, nullptr)) {
+    ++function.failures;
+    function.threshold = function.calls + calls_after_failure;
+  }
+  // Compiled callers go on calling the old code, so its failures count as calls.
+  on_call(function, worker);
+}
+
+bool Tiering::may_settle_again(const jit::Code& code, uint64_t length) {
+  return length >= long_allocation || bump(functions_[code.function].settled) < max_settled;
 }
 
 void Tiering::run(FunctionState& function, size_t size, uint32_t worker,
@@ -69,6 +128,7 @@ void Tiering::run(FunctionState& function, size_t size, uint32_t worker,
       if (perf_)
         perf_->add(code);
       function.compilations += 1;
+      function.settled = 0;
       function.code_bytes += code.size;
       function.checks_in_loops += code.checks_in_loops;
       publish(code);
@@ -113,7 +173,7 @@ const void* Tiering::compile_function(FunctionState& function, uint32_t worker) 
   if (has_stopped())
     return nullptr;
   while (busy_ || busy_.exchange(true)) {
-    if (profiles())
+    if (settings_.tier == Tier::automatic)
       return nullptr;
     busy_.wait(true);
   }
@@ -123,7 +183,9 @@ const void* Tiering::compile_function(FunctionState& function, uint32_t worker) 
   } else {
     run(
         function, function.source->code.size(), worker,
-        [this, &function]() -> const jit::Code& { return compiler_.compile_function(function.id); },
+        [this, &function]() -> const jit::Code& {
+          return compiler_.compile_function(function.id, function.failures < max_failures);
+        },
         [&function](const jit::Code& code) { function.entry = code.entry; });
   }
   return function.entry;
@@ -174,11 +236,11 @@ void Tiering::compile_loop(FunctionState& function, uint32_t pc, const uint64_t*
     size += function.outline->end(block) - function.outline->start(block);
   run(
       function, size, worker,
-      [this, &function, pc,
+      [this, &function, pc, speculates = loop.failures < max_failures,
        values = std::vector<uint64_t>(
            slots, slots + (specialises ? function.slot_count : 0))]() -> const jit::Code& {
         return compiler_.compile_loop(function.id, *function.outline, pc,
-                                      values.empty() ? nullptr : values.data());
+                                      values.empty() ? nullptr : values.data(), speculates);
       },
       [&loop](const jit::Code& compiled) { loop.code = &compiled; });
 }

@@ -2,6 +2,9 @@
 //
 // A hot loop is compiled alone, from its header to its exits, and the interpreter calls it. That
 // keeps compile time in proportion to the code that is hot, and gives each loop its own profile.
+//
+// Code whose guard has failed stays correct, so nothing has to stop running it. It is only no
+// longer entered from the interpreter, and is replaced once the profile has had time to learn more.
 #pragma once
 
 #include <memory>
@@ -26,7 +29,8 @@ struct LoopState {
   std::atomic<uint32_t> heat = 0;
   std::atomic<uint32_t> threshold = 0;
   std::atomic<const jit::Code*> code = nullptr;
-  bool has_waited = false;  // For its outer loop. Belongs to whoever is compiling.
+  std::atomic<uint32_t> failures = 0;  // How often its code was given up.
+  bool has_waited = false;             // For its outer loop. Belongs to whoever is compiling.
 };
 
 struct FunctionState {
@@ -35,11 +39,13 @@ struct FunctionState {
   uint32_t slot_count = 0;
   std::atomic<const void*> entry = nullptr;
   std::atomic<uint32_t> calls = 0;
-  uint32_t threshold = 0;
+  std::atomic<uint32_t> threshold = 0;
+  std::atomic<uint32_t> failures = 0;  // How often its code was given up.
   LoopState* loops = nullptr;
-  std::atomic<uint32_t>* branch_counts = nullptr;
+  jit::Profile profile;
 
   std::unique_ptr<jit::Outline> outline;  // Belongs to whoever is compiling.
+  std::atomic<uint32_t> settled = 0;  // Short allocations that its latest code had to look through.
   sched::Counter compilations, compile_time, code_bytes, checks_in_loops;
 };
 
@@ -50,7 +56,7 @@ class Tiering {
 
   FunctionState& function(uint32_t id) { return functions_[id]; }
   jit::Compiler& compiler() { return compiler_; }
-  bool profiles() const { return settings_.tier == Tier::automatic; }
+  bool profiles() const { return settings_.tier != Tier::interpreter; }
 
   // The code for a call that is about to be made, or null if it is to be interpreted.
   const void* on_call(FunctionState& function, uint32_t worker) {
@@ -64,7 +70,23 @@ class Tiering {
   const void* on_hot_loop(FunctionState& function, uint32_t pc, const uint64_t* slots,
                           uint32_t worker);
 
+  void on_failed_guard(const jit::Code& code, const jit::Site& site, uint8_t doubt,
+                       uint32_t worker);
+  // Whether finding allocations whole for this code still costs less than compiling it again.
+  bool may_settle_again(const jit::Code& code, uint64_t length);
+  // A function that is in a call, and then returns offset + factor * result for each of its words.
+  // Its slots begin with those offsets and factors. Backtraces leave it out.
+  FunctionState& accumulator(size_t words) { return accumulators_[words - 1].state; }
+
  private:
+  struct Accumulator {
+    bytecode::Function source;
+    FunctionState state;
+  };
+  // A tagged value and a count.
+  static constexpr size_t max_result_words = 4;
+
+  void make_accumulators();
   bool has_stopped() const;
   const void* compile_function(FunctionState& function, uint32_t worker);
   void compile_loop(FunctionState& function, uint32_t pc, const uint64_t* slots, uint32_t worker);
@@ -79,7 +101,9 @@ class Tiering {
   bool has_spare_core_;
   std::vector<FunctionState> functions_;
   std::vector<LoopState> loops_;
-  std::vector<std::atomic<uint32_t>> branch_counts_;
+  std::vector<std::atomic<uint32_t>> counts_;
+  std::vector<std::atomic<uint8_t>> doubts_;
+  std::array<Accumulator, max_result_words> accumulators_;
   jit::Compiler compiler_;
 
   // Set while something is being compiled; other workers go on interpreting. It protects the rest.

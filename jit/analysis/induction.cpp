@@ -168,12 +168,13 @@ Value Induction::repeats(Appender& code, BlockId otherwise) {
 }
 
 // Emitting into blocks that nothing reaches is the simplest way to fold an expression.
-std::optional<int64_t> Induction::fold(const std::function<Value(Appender&, BlockId)>& emit) {
+std::optional<int64_t> Induction::fold(const std::function<Value(Appender&, BlockId)>& emit,
+                                       bool allows_tests) {
   const BlockId scratch = function_.add_block();
   const BlockId failed = function_.add_block();
   Appender code(function_, scratch);
   const auto number = function_.constant_of(emit(code, failed));
-  const bool exact = code.block() == scratch;
+  const bool exact = code.block() == scratch || allows_tests;
   for (size_t block = scratch; block < function_.block_count(); ++block)
     function_[BlockId(block)] = {};
   starts_.clear();
@@ -181,8 +182,9 @@ std::optional<int64_t> Induction::fold(const std::function<Value(Appender&, Bloc
   return exact ? number : std::nullopt;
 }
 
-std::optional<int64_t> Induction::constant_repeats() {
-  return is_counted() ? fold([&](Appender& code, BlockId failed) { return repeats(code, failed); })
+std::optional<int64_t> Induction::constant_repeats(bool allows_tests) {
+  return is_counted() ? fold([&](Appender& code, BlockId failed) { return repeats(code, failed); },
+                             allows_tests)
                       : std::nullopt;
 }
 

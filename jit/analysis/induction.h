@@ -32,8 +32,9 @@ class Induction {
   // How often the back edge is taken if no other exit is: less than 2^31. The code goes to
   // `otherwise` when the count is larger or the counter might wrap.
   Value repeats(Appender& code, BlockId otherwise);
-  // The same, if it is a constant.
-  std::optional<int64_t> constant_repeats();
+  // The same, if it is a constant. With `allows_tests`, that holds only once the code of repeats()
+  // has run.
+  std::optional<int64_t> constant_repeats(bool allows_tests);
   // The difference between two affine values in the first iteration, if it is a constant.
   std::optional<int64_t> constant_distance(Value from, Value to);
 
@@ -44,7 +45,8 @@ class Induction {
   };
 
   Form form(Value value, int depth = 0);
-  std::optional<int64_t> fold(const std::function<Value(Appender&, BlockId)>& emit);
+  std::optional<int64_t> fold(const std::function<Value(Appender&, BlockId)>& emit,
+                              bool allows_tests = false);
   Form phi_form(Value phi);
   // Whether the value is the phi plus invariants, which go to `terms` with their signs.
   bool steps_from(Value value, Value phi, std::vector<std::pair<Value, Op>>& terms) const;

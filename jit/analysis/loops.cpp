@@ -70,6 +70,13 @@ std::vector<BlockId> Loop::blocks() const {
   return ids;
 }
 
+size_t Loop::size(const Function& function) const {
+  size_t total = 0;
+  for (const uint32_t block : forest->members(shape))
+    total += function.size_of(BlockId(block));
+  return total;
+}
+
 double Loop::expected_trips(const Function& function) const {
   return function[header].frequency / std::max(function[preheader].frequency, 1e-30);
 }
@@ -85,8 +92,14 @@ Loops::Loops(Function& function) : cfg_(function) {
   for (const uint32_t block : graph().order()) {
     if (forest().loop_of(block) == no_index)
       continue;
-    for (const Value value : function[BlockId(block)].insts)
-      loops_[forest().loop_of(block)].effects |= function[value].effects;
+    Loop& loop = loops_[forest().loop_of(block)];
+    for (const Value value : function[BlockId(block)].insts) {
+      // Freeing what the loop itself has allocated changes nothing that is older.
+      const Inst& inst = function[value];
+      const bool is_own = inst.op == Op::release && function[inst.args[0]].op == Op::alloc &&
+                          loop.contains(function[inst.args[0]].block);
+      loop.effects |= is_own ? uint16_t{effect::acts} : inst.effects;
+    }
   }
   for (const Loop& loop : loops_)
     if (loop.shape.parent != no_index)
@@ -104,10 +117,7 @@ std::vector<Loop> Loops::hot_innermost(const Function& function, size_t max_size
     if (!loop.shape.innermost || header.is_fallback ||
         header.frequency < std::clamp(hottest * least_share_of_hottest, least_hot_frequency, 1.0))
       continue;
-    size_t size = 0;
-    for (const BlockId block : loop.blocks())
-      size += function[block].insts.size();
-    if (size <= max_size)
+    if (loop.size(function) <= max_size)
       chosen.push_back(loop);
   }
   return chosen;

@@ -21,6 +21,12 @@ struct Loop {
   // False for blocks added since the loop was found.
   bool contains(BlockId block) const { return forest->contains(shape, block); }
   std::vector<BlockId> blocks() const;
+  size_t size(const Function& function) const;
+  // Whether the loop may free the allocation that a length or an access is about.
+  bool may_free(const Inst& inst) const {
+    return (effects & effect::freeing(inst.shape)) != 0 ||
+           (inst.op == Op::length && inst.effects != effect::none);
+  }
   // A header phi's value on entry, and on the next iteration.
   Value& initial(Function& function, Value phi) const {
     return function[phi].args[function.pred_index(header, preheader)];

@@ -72,12 +72,15 @@ Range range_of_result(const Inst& inst, Range left, Range right) {
       return shift_range(inst.op, left, right);
     case Op::compare:
 
-    case Op::is_initialized:
       return {0, 1};
     case Op::length:
       return {0, heap::address_mask};
+    case Op::whole_length:
+      return {1, heap::address_mask};
+    case Op::leading_zeros:
+      return {0, 63};
     case Op::load:
-      return inst.shape == Shape::boolean ? Range{0, inst.checked ? 1 : 255} : Range{};
+      return inst.shape == Shape::boolean ? Range{0, inst.raw ? UINT8_MAX : 1} : Range{};
     default:
       return {};
   }

@@ -14,7 +14,10 @@ uint32_t count_checks_in_loops(Function& function) {
     if (loop == no_index || function[BlockId(cfg.forest.loops()[loop].header)].is_fallback)
       continue;
     for (const Value value : function[BlockId(block)].insts)
-      count += function[value].op == Op::check || function[value].checked ? 1 : 0;
+      count += function[value].op == Op::check || function[value].state.valid() ||
+                       function[value].checked
+                   ? 1
+                   : 0;
   }
   return count;
 }
@@ -29,7 +32,7 @@ MachineCode generate_code(const Environment& environment, Function& function,
   split_critical_edges(function);
   const Cfg cfg(function);
   estimate_frequencies(function, cfg);
-  const RegisterRules rules = target::register_rules(function);
+  const RegisterRules rules = target::register_rules();
   const Assignment assignment = allocate_registers(function, cfg, rules);
   if (environment.options.verifies)
     check_assignment(function, cfg, rules, assignment);

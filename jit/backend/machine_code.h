@@ -19,13 +19,30 @@ struct MachineCode {
     uint32_t offset;
     FunctionId callee;
   };
+  // Where a value is when a guard fails.
+  struct Source {
+    enum class Type : uint8_t { constant, in_register, in_frame };
+    Type type;
+    int64_t number;  // The bits, the Register, or how far below the frame pointer.
+  };
+  struct Guard {
+    uint32_t return_offset;
+    uint32_t retry_offset;  // no_index, or else it is a `whole_length`, whose operands come first.
+    SiteId site;
+    StateId state;
+    uint8_t doubt;
+    Shape shape;
+    bool framed;
+    std::vector<Source> sources;
+  };
   struct Line {
     uint32_t offset;
     SiteId site;
   };
 
   std::vector<uint8_t> bytes;
-  std::vector<Call> calls;  // By offset.
+  std::vector<Call> calls;    // By offset.
+  std::vector<Guard> guards;  // By offset.
   std::vector<Link> links;
   std::vector<Line> lines;
   // Ranges in which the code holds something of its worker's, and must not be preempted.

@@ -47,7 +47,7 @@ Value& ValueTable::probe(const Inst& inst) {
       return slot;
     const Inst& other = function_[slot];
     if (other.op == inst.op && other.kind == inst.kind && other.cond == inst.cond &&
-        other.number == inst.number && other.args == inst.args)
+        other.number == inst.number && other.bytes == inst.bytes && other.args == inst.args)
       return slot;
   }
 }
@@ -87,13 +87,33 @@ std::optional<bool> Folder::decide(Condition condition) {
     return evaluate(cond, function_[left].number, function_[right].number);
   if (!compares_words(cond))
     return std::nullopt;
-  return left == right ? evaluate(cond, 0, 0) : jit::decide(cond, range(left), range(right));
+  if (const auto holds =
+          left == right ? evaluate(cond, 0, 0) : jit::decide(cond, range(left), range(right)))
+    return holds;
+  // x + 1 < x + 2, if neither can wrap.
+  const auto [left_term, left_offset] = split_sum(left);
+  const auto [right_term, right_offset] = split_sum(right);
+  const auto is_exact = [&, term = left_term](int64_t offset) {
+    return offset == 0 || range_of_result({Op::add}, range(term), {offset, offset}) != Range{};
+  };
+  if (left_term == right_term &&
+      (cond == Cond::eq || cond == Cond::ne ||
+       (orders_signed(cond) && is_exact(left_offset) && is_exact(right_offset))))
+    return evaluate(cond, left_offset, right_offset);
+  return std::nullopt;
 }
 
 std::optional<int64_t> Folder::constant_operand(Value value, Op op) const {
   return function_[value].op == op && !is_opaque(value)
              ? function_.constant_of(function_[value].args[1])
              : std::nullopt;
+}
+
+std::pair<Value, int64_t> Folder::split_sum(Value value) const {
+  const Inst& inst = function_[value];
+  return inst.op == Op::add && function_.is_constant(inst.args[1])
+             ? std::pair(inst.args[0], function_[inst.args[1]].number)
+             : std::pair(value, int64_t{0});
 }
 
 Value Folder::truncating_divisor(Value product, Value dividend) const {
@@ -270,8 +290,13 @@ Value Folder::fold_floats(Inst& inst) {
 Value Folder::fold_choice(Inst& inst) {
   inst.set_condition(canonical(inst.condition()));
   const auto holds = decide(inst.condition());
-  if (inst.op == Op::compare)
-    return holds ? constant(*holds ? 1 : 0) : Value();
+  if (inst.op == Op::compare && holds)
+    return constant(*holds ? 1 : 0);
+  if (inst.op == Op::compare) {
+    const bool tests_bool = inst.cond == Cond::ne && function_.constant_of(inst.args[1]) == 0 &&
+                            range(inst.args[0]).within(0, 1);
+    return tests_bool ? inst.args[0] : Value();
+  }
   const Value if_true = inst.args[2];
   const Value if_false = inst.args[3];
   if (holds || if_true == if_false)
@@ -323,9 +348,20 @@ Condition Folder::canonical(Condition condition) {
 void Appender::require(Condition condition, BlockId otherwise) {
   if (decide(condition) == true)
     return;
+  if (!otherwise.valid()) {
+    BRILJIT_ASSERT(guard_.state.valid() && guard_.site.valid());
+    guard_.set_condition(condition);
+    function_.append(block_, guard_);
+    return;
+  }
   const BlockId next = function_.add_block();
   function_.end_with_branch(block_, condition, next, otherwise, odds::certain);
   block_ = next;
+}
+
+void Appender::take_over(Inst& guard) const {
+  guard.take_state(guard_);
+  guard.doubt = guard_.doubt;
 }
 
 void Appender::adopt(Value value) {

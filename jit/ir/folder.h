@@ -56,6 +56,8 @@ class Folder {
   // The other operand, if the value is `op` of something and a constant.
   std::optional<int64_t> constant_operand(Value value, Op op) const;
   Value operand(Value value) const { return function_[value].args[0]; }
+  // The value as a term plus a constant.
+  std::pair<Value, int64_t> split_sum(Value value) const;
   // The divisor, if `product` is (dividend / d) * d.
   Value truncating_divisor(Value product, Value dividend) const;
   Value fold_words(Inst& inst);
@@ -74,8 +76,16 @@ class Appender final : public Folder {
   Appender(Function& function, BlockId block) : Folder(function), block_(block), table_(function) {}
 
   BlockId block() const { return block_; }
-  // Goes to `otherwise`, which has no phis, unless the condition holds.
-  void require(Condition condition, BlockId otherwise);
+  // Goes to `otherwise`, which has no phis, unless the condition holds. If that is invalid, this is
+  // a guard with the state of resume_at() and the blame of blame().
+  void require(Condition condition, BlockId otherwise = {});
+  void resume_at(const Inst& point) { guard_.take_state(point); }
+  void blame(SiteId site, uint8_t doubt) {
+    guard_.site = site;
+    guard_.doubt = doubt;
+  }
+  // Gives a guard from elsewhere that state and blame.
+  void take_over(Inst& guard) const;
   // Moves an existing instruction here. Its old block must drop it.
   void adopt(Value value);
 
@@ -84,6 +94,7 @@ class Appender final : public Folder {
 
   BlockId block_;
   ValueTable table_;
+  Inst guard_{Op::guard, Kind::none, {Value(), Value()}};
 };
 
 }  // namespace briljit::jit

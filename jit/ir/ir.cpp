@@ -6,7 +6,7 @@
 namespace briljit::jit {
 namespace {
 
-enum Placement : uint8_t { pure, fixed, kept };
+enum Placement : uint8_t { pure, fixed, kept, hint };
 
 constexpr Placement placements[] = {
 #define X(name, placement) placement,
@@ -38,6 +38,14 @@ bool Inst::is_pure() const {
 
 bool Inst::is_kept() const {
   return placements[static_cast<size_t>(op)] == kept || checked;
+}
+
+void Inst::take_state(const Inst& other) {
+  for (const size_t count = operand_count(); args.size() > count;)
+    args.pop_back();
+  for (size_t i = other.operand_count(); i < other.args.size(); ++i)
+    args.push_back(other.args[i]);
+  state = other.state;
 }
 
 void Inst::set_condition(Condition condition) {
@@ -75,8 +83,14 @@ std::vector<BlockId> Function::blocks() const {
 size_t Function::size() const {
   size_t total = 0;
   for (size_t i = 0; i < blocks_.size(); ++i)
-    total += blocks_[i].insts.size();
+    total += size_of(BlockId(i));
   return total;
+}
+
+size_t Function::size_of(BlockId block) const {
+  const std::vector<Value>& insts = blocks_[block].insts;
+  return std::count_if(insts.begin(), insts.end(),
+                       [&](Value value) { return !insts_[value].is_hint(); });
 }
 
 Value Function::constant(int64_t bits, Kind kind) {
@@ -119,6 +133,11 @@ int64_t Function::add_variable(Kind kind) {
 SiteId Function::add_site(Site site) {
   sites.push_back(site);
   return SiteId(sites.size() - 1);
+}
+
+StateId Function::add_state(FrameState state) {
+  states.push_back(std::move(state));
+  return StateId(states.size() - 1);
 }
 
 Value Function::resolve(Value value) {
@@ -198,6 +217,15 @@ void Function::move_successors(BlockId from, BlockId to) {
   blocks_[to].samples = blocks_[from].samples;
   for (const BlockId succ : blocks_[to].succs)
     set_pred(succ, pred_index(succ, from), to);
+}
+
+void Function::move_edge(BlockId from, BlockId old_target, BlockId target) {
+  const size_t index = pred_index(old_target, from);
+  for (size_t i = 0; i < blocks_[target].phis.size(); ++i)
+    insts_[blocks_[target].phis[i]].args.push_back(insts_[blocks_[old_target].phis[i]].args[index]);
+  remove_pred(old_target, index);
+  std::replace(blocks_[from].succs.begin(), blocks_[from].succs.end(), old_target, target);
+  blocks_[target].preds.push_back(from);
 }
 
 BlockId Function::split_edge(BlockId block, size_t index) {

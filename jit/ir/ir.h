@@ -18,6 +18,7 @@ namespace briljit::jit {
 using Value = Id<struct ValueTag>;
 using BlockId = Id<struct BlockTag>;
 using SiteId = Id<struct SiteTag>;
+using StateId = Id<struct StateTag>;
 // Nearly every list of operands or edges is this short.
 using Arguments = SmallVector<Value>;
 using Edges = SmallVector<BlockId>;
@@ -25,26 +26,29 @@ using bytecode::FunctionId;
 namespace effect = bytecode::effect;
 
 // X(name, placement). A `pure` instruction can run anywhere that its arguments exist; a `fixed` one
-// may be dropped if unused, but not moved freely; a `kept` one must run. `#` is Inst::number.
+// may be dropped if unused, but not moved freely; a `kept` one must run; a `hint` may be dropped,
+// but stays until a pass does so. `#` is Inst::number. `state...` is the values of a FrameState.
 //
 // These are gone before a back end sees the function. jit/lower/ spells out most of them.
-#define IR_ABSTRACT_OPS(X)                                                                 \
-  X(constant, pure) /* In no block. */                                                     \
-  X(phi, fixed)                                                                            \
-  X(get_variable, fixed) /* These two exist only until promote_variables(). */             \
-  X(set_variable, kept)                                                                    \
-  X(pin, fixed)            /* (x, y): x, which is a reference only if y passed a check. */ \
-  X(cells, pure)           /* (reference) */                                               \
-  X(length, fixed)         /* (reference, cells) */                                        \
-  X(cell_type, fixed)      /* (cells) */                                                   \
-  X(is_initialized, fixed) /* (cells, length): all of them, as far as is known. */         \
-  X(note_pattern, kept)    /* As a store, ahead of one that may write `uninitialized`. */  \
-  X(alloc, kept)           /* (length) of cell kind #. */                                  \
-  X(release, kept)         /* (reference, cells) */                                        \
-  X(count, kept)                                                                           \
-  X(call_cont, kept)                                                                       \
-  X(spawn, kept)                                                                           \
-  X(claim, kept)   /* (handle, record): the handle if the joiner may run function #. */    \
+#define IR_ABSTRACT_OPS(X)                                                                \
+  X(constant, pure) /* In no block. */                                                    \
+  X(phi, fixed)                                                                           \
+  X(get_variable, fixed) /* These two exist only until promote_variables(). */            \
+  X(set_variable, kept)                                                                   \
+  X(pin, fixed)         /* (x, y): x, which is a reference only if y passed a check. */   \
+  X(cells, pure)        /* (reference) */                                                 \
+  X(length, fixed)      /* (reference, cells); with `effects`, its shape is unknown. */   \
+  X(cell_type, fixed)   /* (cells) */                                                     \
+  X(state, hint)        /* (state...): a place from which the interpreter could go on. */ \
+  X(expect_whole, hint) /* (reference, cells, state...): it has been whole so far. */     \
+  X(reciprocal, pure)   /* (divisor): see reciprocal_of(). */                             \
+  X(note_pattern, kept) /* As a store, ahead of one that may write `uninitialized`. */    \
+  X(alloc, kept)        /* (length) of cell kind #. */                                    \
+  X(release, kept)      /* (reference, cells) */                                          \
+  X(count, kept)                                                                          \
+  X(call_cont, kept)                                                                      \
+  X(spawn, kept)                                                                          \
+  X(claim, kept)   /* (handle, record): the handle if the joiner may run function #. */   \
   X(recycle, kept) /* (record) */
 
 // A back end emits these. None of them knows the layout of the heap or of a thread.
@@ -62,7 +66,8 @@ namespace effect = bytecode::effect;
   X(shl, pure)                                                                                    \
   X(sar, pure)                                                                                    \
   X(shr, pure)                                                                                    \
-  X(excess, pure) /* (x, y): x - y if x is above y, or else 0. */                                 \
+  X(excess, pure)        /* (x, y): x - y if x is above y, or else 0. */                          \
+  X(leading_zeros, pure) /* Of a word that is not zero. */                                        \
   X(fadd, pure)                                                                                   \
   X(fsub, pure)                                                                                   \
   X(fmul, pure)                                                                                   \
@@ -71,6 +76,8 @@ namespace effect = bytecode::effect;
   X(compare, pure)                                                                                \
   X(select, pure)        /* (left, right, if true, if false) */                                   \
   X(check, kept)         /* Fails unless its condition holds. */                                  \
+  X(guard, kept)         /* (left, right, state...): or else the interpreter goes on. */          \
+  X(whole_length, kept)  /* (reference, cells, least, state...): see below. */                    \
   X(load, fixed)         /* (base, index), # bytes further. */                                    \
   X(store, kept)         /* (base, index, value) */                                               \
   X(atomic_load, kept)   /* These four are sequentially consistent. */                            \
@@ -91,13 +98,22 @@ namespace effect = bytecode::effect;
   X(consult, kept) /* (base, index, left, right): if they compare, gives the cell to a helper. */ \
   X(broadcast, pure)                                                                              \
   X(ramp, pure) /* The vector 0, #, 2#... */                                                      \
-  X(sum_lanes, pure)                                                                              \
-  X(match_lanes, pure) /* Marks the lanes that hold #. */                                         \
+  X(lane, pure) /* Lane # of a vector. */                                                         \
+  X(reverse_lanes, pure)                                                                          \
+  X(sum_bytes, pure) /* Adds up each eight byte lanes, into a word lane. */                       \
   X(jump, kept)                                                                                   \
   X(branch, kept) /* To the first successor if its condition holds. */                            \
   X(ret, kept)                                                                                    \
   X(unwind, kept) /* (frame, parked stack, three results): returns from another frame's call. */  \
   X(unreachable, kept)
+
+// `whole_length` is the word # bytes from the cells, minus the reference: the length of a live and
+// whole allocation. It is a guard that this is greater than `least`, which is not negative. But the
+// VM may find the allocation whole after all, and then repeats the instruction.
+//
+// On vectors, `compare` gives lanes of all ones or zeros, and a `select` on `any` takes such a
+// mask. Any other vector `select` is a minimum or a maximum, and a vector is shifted by a constant.
+// Bits 0 and 1 of a vector `mul`'s # say that its left and right lanes are below 2^32.
 
 #define IR_OPS(X) IR_ABSTRACT_OPS(X) IR_MACHINE_OPS(X)
 
@@ -197,6 +213,31 @@ struct Site {
   bool starts_thread = false;  // It is a join that runs its thread as a call.
 };
 
+// What an interpreter needs in order to take over from compiled code: a frame for the function, and
+// one for each call that it was inlined through. An instruction lists the values of `slots` first,
+// and then those of the callers.
+struct FrameState {
+  // Invalid for what is left to do of calls that became a loop. Its values are then an offset and a
+  // factor for each word of the result.
+  FunctionId function;
+  uint32_t pc = 0;
+  std::vector<bytecode::Slot> slots{};
+  bool is_in_call = false;  // The instruction at `pc` has begun, and awaits its results.
+  StateId caller{};
+};
+
+// What a failed guard teaches the next compilation about its Bril instruction.
+namespace doubt {
+enum : uint8_t {
+  none = 0,
+  partial = 1,     // Its allocations are not whole, or too many had to be looked through.
+  stays = 2,       // Its test must stay in its loop.
+  stays_near = 4,  // Its test must stay in the loop around that.
+  aliases = 8,     // The cell that it loads is stored to through another pointer.
+  testing = 16,    // Nothing: the guard was made to fail.
+};
+}
+
 struct Inst {
   Op op = Op::constant;
   Kind kind = Kind::none;
@@ -209,9 +250,13 @@ struct Inst {
   uint16_t effects = effect::none;
   BlockId block{};
   SiteId site{};
+  StateId state{};
+  uint8_t doubt = doubt::none;
+  bool raw = false;    // A load that may give the pattern, whatever its shape.
+  bool whole = false;  // An alloc whose cells are all stored to before anything can look.
+  uint8_t bytes = 8;   // Of a peek or poke, or of each lane of a vector.
   // The rest is for lowered code.
   Helper helper = Helper::fail;
-  uint8_t bytes = 8;     // Of a peek or poke.
   bool ordered = false;  // A peek acquires; a poke releases.
   // From the end of the instruction before until this one's end, the code holds something of its
   // worker's, and must not be preempted.
@@ -219,6 +264,17 @@ struct Inst {
 
   bool is_pure() const;
   bool is_kept() const;
+  bool is_hint() const { return op == Op::state || op == Op::expect_whole; }
+  // Whether it may not be run a second time.
+  bool has_side_effect() const {
+    return (effects & ~effect::reads) != 0 || op == Op::count || op == Op::poke;
+  }
+  // The arguments before those of its state.
+  size_t operand_count() const {
+    return !state.valid() ? args.size() : op == Op::state ? 0 : op == Op::whole_length ? 3 : 2;
+  }
+  // Gives it the state of `other`, in place of any that it has.
+  void take_state(const Inst& other);
   bool is_call() const { return op == Op::call || op == Op::call_cont || op == Op::service; }
   bool is_access() const { return is_plain_access(op) || is_atomic_access(op); }
   int scale() const { return shape == Shape::boolean ? 1 : 8; }
@@ -261,6 +317,7 @@ class Function {
   std::vector<BlockId> blocks() const;
   // Instructions that will become machine code.
   size_t size() const;
+  size_t size_of(BlockId block) const;
   Inst& terminator(BlockId block) { return insts_[blocks_[block].insts.back()]; }
   const Inst& terminator(BlockId block) const { return insts_[blocks_[block].insts.back()]; }
 
@@ -278,6 +335,7 @@ class Function {
   BlockId add_block();
   int64_t add_variable(Kind kind);
   SiteId add_site(Site site);
+  StateId add_state(FrameState state);
 
   // Replaced instructions stay listed, and their users unchanged, until apply_replacements().
   void replace(Value old, Value with) {
@@ -302,6 +360,8 @@ class Function {
   void remove_successors(BlockId block);
   // Gives `to` the successors of `from`, and their phi arguments.
   void move_successors(BlockId from, BlockId to);
+  // Leads an edge to another block, whose phis correspond to those of its old target.
+  void move_edge(BlockId from, BlockId old_target, BlockId target);
   // Puts a new block on the edge from a block's predecessor.
   BlockId split_edge(BlockId block, size_t index);
 
@@ -311,6 +371,7 @@ class Function {
 
   std::vector<Kind> variables;
   std::vector<Site> sites;
+  std::vector<FrameState> states;
   SiteId entry_site;
 
  private:

@@ -54,11 +54,13 @@ class Printer {
     std::string out = inst.kind == Kind::none ? "" : name(value) + " = ";
     out += op_names[static_cast<size_t>(inst.op)];
     if (inst.kind == Kind::vector)
-      out += ".vector";
+      out += inst.bytes == 1 ? ".bytes" : ".vector";
+    if (inst.whole)
+      out += ".whole";
     if (inst.checked)
       out += ".checked";
     if (inst.op == Op::compare || inst.op == Op::select || inst.op == Op::check ||
-        inst.op == Op::branch || inst.op == Op::consult)
+        inst.op == Op::branch || inst.op == Op::consult || inst.op == Op::guard)
       out += fmt::format(".{}", cond_names[static_cast<size_t>(inst.cond)]);
     const bool numbered =
         inst.is_call() || inst.op == Op::parameter || inst.op == Op::result || inst.op == Op::spawn;
@@ -66,11 +68,10 @@ class Printer {
       out += fmt::format(" #{}", static_cast<int>(inst.helper));
     else if (inst.op == Op::service)
       out += fmt::format(" {}", name_of(static_cast<bytecode::Service>(inst.number)));
-    else if (inst.op != Op::check && (numbered || inst.number != 0))
+    else if (inst.op != Op::check && inst.op != Op::whole_length && (numbered || inst.number != 0))
       out += fmt::format(" #{}", inst.number);
-    for (const Value arg : inst.args)
-      if (inst.op != Op::result)
-        out += ' ' + name(arg);
+    for (size_t i = 0; i < inst.args.size() && inst.op != Op::result; ++i)
+      out += (i == inst.operand_count() ? " | " : " ") + name(inst.args[i]);
     return out;
   }
 

@@ -80,11 +80,19 @@ class Verifier {
       if (inst.op == Op::result && (i == 0 || (block.insts[i - 1] != inst.args[0] &&
                                                function_[block.insts[i - 1]].op != Op::result)))
         return about(value, "does not follow its call");
+      size_t words = inst.operand_count();
+      for (StateId state = inst.state; state.valid(); state = function_.states[state].caller)
+        words += function_.states[state].slots.size();
+      if (words != inst.args.size() ||
+          inst.state.valid() !=
+              (inst.is_hint() || inst.op == Op::guard || inst.op == Op::whole_length))
+        return about(value, "disagrees with its state");
       for (const Value arg : inst.args) {
         if (!available(arg, id, positions_[value]))
           return about(value, "uses a value that does not dominate it");
         if ((is_word_arithmetic(inst.op) || is_float_arithmetic(inst.op)) &&
-            function_[arg].kind != inst.kind)
+            function_[arg].kind != inst.kind &&
+            !(inst.kind == Kind::vector && function_.is_constant(arg)))
           return about(value, "mixes kinds");
       }
     }

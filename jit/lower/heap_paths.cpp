@@ -17,27 +17,11 @@ Value Lowering::cells_of(Value reference) {
               generation_bits - heap::address_shift);
 }
 
-Value Lowering::lower_is_initialized(const Inst& inst) {
-  const Value cells = inst.args[0];
-  const Value length = inst.args[1];
-  Merge done{function_.add_block()};
-  const BlockId no = function_.add_block();
-  const BlockId behind = function_.add_block();
-  require({Cond::above, length, constant(heap::largest_linear / inst.scale())}, no, odds::likely);
-  const Value mark = peek(cells, heap::mark_offset);
-  require({Cond::above_eq, mark, length}, behind, odds::likely);
-  leave(done, {constant(1)});
-  // The helper is needed only if the cell at the mark has been stored to since the last look.
-  start(behind);
-  const Value cell =
-      place({.op = Op::load, .kind = Kind::word, .args = {cells, mark}, .shape = inst.shape});
-  require(inst.shape == Shape::boolean ? Condition{Cond::below, cell, constant(2)}
-                                       : Condition{Cond::ne, cell, constant(heap::uninitialized)},
-          no, odds::even);
-  leave(done, {call_helper(Helper::advance_mark, {cells, length})});
-  start(no);
-  leave(done, {constant(0)});
-  return finish(done)[0];
+// A test of a length against zero needs no subtraction.
+void Lowering::simplify_length_test(Inst& check) {
+  const Inst& length = function_[check.args[0]];
+  if (check.fault == Fault::double_free && length.op == Op::excess)
+    check.set_condition({Cond::above, length.args[0], length.args[1]});
 }
 
 void Lowering::consult(const Inst& access, Helper helper, Condition condition) {
@@ -89,7 +73,10 @@ Value Lowering::lower_alloc(const Inst& inst) {
   const Shape shape = environment_.program.types.shape(environment_.module.cell_types[inst.number]);
   const auto longest = static_cast<int64_t>(heap::largest_linear / cell_bytes(shape));
   const auto call_allocate = [&] {
-    return call_helper(Helper::allocate, {constant(inst.number), length});
+    const Value given = call_helper(Helper::allocate, {constant(inst.number), length});
+    if (inst.whole)
+      poke(cells_of(given), heap::header_offset, make(Op::add, given, length));
+    return given;
   };
   const std::optional<int64_t> known = function_.constant_of(length);
   if (known && (*known < 1 || *known > longest))
@@ -119,8 +106,10 @@ Value Lowering::lower_alloc(const Inst& inst) {
   let_go();
   const Value reference = make(Op::add, make(Op::sub, make(Op::add, header, slot), next),
                                -int64_t{heap::generation_step});
-  poke(cells, heap::header_offset, place({Op::add, Kind::word, {reference, length}}));
-  fill(cells, length, shape);
+  const Value stated = inst.whole ? length : make(Op::sub, length, heap::whole_bit);
+  poke(cells, heap::header_offset, place({Op::add, Kind::word, {reference, stated}}));
+  if (!inst.whole)
+    fill(cells, length, shape);
   leave(done, {reference, cells});
   start(slow);
   const Value given = call_allocate();
@@ -162,7 +151,7 @@ void Lowering::lower_release(const Inst& inst) {
   const BlockId slow = function_.add_block();
   const BlockId push = function_.add_block();
   const Value generation = make(Op::shr, reference, heap::generation_shift);
-  require({Cond::ne, generation, constant(0)}, slow);
+  require({Cond::ne, generation, constant(heap::whole_bit >> heap::generation_shift)}, slow);
   const Value page = page_of(cells);
   const Value own_heap = context_address(CONTEXT_OFFSET(heap));
   hold_worker();

@@ -44,14 +44,18 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
     lower_mvar_access(value, results);
     return results.size();
   }
+  if (inst.state.valid() && environment_.options.fails_guards)
+    add_failing_guard(inst);
+  if (inst.op == Op::check)
+    simplify_length_test(function_[value]);
   if (is_service(Service::throw_to))
     lower_throw(value);
   // clang-format off
   switch (inst.op) {
     case Op::cells: function_.replace(value, cells_of(inst.args[0])); break;
-    case Op::length: function_.replace(value, make(Op::excess, header_of(inst.args[1]), inst.args[0])); break;
+    case Op::length: function_.replace(value, make(Op::excess, make(Op::bit_or, header_of(inst.args[1]), heap::whole_bit), inst.args[0])); break;
     case Op::cell_type: function_.replace(value, peek(page_of(inst.args[0]), offsetof(heap::Page, tag))); break;
-    case Op::is_initialized: function_.replace(value, lower_is_initialized(inst)); break;
+    case Op::reciprocal: function_.replace(value, call_helper(Helper::reciprocal, inst.args)); break;
     case Op::note_pattern: lower_note_pattern(inst); break;
     case Op::alloc: function_.replace(value, lower_alloc(inst)); break;
     case Op::release: lower_release(inst); break;
@@ -61,6 +65,7 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
     case Op::claim: function_.replace(value, lower_claim(inst)); break;
     case Op::recycle: lower_recycle(inst); break;
     case Op::constant: case Op::phi: case Op::get_variable: case Op::set_variable: case Op::pin:
+    case Op::state: case Op::expect_whole:
       BRILJIT_UNREACHABLE("the passes leave no such instruction in a block");
 #define X(name, placement) case Op::name:
     IR_MACHINE_OPS(X)
@@ -74,6 +79,15 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
   }
   // clang-format on
   return 0;
+}
+
+void Lowering::add_failing_guard(const Inst& like) {
+  const Value left = make(Op::add, peek_context(CONTEXT_OFFSET(guards_until_failure)), -1);
+  poke_context(CONTEXT_OFFSET(guards_until_failure), left);
+  Inst guard{
+      .op = Op::guard, .args = {left, constant(0)}, .cond = Cond::gt, .doubt = doubt::testing};
+  guard.take_state(like);
+  place(std::move(guard));
 }
 
 Value Lowering::place(Inst inst) {

@@ -28,6 +28,7 @@ class Lowering final : Folder {
   void lower_block(BlockId block);
   // Returns how many of the results that follow the instruction it has dealt with.
   size_t lower_inst(Value value, std::span<const Value> results);
+  void add_failing_guard(const Inst& like);
   Value place(Inst inst) override;
   void keep(Value value);
   Value peek(Value address, int64_t offset, uint8_t bytes = 8);
@@ -54,7 +55,7 @@ class Lowering final : Folder {
   Value cells_of(Value reference);
   Value header_of(Value cells) { return peek(cells, heap::header_offset); }
   Value page_of(Value cells) { return make(Op::bit_and, cells, -int64_t{heap::page_bytes}); }
-  Value lower_is_initialized(const Inst& inst);
+  void simplify_length_test(Inst& check);
   void consult(const Inst& access, Helper helper, Condition condition);
   void lower_checked_load(Value load);
   void lower_note_pattern(const Inst& inst);

@@ -99,7 +99,7 @@ void Lowering::lower_mvar_access(Value service, std::span<const Value> results) 
   Merge done{function_.add_block()};
   const BlockId slow = function_.add_block();
   const Value mvar = cells_of(inst.args[0]);
-  require({Cond::above, header_of(mvar), inst.args[0]}, slow);
+  require({Cond::above, make(Op::bit_or, header_of(mvar), heap::whole_bit), inst.args[0]}, slow);
   require({Cond::eq, peek(mvar, offsetof(MVar, state)), expected}, slow, odds::fair);
   const Value seen = swap_if(mvar, offsetof(MVar, state), expected, constant(MVar::busy));
   function_[seen].holds_worker = true;

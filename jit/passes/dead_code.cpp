@@ -13,7 +13,7 @@ void remove_dead_code(Function& function) {
   };
   for (const BlockId block : blocks)
     for (const Value value : function[block].insts)
-      if (function[value].is_kept())
+      if (function[value].is_kept() || function[value].is_hint())
         need(value);
   while (!work.empty()) {
     const Value value = work.back();

@@ -1,6 +1,5 @@
 // Removes one-block loops whose outcome can be computed. Bril has no shifts, so programs double or
-// halve in a loop: such a loop skips straight to its last iteration. A short loop with a constant
-// trip count is written out in full.
+// halve in a loop: such a loop skips straight to its last iteration.
 #include <algorithm>
 #include <bit>
 
@@ -11,8 +10,7 @@
 namespace briljit::jit {
 namespace {
 
-constexpr int64_t max_unrolled_trips = 8;
-constexpr int64_t max_unrolled_size = 120;
+constexpr size_t max_evaluated_size = 120;
 
 // The exponent, if each iteration multiplies or divides the phi by a power of two.
 int shift_of(Function& function, const Loop& loop, Value phi) {
@@ -53,13 +51,6 @@ Value shifted(Appender& code, Op op, Value value, Value bits) {
   return code.select({Cond::below, bits, code.constant(64)}, result, code.constant(0));
 }
 
-// Runs the body once for `pred`. It then either goes round again or leaves.
-BlockId peel(Function& function, const Loop& loop, BlockId pred, bool repeats) {
-  const BlockId copy = duplicate_for(function, pred, loop.header);
-  function.keep_only_successor(copy, (function[copy].succs[0] == loop.header) == repeats ? 0 : 1);
-  return copy;
-}
-
 void skip_to_last_iteration(Function& function, Loop loop) {
   Induction induction(function, loop);
   const BlockId fallback = function.add_block();
@@ -81,38 +72,25 @@ void skip_to_last_iteration(Function& function, Loop loop) {
   function.end_with_jump(code.block(), loop.header);
   for (size_t i = 0; i < last.size(); ++i)
     function[function[loop.header].phis[i]].args.push_back(last[i]);
-  peel(function, loop, code.block(), false);
+  const BlockId copy = duplicate_for(function, code.block(), loop.header);
+  function.keep_only_successor(copy, function[copy].succs[0] == loop.header ? 1 : 0);
 }
 
 }  // namespace
 
 bool evaluate_loops(Function& function) {
   const Loops loops(function);
-  std::vector<Loop> chosen;
-  std::vector<int64_t> trip_counts;  // Zero for a closed form.
-  for (const Loop& loop : loops.hot_innermost(function, max_unrolled_size)) {
+  std::vector<Loop> chosen = loops.hot_innermost(function, max_evaluated_size);
+  std::erase_if(chosen, [&](const Loop& loop) {
     Induction induction(function, loop);
-    if (loop.header != loop.latch || !induction.is_counted())
-      continue;
-    const bool closed = has_closed_form(function, loop, induction);
-    const int64_t trips =
-        closed ? 0 : induction.constant_repeats().value_or(max_unrolled_trips) + 1;
-    if (trips > max_unrolled_trips ||
-        trips * static_cast<int64_t>(function[loop.header].insts.size()) > max_unrolled_size)
-      continue;
-    chosen.push_back(loop);
-    trip_counts.push_back(trips);
-  }
+    return loop.header != loop.latch || !induction.is_counted() ||
+           !has_closed_form(function, loop, induction);
+  });
   if (chosen.empty())
     return false;
   demote_escaping(function, chosen);
-  for (size_t i = 0; i < chosen.size(); ++i) {
-    if (trip_counts[i] == 0)
-      skip_to_last_iteration(function, chosen[i]);
-    BlockId pred = chosen[i].preheader;
-    for (int64_t trip = 1; trip <= trip_counts[i]; ++trip)
-      pred = peel(function, chosen[i], pred, trip < trip_counts[i]);
-  }
+  for (const Loop& loop : chosen)
+    skip_to_last_iteration(function, loop);
   promote_variables(function);
   return true;
 }

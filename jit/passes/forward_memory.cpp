@@ -1,10 +1,13 @@
 // Reuses the values of earlier loads and stores, and the lengths of allocations. It also drops the
 // initialization check of a cell that has been accessed before, since a cell stays initialized.
 //
-// Memory has one version for each shape of cell and one for lengths. A write makes a new version
-// that remembers its predecessor, so a lookup can step back over writes to other places.
+// If it may `trust`, an allocation that has been whole so far gets a guard that it still is. That
+// gives its length too, and no access after it needs a test for the pattern.
+//
+// Memory has a version for the cells of each shape, and one for their lengths. A write makes a new
+// version that remembers its predecessor, so a lookup can step back over writes to other places.
 #include <array>
-#include <map>
+#include <bit>
 #include <tuple>
 
 #include "jit/analysis/loops.h"
@@ -13,21 +16,35 @@
 namespace briljit::jit {
 namespace {
 
-constexpr size_t lengths = shape_count;
+// The versions are numbered like the bits of the effects that change them.
+constexpr size_t memories = size_t{2} * shape_count;
+static_assert((effect::writes | effect::frees) == (1U << memories) - 1);
 constexpr int max_steps_back = 12;
-static_assert(effect::frees == 1U << lengths);
+
+size_t cells_of(const Inst& inst) {
+  return std::countr_zero(effect::writing(inst.shape));
+}
+size_t lengths_of(Shape shape) {
+  return std::countr_zero(effect::freeing(shape));
+}
 
 class Forwarder {
  public:
-  explicit Forwarder(Function& function)
-      : function_(function), loops_(function), states_(function.block_count()) {}
+  Forwarder(Function& function, const Environment& environment, bool trusts)
+      : environment_(environment),
+        trusts_(trusts),
+        function_(function),
+        loops_(function),
+        states_(function.block_count()) {}
 
   bool run() {
     for (const uint32_t id : loops_.graph().tree_order()) {
       block_ = BlockId(id);
       enter_block();
+      kept_.clear();
       for (const Value value : function_[block_].insts)
         visit(value);
+      function_[block_].insts = kept_;
     }
     function_.apply_replacements();
     return changed_;
@@ -47,8 +64,14 @@ class Forwarder {
     Value value;
     BlockId block;
   };
-  using State = std::array<uint32_t, lengths + 1>;
+  using State = std::array<uint32_t, memories>;
   using Key = std::tuple<uint32_t, uint32_t, int64_t, uint32_t>;
+  struct KeyHash {
+    size_t operator()(const Key& key) const {
+      const auto [base, index, offset, version] = key;
+      return ((uint64_t{base} << 32 | index) * 31 + offset) * 31 + version;
+    }
+  };
 
   static Key key(const Place& place, uint32_t version) {
     return {place.base, place.index, place.offset, version};
@@ -60,7 +83,7 @@ class Forwarder {
   }
 
   void clobber(uint16_t effects) {
-    for (size_t i = 0; i <= lengths; ++i)
+    for (size_t i = 0; i < memories; ++i)
       if ((effects >> i & 1) != 0)
         states_[block_][i] = new_version({});
   }
@@ -78,7 +101,7 @@ class Forwarder {
       }
       if (std::exchange(first, false))
         states_[block_] = states_[pred];
-      for (size_t i = 0; i <= lengths; ++i)
+      for (size_t i = 0; i < memories; ++i)
         changed |= states_[pred][i] != states_[block_][i] ? 1U << i : 0;
     }
     clobber(changed);
@@ -130,66 +153,147 @@ class Forwarder {
     remember(place, memory, value);
   }
 
-  void read(const Place& place, size_t memory, Value value) {
+  Value look_up(const Place& place, size_t memory) const {
     uint32_t version = states_[block_][memory];
     for (int step = 0; step < max_steps_back; ++step) {
-      if (const Value earlier = recall(key(place, version));
-          earlier.valid() && function_[earlier].kind == function_[value].kind) {
-        changed_ = true;
-        return function_.replace(value, earlier);
-      }
+      if (const Value earlier = recall(key(place, version)); earlier.valid())
+        return earlier;
       if (versions_[version].previous == no_index || !disjoint(place, versions_[version].written))
         break;
       version = versions_[version].previous;
     }
-    remember(place, memory, value);
+    return {};
   }
 
-  // True if the cell was already known to be initialized.
+  void replace(Value value, Value with) {
+    function_.replace(value, with);
+    changed_ = true;
+  }
+  void drop(Value value) { replace(value, function_.constant(0)); }
+
+  void read(const Place& place, size_t memory, Value value) {
+    if (const Value earlier = look_up(place, memory);
+        earlier.valid() && function_[earlier].kind == function_[value].kind)
+      replace(value, earlier);
+    else
+      remember(place, memory, value);
+  }
+
+  // A place without an index stands for all the cells at its base.
+  bool is_whole(Value cells) const { return recall(key({cells}, no_index)).valid(); }
+
+  // True if the place was already known to be initialized.
   bool note_initialized(const Place& place) {
-    if (recall(key(place, no_index)).valid())
+    if (is_whole(place.base) || recall(key(place, no_index)).valid())
       return true;
     known_[key(place, no_index)] = {place.base, block_};
     return false;
+  }
+
+  void visit_load(Value value, Inst& inst) {
+    const Place place = place_of(inst);
+    // An unchecked load may be a guard's peek, or one word of a wider cell.
+    if (inst.checked && !note_initialized(place))
+      return remember(place, cells_of(inst), value);
+    changed_ |= std::exchange(inst.checked, false);
+    read(place, cells_of(inst), value);
+  }
+
+  void visit_expectation(Value value, Inst& inst) {
+    const Inst& source = function_[inst.args[0]];
+    const bool has_length = look_up({inst.args[0]}, lengths_of(inst.shape)).valid();
+    // What is used once in each life is not worth looking through.
+    const bool is_new = source.op == Op::alloc &&
+                        loops_.forest().loop_of(source.block) == loops_.forest().loop_of(block_);
+    if (is_new || (has_length && is_whole(inst.args[1])))
+      return drop(value);
+    if (!trusts_)
+      return;
+    const Inst hint = inst;
+    inst.op = Op::whole_length;
+    inst.kind = Kind::word;
+    inst.args = {hint.args[0], hint.args[1], function_.constant(0)};
+    inst.number = heap::header_offset;
+    inst.doubt = doubt::partial;
+    inst.take_state(hint);
+    changed_ = true;
+    visit_whole_length(value, inst);
+  }
+
+  void visit_whole_length(Value value, const Inst& inst) {
+    const Value earlier = look_up({inst.args[0]}, lengths_of(inst.shape));
+    if (!note_initialized({inst.args[1]}) || !earlier.valid()) {
+      // The length that was given to `alloc` may be a constant, which is better still.
+      if (!earlier.valid() || function_[earlier].op == Op::length)
+        remember({inst.args[0]}, lengths_of(inst.shape), value);
+      return;
+    }
+    // Only its test of the length is left to make.
+    Inst guard = inst;
+    guard.op = Op::guard;
+    guard.kind = Kind::none;
+    guard.number = 0;
+    guard.cond = Cond::gt;
+    guard.args = {earlier, inst.args[2]};
+    guard.take_state(inst);
+    kept_.push_back(function_.create(block_, std::move(guard)));
+    replace(value, earlier);
   }
 
   void visit(Value value) {
     Inst& inst = function_[value];
     function_.resolve_args(inst);
     if (inst.op == Op::load) {
-      const Place place = place_of(inst);
-      // An unchecked load may be a guard's peek, or one word of a wider cell.
-      if (inst.checked && !note_initialized(place))
-        return remember(place, static_cast<size_t>(inst.shape), value);
-      changed_ |= std::exchange(inst.checked, false);
-      read(place, static_cast<size_t>(inst.shape), value);
+      visit_load(value, inst);
     } else if (inst.op == Op::store) {
       note_initialized(place_of(inst));
-      write(place_of(inst), static_cast<size_t>(inst.shape), inst.args[2]);
-    } else if (inst.op == Op::length) {
-      read({inst.args[0]}, lengths, value);
+      write(place_of(inst), cells_of(inst), inst.args[2]);
+    } else if (inst.op == Op::note_pattern) {
+      if (is_whole(inst.args[0]))
+        drop(value);
+    } else if (inst.op == Op::cells) {
+      // A reference that was just forwarded has its cells already.
+      Value& known = cells_[inst.args[0]];
+      if (known.valid() && loops_.graph().dominates(function_[known].block, block_))
+        replace(value, known);
+      else
+        known = value;
+    } else if (inst.op == Op::length && inst.effects == effect::none) {
+      read({inst.args[0]}, lengths_of(inst.shape), value);
+    } else if (inst.op == Op::expect_whole) {
+      visit_expectation(value, inst);
+    } else if (inst.op == Op::whole_length) {
+      visit_whole_length(value, inst);
     } else if (inst.op == Op::alloc) {
-      remember({value}, lengths, inst.args[0]);
+      const TypeId cell = environment_.module.cell_types[inst.number];
+      remember({value}, lengths_of(environment_.program.types.shape(cell)), inst.args[0]);
     } else if (inst.op == Op::release) {
-      write({inst.args[0]}, lengths, function_.constant(0));
+      for (size_t memory = shape_count; memory < memories; ++memory)
+        if ((inst.effects >> memory & 1) != 0)
+          write({inst.args[0]}, memory, function_.constant(0));
     } else {
       clobber(inst.effects);
     }
+    kept_.push_back(value);
   }
 
+  const Environment& environment_;
+  bool trusts_;
+  std::vector<Value> kept_;
+  std::unordered_map<uint32_t, Value> cells_;
   Function& function_;
   Loops loops_;
   BlockId block_;
   std::vector<State> states_;
   std::vector<Version> versions_;
-  std::map<Key, Known> known_;
+  std::unordered_map<Key, Known, KeyHash> known_;
   bool changed_ = false;
 };
 
 }  // namespace
 
-bool forward_memory(Function& function) {
-  return Forwarder(function).run();
+bool forward_memory(Function& function, const Environment& environment, bool trusts) {
+  return Forwarder(function, environment, trusts).run();
 }
 
 }  // namespace briljit::jit

@@ -18,12 +18,13 @@ bool can_move(const Function& function, const Inst& inst, const Loop& loop, bool
     return true;
   switch (inst.op) {
     case Op::length:
-      return (loop.effects & effect::frees) == 0;
+      return !loop.may_free(inst);
     case Op::div:
     case Op::rem:
       return runs_first || function.is_constant(inst.args[1]);
     case Op::load:
-      return runs_first && (loop.effects & (effect::writing(inst.shape) | effect::frees)) == 0;
+      return runs_first && (loop.effects & effect::writing(inst.shape)) == 0 &&
+             !loop.may_free(inst);
     case Op::call:
       return runs_first && inst.effects == effect::none;
     case Op::result:

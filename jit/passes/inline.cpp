@@ -22,9 +22,31 @@ size_t size_limit(double frequency) {
   return tiny_size;
 }
 
+// The state that stands before a call, if it has one.
+const Inst* state_within(const Function& function, BlockId before, Value call) {
+  const std::vector<Value>& insts = function[before].insts;
+  for (size_t i = insts.size(); i-- > 0;) {
+    const Inst& inst = function[insts[i]];
+    if (inst.op == Op::state && inst.site == function[call].site &&
+        function.states[inst.state].is_in_call)
+      return &inst;
+    if (!inst.is_pure())
+      break;
+  }
+  return nullptr;
+}
+
 // Copies `callee` in place of a call. `before` has no terminator; control goes on in `after`.
 void splice(Function& function, Value call, const Function& callee, BlockId before, BlockId after,
             std::span<const Value> results) {
+  const Inst* within = state_within(function, before, call);
+  const size_t first_state = function.states.size();
+  for (FrameState state : callee.states) {
+    state.caller = state.caller.valid() ? StateId(first_state + state.caller)
+                   : within == nullptr  ? StateId()
+                                        : within->state;
+    function.add_state(std::move(state));
+  }
   const size_t first_site = function.sites.size();
   for (Site site : callee.sites) {
     site.caller = site.caller.valid() ? SiteId(first_site + site.caller) : function[call].site;
@@ -39,9 +61,14 @@ void splice(Function& function, Value call, const Function& callee, BlockId befo
     function[copy].samples = callee[id].samples;
     for (const Value phi : callee[id].phis)
       values[phi] = function.add_phi(copy, callee[phi].kind, callee[phi].args);
-    for (const Value value : callee[id].insts)
-      values[value] = callee[value].op == Op::parameter ? function[call].args[callee[value].number]
-                                                        : function.append(copy, callee[value]);
+    for (const Value value : callee[id].insts) {
+      // Guards are made only after all inlining, so what lacks its caller's state can be left out.
+      BRILJIT_ASSERT(callee[value].is_hint() || !callee[value].state.valid());
+      if (callee[value].op == Op::parameter)
+        values[value] = function[call].args[callee[value].number];
+      else if (within != nullptr || !callee[value].is_hint())
+        values[value] = function.append(copy, callee[value]);
+    }
   }
   std::vector<Arguments> returned;
   for (const BlockId id : originals) {
@@ -58,6 +85,11 @@ void splice(Function& function, Value call, const Function& callee, BlockId befo
                                         : values[arg];
         if (inst.site.valid())
           inst.site = SiteId(first_site + inst.site);
+        if (!inst.state.valid())
+          continue;
+        inst.state = StateId(first_state + inst.state);
+        for (const Value arg : within->args)
+          inst.args.push_back(arg);
       }
     }
     if (function.terminator(blocks[id]).op != Op::ret)

@@ -2,6 +2,7 @@
 // whether they changed anything.
 #pragma once
 
+#include "jit/analysis/loops.h"
 #include "jit/environment.h"
 
 namespace briljit::jit {
@@ -21,25 +22,39 @@ inline void tidy(Function& function) {
 }
 bool thread_jumps(Function& function);
 bool split_conditions(Function& function);
-bool loop_tail_calls(Function& function, FunctionId self, size_t max_stack);
+bool loop_tail_calls(Function& function, FunctionId self, const Environment& environment);
 bool inline_calls(Function& function, const CalleeSource& callees);
 bool inline_recursion(Function& function, FunctionId self);
 // One level, at every call to itself but the one numbered `skipped`. False if there is no such
 // call.
 bool inline_other_calls(Function& function, FunctionId self, size_t skipped);
 bool share_subproblems(Function& function, FunctionId self, const bytecode::Module& module);
-bool forward_memory(Function& function);
+
+bool guard_cell_types(Function& function);
+void lift_states(Function& function, const Loops& loops);
+bool drop_states(Function& function);
+
+bool forward_memory(Function& function, const Environment& environment, bool trusts);
 bool replace_allocations(Function& function, const Environment& environment);
+bool fill_allocations(Function& function, const Environment& environment);
+
+bool separate_rare_paths(Function& function);
 bool rotate_loops(Function& function);
 bool hoist_invariants(Function& function);
 bool evaluate_loops(Function& function);
+bool flatten_loops(Function& function, const Environment& environment);
 bool convert_branches(Function& function);
+bool guard_loops(Function& function, const Environment& environment);
+bool version_loops(Function& function, const Environment& environment);
+bool multiply_by_reciprocals(Function& function, const Environment& environment);
+// 2^(63 + bits) / magnitude + 1, in 64 bits, where 2^bits is the least power from 2 up that is no
+// less.
+int64_t reciprocal_of(uint64_t magnitude);
 bool derive_sums(Function& function);
-bool version_loops(Function& function, bool bold);
-bool vectorize_loops(Function& function, int lanes);
-bool trust_marks(Function& function);
-bool unroll_loops(Function& function);
+bool vectorize_loops(Function& function, const Environment& environment);
 bool reduce_strength(Function& function);
+bool unroll_loops(Function& function);
+
 // The last simplify(), which also expands divisions by constants.
 void lower_divisions(Function& function);
 void select_addresses(Function& function);

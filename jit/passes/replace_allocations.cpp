@@ -74,7 +74,7 @@ class AllocationReplacer {
   }
 
   bool is_tame_use(const Inst& inst, size_t position, Value allocation) const {
-    if (inst.op == Op::cells || inst.op == Op::length || inst.op == Op::release)
+    if (inst.op == Op::cells || inst.op == Op::length || inst.op == Op::release || inst.is_hint())
       return true;
     if (!is_plain_access(inst.op) || position != 0 || inst.shape != shape_of(allocation))
       return false;
@@ -125,6 +125,10 @@ class AllocationReplacer {
 
   void rewrite(BlockId block, Value value) {
     const Inst& inst = function_[value];
+    // An interpreter could not go on without the allocation.
+    if (inst.is_hint() && std::any_of(inst.args.begin(), inst.args.end(),
+                                      [&](Value arg) { return allocation_of(arg).valid(); }))
+      return;
     const Value allocation = inst.op == Op::alloc ? allocation_of(value)
                              : inst.args.empty()  ? Value()
                                                   : allocation_of(inst.args[0]);

@@ -242,6 +242,8 @@ class Simplifier final : public Folder {
   Range result_range(const Inst& inst) {
     if (inst.op == Op::select)
       return hull(range(inst.args[2]), range(inst.args[3]));
+    if (inst.op == Op::whole_length || inst.op == Op::leading_zeros)
+      return range_of_result(inst, {}, {});
     return inst.args.size() == 2 ? range_of_result(inst, range(inst.args[0]), range(inst.args[1]))
                                  : Range{};
   }
@@ -297,8 +299,12 @@ class Simplifier final : public Folder {
     Inst& inst = function_[value];
     const bool call_was_reused = inst.op == Op::result && function_.is_replaced(inst.args[0]);
     function_.resolve_args(inst);
-    if (inst.op == Op::check) {
-      const auto holds = decide(inst.condition());
+    if (inst.op == Op::check || inst.op == Op::guard) {
+      if (inst.op == Op::guard)
+        inst.set_condition(canonical(inst.condition()));
+      auto holds = decide(inst.condition());
+      if (!holds && merges_into_length(inst))
+        holds = true;
       if (holds != true)
         keep(value);
       if (!holds)
@@ -323,8 +329,33 @@ class Simplifier final : public Folder {
       function_.replace(value, better);
     else
       keep(value);
+    if (inst.op == Op::whole_length)
+      assume({Cond::gt, value, inst.args[2]});
     if (inst.op == Op::alloc)
       assume({Cond::gt, inst.args[0], constant(0)});
+    return true;
+  }
+
+  // Lets the guard that gave a length make a bounds check too. The fields of a record then share
+  // one test, for the last of them. An index that varies is left to the end, when loops have lost
+  // the checks that they can.
+  bool merges_into_length(const Inst& check) {
+    const Value index = check.args[0];
+    Inst& length = function_[check.args[1]];
+    if (check.op != Op::check || check.cond != Cond::below || length.op != Op::whole_length ||
+        length.block != block_ || !range(index).nonnegative() ||
+        !function_.is_constant(length.args[2]))
+      return false;
+    if (!function_.is_constant(index)) {
+      const std::vector<Value>& insts = function_[block_].insts;
+      const auto nearest = std::find_if(insts.rbegin(), insts.rend(), [&](Value value) {
+        return value == index || function_[value].is_kept();
+      });
+      if (!lowers_ || *nearest != check.args[1] || function_[length.args[2]].number != 0)
+        return false;
+    }
+    length.args[2] = index;
+    assume(check.condition());
     return true;
   }
 

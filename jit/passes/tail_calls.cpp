@@ -14,8 +14,9 @@ constexpr size_t max_tail = 24;
 
 class TailCall {
  public:
-  TailCall(Function& function, BlockId block, size_t position)
-      : function_(function),
+  TailCall(const bytecode::Function& source, Function& function, BlockId block, size_t position)
+      : source_(source),
+        function_(function),
         block_(block),
         position_(position),
         call_(function[block].insts[position]) {}
@@ -35,7 +36,8 @@ class TailCall {
     }
     const Arguments& returned = function_.terminator(block_).args;
     for (size_t i = 0; i < returned.size(); ++i)
-      if (!words_.contains(returned[i]) || words_.at(returned[i]) != static_cast<int64_t>(i))
+      if (!is_known(i) &&
+          (!words_.contains(returned[i]) || words_.at(returned[i]) != static_cast<int64_t>(i)))
         return false;
     return true;
   }
@@ -58,7 +60,8 @@ class TailCall {
     for (size_t i = 0; i < returned.size(); ++i) {
       Value offset = accumulators[2 * i];
       Value factor = accumulators[2 * i + 1];
-      for (Value at = returned[i]; function_[at].op != Op::result || !words_.contains(at);) {
+      for (Value at = returned[i];
+           !is_known(i) && (function_[at].op != Op::result || !words_.contains(at));) {
         const Inst& inst = function_[at];
         const bool on_left = words_.contains(inst.args[0]);
         const Value other = inst.args[on_left ? 1 : 0];
@@ -84,6 +87,10 @@ class TailCall {
   }
 
  private:
+  // Every return gives the same, so there is nothing to accumulate.
+  bool is_known(size_t word) const { return source_.known_results[word].has_value(); }
+
+  const bytecode::Function& source_;
   Function& function_;
   BlockId block_;
   size_t position_;
@@ -91,7 +98,8 @@ class TailCall {
   std::unordered_map<uint32_t, int64_t> words_;  // The result word that each value depends on.
 };
 
-std::optional<TailCall> find_tail_call(Function& function, BlockId block, FunctionId self) {
+std::optional<TailCall> find_tail_call(Function& function, BlockId block, FunctionId self,
+                                       const Environment& environment) {
   const std::vector<Value>& insts = function[block].insts;
   if (function.terminator(block).op != Op::ret)
     return std::nullopt;
@@ -101,7 +109,7 @@ std::optional<TailCall> find_tail_call(Function& function, BlockId block, Functi
     if (inst.op != Op::call || inst.number != self || function.sites[inst.site].starts_thread ||
         function.sites[inst.site].caller.valid())
       continue;
-    TailCall call(function, block, i);
+    TailCall call(environment.module.functions[self], function, block, i);
     return call.is_possible() ? std::optional(call) : std::nullopt;
   }
   return std::nullopt;
@@ -119,12 +127,29 @@ BlockId split_entry(Function& function) {
   return header;
 }
 
+// An interpreter that takes over must still apply the accumulators to the result.
+void add_to_states(Function& function, const std::vector<Value>& accumulators) {
+  if (accumulators.empty() || function.states.empty())
+    return;
+  FrameState unfinished{.function = {}, .is_in_call = true};
+  for (size_t i = 0; i < accumulators.size(); ++i)
+    unfinished.slots.emplace_back(i);
+  for (FrameState& state : function.states)
+    if (!state.caller.valid())
+      state.caller = StateId(function.states.size());
+  function.add_state(std::move(unfinished));
+  for (const BlockId block : function.blocks())
+    for (const Value value : function[block].insts)
+      for (size_t i = 0; function[value].state.valid() && i < accumulators.size(); ++i)
+        function[value].args.push_back(accumulators[i]);
+}
+
 }  // namespace
 
-bool loop_tail_calls(Function& function, FunctionId self, size_t max_stack) {
+bool loop_tail_calls(Function& function, FunctionId self, const Environment& environment) {
   std::vector<BlockId> blocks = function.blocks();
   const auto found = std::find_if(blocks.begin(), blocks.end(), [&](BlockId block) {
-    return find_tail_call(function, block, self).has_value();
+    return find_tail_call(function, block, self, environment).has_value();
   });
   if (found == blocks.end())
     return false;
@@ -149,12 +174,12 @@ bool loop_tail_calls(Function& function, FunctionId self, size_t max_stack) {
   for (size_t i = 0; i < 2 * result_words; ++i)
     accumulators.push_back(
         function.add_phi(header, Kind::word, {function.constant(static_cast<int64_t>(i % 2))}));
-  const auto turns =
-      static_cast<int64_t>(std::clamp<size_t>(max_stack / smallest_frame, 1, INT64_MAX / 4));
+  const auto turns = static_cast<int64_t>(
+      std::clamp<size_t>(environment.options.max_stack / smallest_frame, 1, INT64_MAX / 4));
   const Value budget = function.add_phi(header, Kind::word, {function.constant(turns)});
 
   for (const BlockId block : blocks) {
-    if (std::optional<TailCall> call = find_tail_call(function, block, self)) {
+    if (std::optional<TailCall> call = find_tail_call(function, block, self, environment)) {
       const std::vector<Value> next = call->rewrite(parameters, accumulators, budget, header);
       for (size_t i = 0; i < next.size(); ++i)
         function[function[header].phis[i]].args.push_back(next[i]);
@@ -169,6 +194,7 @@ bool loop_tail_calls(Function& function, FunctionId self, size_t max_stack) {
   }
   for (const Value parameter : parameters)
     function[parameter].number = 0;
+  add_to_states(function, accumulators);
   return true;
 }
 

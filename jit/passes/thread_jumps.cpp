@@ -19,12 +19,12 @@ bool is_worth_copying(const Function& function, const Graph& graph, BlockId id) 
     return std::any_of(function[at].preds.begin(), function[at].preds.end(),
                        [&](BlockId pred) { return graph.rank(pred) >= graph.rank(at); });
   };
-  if (block.preds.size() < 2 || block.preds.size() > max_preds || block.insts.size() > max_insts ||
-      block.phis.size() > max_phis || heads_cycle(id))
+  if (block.preds.size() < 2 || block.preds.size() > max_preds ||
+      function.size_of(id) > max_insts || block.phis.size() > max_phis || heads_cycle(id))
     return false;
   const auto is_light = [&](Value value) {
-    return function[value].is_pure() || function[value].op == Op::check ||
-           is_terminator(function[value].op);
+    return function[value].is_pure() || function[value].is_hint() ||
+           function[value].op == Op::check || is_terminator(function[value].op);
   };
   if (!std::all_of(block.insts.begin(), block.insts.end(), is_light))
     return false;

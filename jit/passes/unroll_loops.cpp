@@ -45,7 +45,7 @@ bool unroll_loops(Function& function) {
   for (Loop& loop : loops.hot_innermost(function, max_unrolled_body)) {
     Induction induction(function, loop);
     const std::vector<Value>& insts = function[loop.header].insts;
-    if (loop.expected_trips(function) < least_unrolled_trips ||
+    if (loop.header != loop.latch || loop.expected_trips(function) < least_unrolled_trips ||
         !WideLoop::find_counter(function, loop, induction).valid() ||
         !std::all_of(insts.begin(), insts.end(),
                      [&](Value value) { return is_cheap(function[value]); }))

@@ -5,18 +5,21 @@
 namespace briljit::jit {
 
 Value WideLoop::find_counter(Function& function, const Loop& loop, Induction& induction) {
-  if (loop.header != loop.latch || !induction.is_counted())
+  if (!induction.is_counted())
     return {};
+  constexpr int64_t max_stride = 4096;
   Value best;
   for (const Value phi : function[loop.header].phis) {
     const int64_t stride = induction.constant_stride(phi).value_or(0);
-    if (stride != 0 && stride > -4096 && stride < 4096 && (!best.valid() || stride == 1))
+    if (stride != 0 && stride > -max_stride && stride < max_stride &&
+        (!best.valid() || stride == 1))
       best = phi;
   }
   return best;
 }
 
-WideLoop::WideLoop(Function& function, Loop& loop, Induction& induction, int width)
+WideLoop::WideLoop(Function& function, Loop& loop, Induction& induction, int width,
+                   std::span<const Bound> bounds)
     : function_(function),
       loop_(loop),
       width_(width),
@@ -28,7 +31,15 @@ WideLoop::WideLoop(Function& function, Loop& loop, Induction& induction, int wid
   const std::vector<Value>& phis = function[loop.header].phis;
   counter_ = std::find(phis.begin(), phis.end(), counter) - phis.begin();
   open_preheader(function, loop);
-  const Value repeats = induction.repeats(setup_, skip_);
+  Value repeats = induction.repeats(setup_, skip_);
+  for (const Bound& bound : bounds) {
+    const Value first = induction.start(setup_, bound.index);
+    const Value limit = bound.limit(setup_);
+    setup_.require({Cond::below, first, limit}, skip_);
+    const Value room =
+        induction.constant_stride(bound.index) == 1 ? setup_.make(Op::sub, limit, first) : first;
+    repeats = setup_.select({Cond::lt, room, repeats}, room, repeats);
+  }
   setup_.require({Cond::ge, repeats, setup_.constant(width)}, skip_);
   const Value travel = setup_.make(Op::mul, setup_.make(Op::bit_and, repeats, -width),
                                    induction.stride(setup_, counter));
@@ -67,7 +78,7 @@ void WideLoop::finish(const std::vector<Value>& next, BlockId bail_out, const Re
     const Value phi = function_[loop_.header].phis[i];
     loop_.initial(function_, phi) = function_.add_phi(merge, function_[phi].kind, resumed[i]);
   }
-  Block& remainder = function_[loop_.header];
+  Block& remainder = function_[loop_.latch];
   remainder.probability = remainder.succs[0] == loop_.header ? odds::fair : 1 - odds::fair;
 }
 

@@ -1,4 +1,4 @@
-// The frame that unrolling and vectorising share: a new loop, placed before a counted one-block
+// The frame that unrolling and vectorising share: a new loop, placed before a counted innermost
 // loop, that does several of its iterations at a time. The original finishes the work, and always
 // runs at least once, so nothing after it needs to change.
 #pragma once
@@ -12,8 +12,14 @@ class WideLoop {
   // A header phi with a small constant stride, which the new loop can count by. May be invalid.
   static Value find_counter(Function& function, const Loop& loop, Induction& induction);
 
+  // An index with a stride of 1 or -1, which the new loop must keep below `limit`.
+  struct Bound {
+    Value index;
+    std::function<Value(Appender&)> limit;
+  };
   // `width` is a power of two.
-  WideLoop(Function& function, Loop& loop, Induction& induction, int width);
+  WideLoop(Function& function, Loop& loop, Induction& induction, int width,
+           std::span<const Bound> bounds = {});
 
   // Code that runs once beforehand, and may give up by going to skip().
   Appender& setup() { return setup_; }

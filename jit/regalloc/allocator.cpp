@@ -43,6 +43,7 @@ Assignment RegisterAllocator::run() {
   assignment_.blocks.resize(function_.block_count());
   assignment_.phis.resize(function_.block_count());
   find_hints();
+  find_scratch();
   for (const uint32_t block : cfg_.forest.order()) {
     block_ = BlockId(block);
     allocate_block();
@@ -83,9 +84,26 @@ void RegisterAllocator::find_hints() {
   }
 }
 
+// A register that an instruction needs for itself is left alone in its block, and in the rest of
+// its loop, so that no value has to make way for it in every iteration.
+void RegisterAllocator::find_scratch() {
+  scratch_.resize(function_.block_count());
+  std::vector<RegisterSet> of_loops(cfg_.forest.loops().size());
+  for (const uint32_t block : cfg_.forest.order()) {
+    for (const Value value : function_[BlockId(block)].insts)
+      scratch_[block] |= rules_.scratch(function_[value]);
+    if (const uint32_t loop = cfg_.forest.loop_of(block); loop != no_index)
+      of_loops[loop] |= scratch_[block];
+  }
+  for (const uint32_t block : cfg_.forest.order())
+    if (const uint32_t loop = cfg_.forest.loop_of(block); loop != no_index)
+      scratch_[block] = of_loops[loop];
+}
+
 void RegisterAllocator::allocate_block() {
   const Block& block = function_[block_];
   position_ = liveness_.first_position(block_);
+  available_ = rules_.allocatable & ~scratch_[block_];
   enter_block();
   entries_[cfg_.forest.rank(block_)] = state_;
   for (const Value phi : block.phis)
@@ -118,8 +136,8 @@ bool RegisterAllocator::lives_on(Value value) const {
 }
 
 RegisterSet RegisterAllocator::class_of(Value value) const {
-  return rules_.allocatable & (register_class(function_[value].kind) == 0 ? general_register_set
-                                                                          : ~general_register_set);
+  return available_ & (register_class(function_[value].kind) == 0 ? general_register_set
+                                                                  : ~general_register_set);
 }
 
 // A distance. Uses in the current loop, even earlier ones, come before any use outside it.
@@ -201,13 +219,13 @@ void RegisterAllocator::allocate(Value value) {
     return i < 32 && (demands.in_register >> i & 1) != 0;
   };
   RegisterSet locked = 0;
-  for (size_t i = 0; i < std::min<size_t>(inst.args.size(), 4); ++i)
+  for (size_t i = 0; i < std::min<size_t>(inst.operand_count(), 4); ++i)
     if (const Register reg = state_.find(inst.args[i]); reg.valid())
       locked |= bit(reg);
 
   // An operand in memory is loaded if it must be, or if it is needed again and a register is free.
   Register loaded[32];
-  for (size_t i = 0; i < std::min<size_t>(inst.args.size(), 32); ++i) {
+  for (size_t i = 0; i < std::min<size_t>(inst.operand_count(), 32); ++i) {
     const Value arg = inst.args[i];
     if (state_.find(arg).valid())
       continue;
@@ -237,7 +255,7 @@ void RegisterAllocator::allocate(Value value) {
                 static_cast<uint32_t>(inst.args.size())};
   RegisterSet reserved = 0;
   for (int i = 0; i < demands.temporaries; ++i) {
-    action.temporaries[i] = take(rules_.allocatable & general_register_set & ~locked & ~reserved);
+    action.temporaries[i] = take(available_ & general_register_set & ~locked & ~reserved);
     reserved |= bit(action.temporaries[i]);
   }
   // The result may take over the register of an operand that dies here.
@@ -248,7 +266,7 @@ void RegisterAllocator::allocate(Value value) {
     if (!reg.valid())
       continue;
     dying |= bit(reg);
-    if (inst.op != Op::select || i >= 2)
+    if (i < inst.operand_count() && (inst.op != Op::select || i >= 2))
       inherited = reg;
   }
   if (inst.kind != Kind::none) {
@@ -260,6 +278,7 @@ void RegisterAllocator::allocate(Value value) {
   for (size_t i = 0; i < inst.args.size(); ++i)
     assignment_.operands.push_back(i < 32 && loaded[i].valid() ? Location{inst.args[i], loaded[i]}
                                                                : locate(state_, inst.args[i]));
+  action.is_used = lives_on(value) || liveness_.is_homebound(value);
   actions.push_back(action);
   for (RegisterSet rest = dying & state_.used; rest != 0; rest &= rest - 1)
     state_.clear(Register(std::countr_zero(rest)));

@@ -35,6 +35,7 @@ class RegisterAllocator {
 
   // allocator.cpp
   void find_hints();
+  void find_scratch();
   void allocate_block();
   void allocate(Value value);
   void allocate_call(Value value);
@@ -69,11 +70,12 @@ class RegisterAllocator {
   UnionFind families_;
   std::vector<Register> family_registers_;
   std::vector<State> entries_, exits_;
-  std::vector<RegisterSet> loop_phi_registers_;
+  std::vector<RegisterSet> loop_phi_registers_, scratch_;
   std::vector<uint32_t> live_marks_;
 
   BlockId block_;
   uint32_t position_ = 0;
+  RegisterSet available_ = 0;  // In this block.
   State state_;
 };
 

@@ -29,8 +29,11 @@ void RegisterAllocator::enter_block() {
   state_ = exits_[cfg_.forest.rank(hottest)];
   for (RegisterSet rest = state_.used; rest != 0; rest &= rest - 1) {
     const Register reg(std::countr_zero(rest));
-    if (live_marks_[state_.values[reg]] != block_)
+    if (live_marks_[state_.values[reg]] != block_ ||
+        ((available_ & bit(reg)) == 0 && block.preds.size() > 1))
       state_.clear(reg);
+    else if ((available_ & bit(reg)) == 0)
+      evict(reg);
   }
   if (block.preds.size() > 1)
     enter_merge(hottest);
@@ -122,8 +125,8 @@ void RegisterAllocator::make_room_for_loop(const LoopForest::Loop& loop,
   const size_t invariants = candidates.size();
   int room[2];
   for (const int group : {0, 1}) {
-    const int registers = std::popcount(
-        rules_.allocatable & (group == 0 ? general_register_set : ~general_register_set));
+    const int registers =
+        std::popcount(available_ & (group == 0 ? general_register_set : ~general_register_set));
     const auto needy =
         std::count_if(candidates.begin(), candidates.begin() + static_cast<ptrdiff_t>(invariants),
                       [&](const Candidate& candidate) {

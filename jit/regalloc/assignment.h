@@ -45,6 +45,7 @@ struct Action {
   uint32_t first = 0;  // In Assignment::operands or Assignment::moves.
   uint32_t count = 0;
   std::array<Register, 2> temporaries{};
+  bool is_used = true;  // Otherwise the result need not be written.
 };
 
 struct Assignment {
@@ -69,6 +70,8 @@ struct RegisterRules {
   RegisterSet allocatable;
   std::array<Register, target::argument_registers> arguments;
   Demands (*demands)(const Function&, const Inst&);
+  // The registers that an instruction overwrites. None of them is an argument's.
+  RegisterSet (*scratch)(const Inst&);
 };
 
 // The function must have no edge from a branch to a merge; see split_critical_edges().

@@ -1,4 +1,5 @@
 // Follows what each register and slot holds through an assignment.
+#include <bit>
 #include <map>
 
 #include "jit/regalloc/assignment.h"
@@ -49,6 +50,8 @@ class AssignmentChecker {
   void run_inst(const Action& action) {
     const Inst& inst = function_[action.result.value];
     const Demands demands = rules_.demands(function_, inst);
+    for (RegisterSet rest = rules_.scratch(inst); rest != 0; rest &= rest - 1)
+      contents_.erase(std::countr_zero(rest));
     for (int i = 0; i < demands.temporaries; ++i)
       contents_.erase(action.temporaries[i]);
     for (uint32_t i = 0; i < action.count; ++i) {

@@ -46,18 +46,21 @@ void Liveness::number(const Cfg& cfg) {
   }
   phi_arguments_ = Groups(function_.block_count(), phi_arguments);
   Groups::Pairs uses;
+  Groups::Pairs state_uses;
   for (const uint32_t id : cfg.forest.order()) {
     uint32_t position = first_position(id);
     for (const Value value : function_[BlockId(id)].insts) {
       cover(intervals_[value], ++position);
-      for (const Value arg : function_[value].args)
-        if (!function_.is_constant(arg) && function_[value].op != Op::result)
-          uses.emplace_back(arg, position);
+      const Inst& inst = function_[value];
+      for (size_t i = 0; i < inst.args.size(); ++i)
+        if (!function_.is_constant(inst.args[i]) && inst.op != Op::result)
+          (i < inst.operand_count() ? uses : state_uses).emplace_back(inst.args[i], position);
     }
     for (const uint32_t arg : phi_arguments_[id])
       uses.emplace_back(arg, position);
   }
   uses_ = Groups(function_.value_count(), uses);
+  state_uses_ = Groups(function_.value_count(), state_uses);
 }
 
 // Walks up from each use to the definition.
@@ -71,10 +74,12 @@ void Liveness::trace_values() {
     const BlockId home = function_[Value(value)].block;
     const size_t before = live_in.size();
     Interval& interval = intervals_[value];
-    for (const uint32_t position : uses_[value]) {
-      cover(interval, position);
-      if (blocks_[position] != home)
-        work.push_back(blocks_[position]);
+    for (const auto positions : {uses_[value], state_uses_[value]}) {
+      for (const uint32_t position : positions) {
+        cover(interval, position);
+        if (blocks_[position] != home)
+          work.push_back(blocks_[position]);
+      }
     }
     for (size_t allowed = steps > budget ? short_life : SIZE_MAX; !work.empty();) {
       const uint32_t block = work.back();

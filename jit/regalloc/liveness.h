@@ -25,7 +25,8 @@ class Liveness {
     return first_positions_[block] + function_[BlockId(block)].insts.size();
   }
   uint32_t block_at(uint32_t position) const { return blocks_[position]; }
-  // Ascending. A phi uses its argument at the end of the predecessor.
+  // Ascending. A phi uses its argument at the end of the predecessor. A state keeps its values
+  // alive, but anywhere will do for them, so that is not listed.
   std::span<const uint32_t> uses(Value value) const { return uses_[value]; }
 
   // Without the block's own phis, and without homebound values.
@@ -55,7 +56,7 @@ class Liveness {
 
   const Function& function_;
   std::vector<uint32_t> first_positions_, blocks_, pressure_;
-  Groups uses_, live_in_, phi_arguments_;
+  Groups uses_, state_uses_, live_in_, phi_arguments_;
   std::vector<bool> homebound_;
   std::vector<Interval> intervals_;
 };

@@ -14,9 +14,9 @@ class Builder {
  public:
   Builder(const Environment& environment, FunctionId id, Outline& outline)
       : source_(environment.module.functions[id]),
-        counts_(environment.branch_counts(id)),
+        profile_(environment.profile(id)),
         outline_(outline),
-        translator_(environment, id, function_) {
+        translator_(environment, id, outline, function_) {
     translator_.start_block(function_.add_block());
   }
 
@@ -25,7 +25,9 @@ class Builder {
     for (uint32_t i = 0; i < source_.parameter_words; ++i)
       parameters.push_back(translator_.emit({Op::parameter, Kind::word, {}, i}));
     for (uint32_t i = 0; i < source_.parameter_words; ++i)
-      translator_.write(i, parameters[i]);
+      translator_.write(i, source_.known_parameters[i]
+                               ? function_.constant(*source_.known_parameters[i])
+                               : parameters[i]);
     return finish(0);
   }
 
@@ -43,15 +45,15 @@ class Builder {
       std::sort(list->begin(), list->end());
       list->erase(std::unique(list->begin(), list->end()), list->end());
     }
+    translator_.keep_only_in_states(written_);
     frame_ = translator_.emit({Op::parameter, Kind::word});
     for (const Slot slot : used) {
-      if (!outline_.is_live(outline_.block_at(pc), slot))
+      if (source_.known_slots[slot] || !outline_.is_live(outline_.block_at(pc), slot))
         continue;
       const Kind kind = translator_.kind_of(slot);
-      std::optional<int64_t> known = outline_.constant(slot);
+      bytecode::Known known;
       // A large word is probably a reference, which is cheaper in a register than as a constant.
-      if (!known && values != nullptr &&
-          !std::binary_search(changing.begin(), changing.end(), slot) &&
+      if (values != nullptr && !std::binary_search(changing.begin(), changing.end(), slot) &&
           (kind == Kind::real || values[slot] + (uint64_t{1} << 40) < uint64_t{1} << 41)) {
         known = values[slot];
         assumptions.push_back({slot, values[slot]});
@@ -135,18 +137,27 @@ class Builder {
     }
   }
 
+  Condition condition_of(const bytecode::Instruction& at) {
+    if (at.op == Opcode::branch_cells)
+      return {Cond::eq, translator_.cell_type(at.a), function_.constant(at.b)};
+    if (at.op == Opcode::branch)
+      return {Cond::ne, translator_.read(at.a), function_.constant(0)};
+    const Cond cond = at.op == Opcode::branch_eq   ? Cond::eq
+                      : at.op == Opcode::branch_lt ? Cond::lt
+                                                   : Cond::le;
+    return {cond, translator_.read(at.a), translator_.read(at.b)};
+  }
+
   void branch(const bytecode::Instruction& at, size_t pc) {
     if (at.c == at.d)
       return jump_to(at.c);
-    constexpr Cond conds[] = {Cond::ne, Cond::eq, Cond::lt, Cond::le};
-    static_assert(
-        are_consecutive({Opcode::branch, Opcode::branch_eq, Opcode::branch_lt, Opcode::branch_le}));
-    const Condition condition{
-        conds[static_cast<int>(at.op) - static_cast<int>(Opcode::branch)], translator_.read(at.a),
-        at.op == Opcode::branch ? function_.constant(0) : translator_.read(at.b)};
+    const Condition condition = condition_of(at);
+    const auto taken = static_cast<float>(profile_.count(pc, 0));
+    const float samples = taken + static_cast<float>(profile_.count(pc, 1));
+    // guard_cell_types() turns a test that has always gone one way into a guard with this state.
+    if (at.op == Opcode::branch_cells && samples != 0 && (taken == 0 || taken == samples))
+      translator_.emit_with_state({.op = Op::state, .number = taken == 0 ? -1 : 1}, pc);
     translator_.finish_block();
-    const float taken = counts_ == nullptr ? 0 : static_cast<float>(counts_[2 * pc]);
-    const float samples = counts_ == nullptr ? 0 : taken + static_cast<float>(counts_[2 * pc + 1]);
     const BlockId if_true = block_at(at.c);
     function_.end_with_branch(translator_.block(), condition, if_true, block_at(at.d),
                               samples == 0 ? odds::even : taken / samples);
@@ -154,7 +165,7 @@ class Builder {
   }
 
   const bytecode::Function& source_;
-  const std::atomic<uint32_t>* counts_;
+  Profile profile_;
   Outline& outline_;
   Function function_;
   Translator translator_;

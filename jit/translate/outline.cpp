@@ -1,5 +1,7 @@
 #include "jit/translate/outline.h"
 
+#include <bit>
+
 namespace briljit::jit {
 namespace {
 
@@ -7,7 +9,8 @@ using Opcode = bytecode::Op;
 using bytecode::Slot;
 
 constexpr size_t max_liveness_words = size_t{1} << 21;
-constexpr uint32_t varies = no_index - 1;
+// Listing the live slots of a block may take this many entries.
+constexpr size_t max_listed_slots = 50'000;
 
 }  // namespace
 
@@ -53,15 +56,13 @@ void Outline::analyse() {
 }
 
 void Outline::find_liveness() {
-  constant_writers_.assign(function_.slot_count(), no_index);
-  std::fill_n(constant_writers_.begin(), function_.parameter_words, varies);
   bit_of_slot_.assign(function_.slot_count(), no_index);
   std::vector<uint32_t> written_in(function_.slot_count(), no_index);
   Groups::Pairs exposed;
   Groups::Pairs killed;
   std::vector<Slot> read;
   std::vector<Slot> written;
-  uint32_t bits = 0;
+
   for (uint32_t pc = 0; pc < function_.code.size(); ++pc) {
     const bytecode::Instruction& at = function_.code[pc];
     read.clear();
@@ -70,20 +71,18 @@ void Outline::find_liveness() {
     for (const Slot slot : read) {
       if (written_in[slot] == block_at_[pc])
         continue;
-      if (bit_of_slot_[slot] == no_index)
-        bit_of_slot_[slot] = bits++;
+      if (bit_of_slot_[slot] == no_index) {
+        bit_of_slot_[slot] = slot_of_bit_.size();
+        slot_of_bit_.push_back(slot);
+      }
       exposed.emplace_back(block_at_[pc], slot);
     }
     for (const Slot slot : written) {
       written_in[slot] = block_at_[pc];
       killed.emplace_back(block_at_[pc], slot);
-      uint32_t& writer = constant_writers_[slot];
-      const bool same = at.op == Opcode::constant && writer != varies &&
-                        (writer == no_index || function_.code[writer].constant() == at.constant());
-      writer = same ? pc : varies;
     }
   }
-  words_ = bits / 64 + 1;
+  words_ = slot_of_bit_.size() / 64 + 1;
   if (words_ * block_count() > max_liveness_words)
     return;
   const Groups uses(block_count(), exposed);
@@ -143,11 +142,45 @@ bool Outline::is_live(uint32_t block, Slot slot) {
          (live_in_.empty() || (live_in_[block * words_ + bit / 64] >> bit % 64 & 1) != 0);
 }
 
-std::optional<int64_t> Outline::constant(Slot slot) {
+std::vector<std::vector<Slot>> Outline::live_through(uint32_t block) {
   analyse();
-  return constant_writers_[slot] < varies
-             ? std::optional(function_.code[constant_writers_[slot]].constant())
-             : std::nullopt;
+  if (live_in_.empty())
+    return {};
+  std::vector<Slot> live;
+  for (size_t word = 0; word < words_; ++word) {
+    uint64_t bits = 0;
+    for (const uint32_t next : graph_->successors(block))
+      bits |= live_in_[next * words_ + word];
+    for (; bits != 0; bits &= bits - 1)
+      if (const Slot slot = slot_of_bit_[64 * word + std::countr_zero(bits)];
+          !function_.known_slots[slot])
+        live.push_back(slot);
+  }
+  std::sort(live.begin(), live.end());
+  std::vector<std::vector<Slot>> lists(end(block) - start(block) + 1);
+  lists.back() = live;
+  std::vector<Slot> read;
+  std::vector<Slot> written;
+  size_t total = 0;
+  for (uint32_t pc = end(block); pc-- > start(block);) {
+    read.clear();
+    written.clear();
+    function_.slots_of(function_.code[pc], read, written);
+    for (const Slot slot : written)
+      std::erase(live, slot);
+    for (const Slot slot : read)
+      if (const auto at = std::lower_bound(live.begin(), live.end(), slot);
+          !function_.known_slots[slot] && (at == live.end() || *at != slot))
+        live.insert(at, slot);
+    if ((total += live.size()) > max_listed_slots)
+      return {};
+    // Only these can have a state, or follow a call.
+    const Opcode op = function_.code[pc].op;
+    if (pc == start(block) || op == Opcode::load || op == Opcode::store ||
+        op == Opcode::branch_cells || function_.code[pc - 1].op == Opcode::call)
+      lists[pc - start(block)] = live;
+  }
+  return lists;
 }
 
 }  // namespace briljit::jit

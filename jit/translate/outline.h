@@ -25,8 +25,10 @@ class Outline {
   std::optional<uint32_t> enclosing_loop(uint32_t pc);
   // May err towards true.
   bool is_live(uint32_t block, bytecode::Slot slot);
-  // The slot's value, if every write gives it the same one.
-  std::optional<int64_t> constant(bytecode::Slot slot);
+  // The slots that are live before each instruction of a block that can have a state, and then
+  // after its last, in ascending order. Those with known values are left out. Empty if the function
+  // is too large.
+  std::vector<std::vector<bytecode::Slot>> live_through(uint32_t block);
 
  private:
   void analyse();
@@ -37,7 +39,7 @@ class Outline {
   // The rest is computed on first use.
   std::optional<Graph> graph_;
   std::optional<LoopForest> forest_;
-  std::vector<uint32_t> constant_writers_;
+  std::vector<bytecode::Slot> slot_of_bit_;
   std::vector<uint32_t> bit_of_slot_;  // No bit for a slot that never outlives a block.
   std::vector<uint64_t> live_in_;      // Empty if the function is too large for it.
   size_t words_ = 0;

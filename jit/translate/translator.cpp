@@ -9,15 +9,19 @@ using Opcode = bytecode::Op;
 using bytecode::Service;
 
 constexpr size_t max_join_targets = 4;
+constexpr size_t max_state_slots = 100;
 // The guess that a claim succeeds is trusted like this many observations.
 constexpr float claim_samples = 100;
 
 }  // namespace
 
-Translator::Translator(const Environment& environment, FunctionId id, Function& function)
+Translator::Translator(const Environment& environment, FunctionId id, Outline& outline,
+                       Function& function)
     : environment_(environment),
       id_(id),
       source_(environment.module.functions[id]),
+      profile_(environment.profile(id)),
+      outline_(outline),
       function_(function) {
   site_ = function.entry_site = function.add_site({id, source_.origins[0]});
 }
@@ -25,6 +29,34 @@ Translator::Translator(const Environment& environment, FunctionId id, Function& 
 Value Translator::emit(Inst inst) {
   inst.site = site_;
   return function_.append(block_, std::move(inst));
+}
+
+void Translator::emit_with_state(Inst inst, uint32_t pc) {
+  if (!environment_.speculates)
+    return;
+  const uint32_t block = outline_.block_at(pc);
+  if (std::exchange(live_block_, block) != block)
+    live_ = outline_.live_through(block);
+  if (live_.empty())
+    return;
+  const Instruction& at = source_.code[pc];
+  const bool is_in_call = at.op == Opcode::call;
+  std::vector<bytecode::Slot> slots = live_[pc - outline_.start(block) + (is_in_call ? 1 : 0)];
+  std::erase_if(slots, [&](bytecode::Slot slot) {
+    return (state_slots_ &&
+            !std::binary_search(state_slots_->begin(), state_slots_->end(), slot)) ||
+           (is_in_call && std::ranges::count(source_.outputs(at), slot) != 0);
+  });
+  if (slots.size() > max_state_slots)
+    return;
+  for (const bytecode::Slot slot : slots)
+    inst.args.push_back(read(slot, kind_of(slot)));
+  inst.state = function_.add_state({id_, pc, std::move(slots), is_in_call});
+  emit(std::move(inst));
+}
+
+Value Translator::cell_type(uint32_t pointer) {
+  return emit({Op::cell_type, Kind::word, {emit({Op::cells, Kind::word, {read(pointer)}})}});
 }
 
 Translator::SlotState& Translator::state(uint32_t slot) {
@@ -39,6 +71,8 @@ Value Translator::converted(Value value, Kind kind) {
 }
 
 Value Translator::read(uint32_t slot, Kind kind) {
+  if (const bytecode::Known number = source_.known_slots[slot])
+    return function_.constant(*number, kind);
   SlotState& known = state(slot);
   if (std::exchange(known.block, block_) != block_)
     known.value = emit({Op::get_variable, kind_of(slot), {}, known.variable});
@@ -46,6 +80,8 @@ Value Translator::read(uint32_t slot, Kind kind) {
 }
 
 void Translator::write(uint32_t slot, Value value) {
+  if (source_.known_slots[slot])
+    return;
   SlotState& known = state(slot);
   known.block = block_;
   known.value = converted(value, kind_of(slot));
@@ -108,18 +144,24 @@ void Translator::translate(uint32_t pc) {
     case Opcode::count: emit({.op = Op::count, .args = {constant(at.a)}}); return;
     case Opcode::alloc: return write(at.a, emit({.op = Op::alloc, .kind = Kind::word, .args = {read(at.b)}, .number = at.c, .effects = effect::acts}));
     case Opcode::free: return free(at);
-    case Opcode::cell_type: return write(at.a, emit({Op::cell_type, Kind::word, {emit({Op::cells, Kind::word, {read(at.b)}})}}));
     case Opcode::load: return load(at);
     case Opcode::store: return store(at);
     case Opcode::atomic_load: case Opcode::atomic_store: case Opcode::atomic_add: case Opcode::atomic_swap:
       return atomic(at);
-    case Opcode::call: return call(at, Op::call);
+    case Opcode::call:
+      // If the callee is inlined, its states will need this one.
+      if (const auto& callee = environment_.module.functions[at.a]; callee.effects != effect::none || callee.loop_count != 0)
+        emit_with_state({Op::state}, pc);
+      return call(at, Op::call);
     case Opcode::call_cont: return call(at, Op::call_cont);
     case Opcode::service:
       return static_cast<Service>(at.a) == Service::join ? join(at) : call(at, Op::service);
     case Opcode::spawn: return write(source_.outputs(at)[0], emit({.op = Op::spawn, .kind = Kind::word, .args = read_all(source_.inputs(at)), .number = at.a, .effects = effect::acts}));
+    case Opcode::loop: return emit_with_state({Op::state}, pc);
+    // Calls to itself may become a loop.
+    case Opcode::enter: return source_.effects != effect::none ? emit_with_state({Op::state}, pc) : void();
     // The builder makes the blocks and their ends.
-    case Opcode::enter: case Opcode::loop: case Opcode::jump: case Opcode::ret:
+    case Opcode::jump: case Opcode::ret: case Opcode::branch_cells:
     case Opcode::branch: case Opcode::branch_eq: case Opcode::branch_lt: case Opcode::branch_le:
       return;
   }
@@ -163,12 +205,32 @@ void Translator::to_char(const Instruction& at) {
                     Cond::below}));
 }
 
-Translator::Cell Translator::locate(uint32_t pointer, Shape shape, Fault fault) {
-  const Value reference = read(pointer);
-  const Value offset = read(pointer + 1);
+// Without a profile, loads are taken to find whole allocations, and stores to be filling them.
+bool Translator::has_been_whole(const Instruction& at) const {
+  const uint32_t pc = &at - source_.code.data();
+  if ((at.op != Opcode::load && at.op != Opcode::store) || at.shape == Shape::tagged ||
+      profile_.count(pc, 1) != 0 || (profile_.doubts_at(source_.origins[pc]) & doubt::partial) != 0)
+    return false;
+  return profile_.count(pc, 0) != 0 || (at.op == Opcode::load && profile_.count(0, 0) == 0);
+}
+
+Translator::Cell Translator::locate(const Instruction& at, Fault fault) {
+  const Shape shape = at.shape;
+  const Value reference = read(at.b);
+  const Value offset = read(at.b + 1);
   const Value base = emit({Op::cells, Kind::word, {reference}});
-  if (environment_.options.checks_memory)
-    check(Cond::below, offset, word(Op::length, reference, base), fault);
+  if (environment_.options.checks_memory) {
+    if (has_been_whole(at) && std::ranges::count(expected_whole_, reference) == 0) {
+      if (expected_whole_.size() == max_state_slots)
+        expected_whole_.clear();
+      expected_whole_.push_back(reference);
+      emit_with_state({.op = Op::expect_whole, .args = {reference, base}, .shape = shape},
+                      &at - source_.code.data());
+    }
+    check(Cond::below, offset,
+          emit({.op = Op::length, .kind = Kind::word, .args = {reference, base}, .shape = shape}),
+          fault);
+  }
   return {base,
           word_count(shape) == 1 ? offset : word(Op::mul, offset, constant(word_count(shape)))};
 }
@@ -191,16 +253,19 @@ bool Translator::may_hold_pattern(Shape shape) const {
 }
 
 void Translator::load(const Instruction& at) {
-  const Cell cell = locate(at.b, at.shape, Fault::bad_load);
+  const Cell cell = locate(at, Fault::bad_load);
   const Kind kind = at.shape == Shape::real ? Kind::real : Kind::word;
 
+  const bool has_zero_offset = environment_.module.has_zero_offsets[at.c];
   for (int i = 0; i < word_count(at.shape); ++i)
-    write(at.a + i, access(Op::load, kind, {cell.base, cell.index}, at.shape, effect::reads,
-                           int64_t{8} * i, i == tested_word(at.shape)));
+    write(at.a + i, i == 1 && has_zero_offset
+                        ? constant(0)
+                        : access(Op::load, kind, {cell.base, cell.index}, at.shape, effect::reads,
+                                 int64_t{8} * i, i == tested_word(at.shape)));
 }
 
 void Translator::store(const Instruction& at) {
-  const Cell cell = locate(at.b, at.shape, Fault::bad_store);
+  const Cell cell = locate(at, Fault::bad_store);
   for (int i = 0; i < word_count(at.shape); ++i) {
     const Value value = read(at.a + i, at.shape == Shape::real ? Kind::real : Kind::word);
     if (may_hold_pattern(at.shape))
@@ -211,18 +276,26 @@ void Translator::store(const Instruction& at) {
 }
 
 void Translator::free(const Instruction& at) {
+  const bool has_shape = at.b == 0;
   const Value reference = read(at.a);
   const Value base = emit({Op::cells, Kind::word, {reference}});
   if (environment_.options.checks_memory) {
-    check(Cond::ne, word(Op::length, reference, base), constant(0), Fault::double_free);
+    const Value length = emit({.op = Op::length,
+                               .kind = Kind::word,
+                               .args = {reference, base},
+                               .shape = at.shape,
+                               .effects = has_shape ? effect::none : effect::reads});
+    check(Cond::ne, length, constant(0), Fault::double_free);
     check(Cond::eq, read(at.a + 1), constant(0), Fault::free_offset);
   }
-  emit({.op = Op::release, .args = {reference, base}, .effects = effect::frees});
+  emit({.op = Op::release,
+        .args = {reference, base},
+        .effects = has_shape ? effect::freeing(at.shape) : uint16_t{effect::frees}});
 }
 
 void Translator::atomic(const Instruction& at) {
   const bool stores = at.op == Opcode::atomic_store;
-  const auto [base, index] = locate(at.b, Shape::word, stores ? Fault::bad_store : Fault::bad_load);
+  const auto [base, index] = locate(at, stores ? Fault::bad_store : Fault::bad_load);
   const auto barrier = [&](Op op, Arguments args) {
     return access(op, Kind::word, std::move(args), Shape::word, effect::all, 0,
                   op == Op::atomic_load || op == Op::atomic_add);
@@ -259,8 +332,11 @@ std::vector<Value> Translator::call(Op op, uint32_t target, Arguments args, size
 
 void Translator::call(const Instruction& at, Op op) {
   const std::vector<Value> results = call(op, at.a, read_all(source_.inputs(at)), at.d);
-  for (size_t i = 0; i < results.size(); ++i)
-    write(source_.outputs(at)[i], results[i]);
+  for (size_t i = 0; i < results.size(); ++i) {
+    const bytecode::Known known =
+        op == Op::call ? environment_.module.functions[at.a].known_results[i] : std::nullopt;
+    write(source_.outputs(at)[i], known ? constant(*known) : results[i]);
+  }
 }
 
 // A join first tries to claim a thread that has not started and run it as a plain call. That is

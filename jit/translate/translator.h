@@ -2,16 +2,20 @@
 #pragma once
 
 #include "jit/environment.h"
+#include "jit/translate/outline.h"
 
 namespace briljit::jit {
 
 class Translator {
  public:
-  Translator(const Environment& environment, FunctionId id, Function& function);
+  Translator(const Environment& environment, FunctionId id, Outline& outline, Function& function);
 
   // Instructions are appended to this block, and may move on to a new one.
   BlockId block() const { return block_; }
-  void start_block(BlockId block) { block_ = block; }
+  void start_block(BlockId block) {
+    block_ = block;
+    expected_whole_.clear();
+  }
   // Stores the slots that the block wrote. The caller then gives it a terminator.
   void finish_block();
 
@@ -22,6 +26,12 @@ class Translator {
   Kind kind_of(uint32_t slot) const { return source_.real_slots[slot] ? Kind::real : Kind::word; }
   std::vector<Value> read_all(std::span<const bytecode::Slot> slots);
   Value emit(Inst inst);
+  // Adds the state before the instruction at `pc`, or within it if that is a call, to `inst`, and
+  // emits that. Does nothing if the state is not to be had.
+  void emit_with_state(Inst inst, uint32_t pc);
+  // For a loop that is compiled alone: the other slots are still in the interpreter's frame.
+  void keep_only_in_states(std::span<const bytecode::Slot> sorted) { state_slots_ = sorted; }
+  Value cell_type(uint32_t pointer);
 
  private:
   using Instruction = bytecode::Instruction;
@@ -45,7 +55,8 @@ class Translator {
   void check_tag(const Instruction& at, Cond cond);
   void to_char(const Instruction& at);
 
-  Cell locate(uint32_t pointer, Shape shape, Fault fault);
+  bool has_been_whole(const Instruction& at) const;
+  Cell locate(const Instruction& at, Fault fault);
   Value access(Op op, Kind kind, Arguments args, Shape shape, uint16_t effects, int64_t offset = 0,
                bool checked = false);
   bool may_hold_pattern(Shape shape) const;
@@ -62,7 +73,13 @@ class Translator {
   const Environment& environment_;
   FunctionId id_;
   const bytecode::Function& source_;
+  Profile profile_;
+  Outline& outline_;
   Function& function_;
+  uint32_t live_block_ = no_index;  // The bytecode block that `live_` is for.
+  std::vector<std::vector<bytecode::Slot>> live_;
+  std::optional<std::span<const bytecode::Slot>> state_slots_;
+  std::vector<Value> expected_whole_;  // In the current block.
   BlockId block_;
   SiteId site_;
   std::unordered_map<uint32_t, SlotState> slots_;

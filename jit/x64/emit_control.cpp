@@ -1,4 +1,5 @@
 // The function as a whole: blocks, frames, branches, checks and calls.
+#include <algorithm>
 #include <stdexcept>
 
 #include "base/strings.h"
@@ -34,6 +35,7 @@ Emitter::Emitter(const Environment& environment, const Function& function, const
       rules_(rules),
       is_compiled_(is_compiled),
       avx_(environment.options.isa >= Isa::avx2),
+      avx512_(environment.options.isa >= Isa::avx512),
       vector_bytes_(target::vector_bytes(environment.options.isa)),
       labels_(function.block_count()) {}
 
@@ -132,7 +134,7 @@ void Emitter::emit_block(BlockId block) {
       note_line(inst.site);
       emit_inst({inst, action.result,
                  std::span(assignment_.operands).subspan(action.first, action.count),
-                 action.temporaries});
+                 action.temporaries, action.is_used});
       if (inst.holds_worker)
         mark_unsafe_from(last_end);
       last_end = as_.offset();
@@ -141,17 +143,18 @@ void Emitter::emit_block(BlockId block) {
 }
 
 void Emitter::emit_inst(const Placed& at) {
-  const bool lanes = at.inst.kind == Kind::vector;
+  if (at.inst.kind == Kind::vector)
+    return emit_vector(at);
   // clang-format off
   switch (at.inst.op) {
     case Op::parameter: case Op::result: return emit_fixed(at);
-    case Op::add: return lanes ? emit_float_binary(at) : emit_add(at);
-    case Op::sub: return lanes ? emit_float_binary(at) : emit_binary(at, mnemonic::kIdSub);
-    case Op::mul: return lanes ? emit_vector_multiply(at) : emit_multiply(at);
+    case Op::add: return emit_add(at);
+    case Op::sub: return emit_binary(at, mnemonic::kIdSub);
+    case Op::mul: return emit_multiply(at);
     case Op::mul_high: return emit_multiply_high(at);
     case Op::div: case Op::rem: return emit_division(at);
     case Op::bit_and: return emit_binary(at, mnemonic::kIdAnd);
-    case Op::bit_or: return lanes ? emit_float_binary(at) : emit_binary(at, mnemonic::kIdOr);
+    case Op::bit_or: return emit_binary(at, mnemonic::kIdOr);
     case Op::bit_xor: return emit_binary(at, mnemonic::kIdXor);
     case Op::shl: return emit_shift(at, mnemonic::kIdShl, mnemonic::kIdShlx);
     case Op::sar: return emit_shift(at, mnemonic::kIdSar, mnemonic::kIdSarx);
@@ -162,8 +165,11 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::compare: return emit_flag(at);
     case Op::select: return at.inst.kind == Kind::word ? emit_select(at) : emit_float_select(at);
     case Op::check: return emit_check(at);
+    case Op::guard: return jump_if(x86::negateCond(emit_test(at.inst.cond, at.operands[0], at.operands[1])), failure_of(at));
+    case Op::whole_length: return emit_whole_length(at);
+    case Op::leading_zeros: return emit_leading_zeros(at);
     case Op::load: case Op::atomic_load: return emit_load(at, cell(at));
-    case Op::store: return emit_store(cell(at), at.operands[2]);
+    case Op::store: return kind_of(at.operands[2]) == Kind::vector ? emit_vector_store(at) : emit_store(cell(at), at.operands[2]);
     case Op::atomic_store: case Op::atomic_add: case Op::atomic_swap: return emit_atomic(at);
     case Op::peek: case Op::peek_context: return emit_load(at, field(at));
     case Op::poke: case Op::poke_context: return emit_store(field(at), at.operands.back());
@@ -174,10 +180,9 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::service: return emit_service(at);
     case Op::helper: return emit_helper(at);
     case Op::consult: return emit_consult(at);
-    case Op::broadcast: return emit_broadcast(at);
-    case Op::ramp: return emit_ramp(at);
-    case Op::sum_lanes: return emit_sum_lanes(at);
-    case Op::match_lanes: return emit_match_lanes(at);
+    case Op::lane: return emit_lane(at);
+    case Op::broadcast: case Op::ramp: case Op::reverse_lanes: case Op::sum_bytes:
+      BRILJIT_UNREACHABLE("these give vectors");
     case Op::jump: return jump_to(function_[block_].succs[0]);
     case Op::branch: return emit_branch(at);
     case Op::ret: return emit_return(at);
@@ -202,15 +207,15 @@ void Emitter::emit_prologue() {
     return;
   note_line(function_.entry_site);
   const Label resume = as_.newLabel();
-  as_.cmp(x86::rsp, CONTEXT_FIELD(stack_limit));
-  as_.jb(out_of_line([this, resume] {
-    as_.mov(x86::rsp, x86::rbp);
-    as_.mov(CONTEXT_FIELD(helper_arguments[0]), frame_bytes_);
-    call_helper(Helper::grow_stack);
-    as_.mov(x86::rbp, x86::rax);
-    as_.lea(x86::rsp, x86::ptr(x86::rax, -frame_bytes_));
-    as_.jmp(resume);
-  }));
+  emit_test_of(mnemonic::kIdCmp, x86::rsp, CONTEXT_FIELD(stack_limit));
+  jump_if(x86::CondCode::kB, out_of_line([this, resume] {
+            as_.mov(x86::rsp, x86::rbp);
+            as_.mov(CONTEXT_FIELD(helper_arguments[0]), frame_bytes_);
+            call_helper(Helper::grow_stack);
+            as_.mov(x86::rbp, x86::rax);
+            as_.lea(x86::rsp, x86::ptr(x86::rax, -frame_bytes_));
+            jump(resume);
+          }));
   as_.bind(resume);
 }
 
@@ -218,30 +223,70 @@ void Emitter::emit_return(const Placed& at) {
   pass_words(at.operands);
   if (assignment_.framed[block_])
     as_.leave();
-  as_.ret();
+  emit_ret();
 }
 
 void Emitter::jump_to(BlockId target) {
   if (destinations_[target] != next_block_)
-    as_.jmp(labels_[destinations_[target]]);
+    jump(labels_[destinations_[target]]);
 }
 
 void Emitter::emit_branch(const Placed& at) {
   const Block& block = function_[block_];
-  const x86::CondCode holds = emit_compare(at.inst.cond, at.operands[0], at.operands[1]);
+  const x86::CondCode holds = emit_test(at.inst.cond, at.operands[0], at.operands[1]);
   const bool flips = destinations_[block.succs[0]] == next_block_ ||
                      (destinations_[block.succs[1]] != next_block_ && block.probability < 0.5F);
-  as_.j(flips ? x86::negateCond(holds) : holds, labels_[destinations_[block.succs[flips ? 1 : 0]]]);
+  jump_if(flips ? x86::negateCond(holds) : holds,
+          labels_[destinations_[block.succs[flips ? 1 : 0]]]);
   jump_to(block.succs[flips ? 0 : 1]);
 }
 
 void Emitter::emit_check(const Placed& at) {
-  const x86::CondCode holds = emit_compare(at.inst.cond, at.operands[0], at.operands[1]);
-  as_.j(x86::negateCond(holds), out_of_line([this, at] {
-          store(CONTEXT_FIELD(helper_arguments[0]), at.operands[0]);
-          store(CONTEXT_FIELD(helper_arguments[1]), at.operands[1]);
-          call_helper(Helper::fail, at.inst.fault, at.inst.number);
-        }));
+  const x86::CondCode holds = emit_test(at.inst.cond, at.operands[0], at.operands[1]);
+  jump_if(x86::negateCond(holds), out_of_line([this, at] {
+            store(CONTEXT_FIELD(helper_arguments[0]), at.operands[0]);
+            store(CONTEXT_FIELD(helper_arguments[1]), at.operands[1]);
+            call_helper(Helper::fail, at.inst.fault, at.inst.number);
+          }));
+}
+
+Label Emitter::failure_of(const Placed& guard, uint32_t retry_offset) {
+  return out_of_line([this, guard, retry_offset] {
+    using Source = MachineCode::Source;
+    transfer_through(mnemonic::kIdCall, CONTEXT_FIELD(stubs.guard_stub));
+    std::vector<Source> sources;
+    for (const Location& place :
+         guard.operands.subspan(retry_offset == no_index ? guard.inst.operand_count() : 0)) {
+      if (const auto number = function_.constant_of(place.value))
+        sources.push_back({Source::Type::constant, *number});
+      else if (place.reg.valid())
+        sources.push_back({Source::Type::in_register, place.reg});
+      else
+        sources.push_back({Source::Type::in_frame, assignment_.slot_offsets[place.value]});
+    }
+    code_.guards.push_back({static_cast<uint32_t>(as_.offset()), retry_offset, guard.inst.site,
+                            guard.inst.state, guard.inst.doubt, guard.inst.shape,
+                            assignment_.framed[block_], std::move(sources)});
+  });
+}
+
+// Nothing but rax changes until the test has passed, since the VM may need any operand.
+void Emitter::emit_whole_length(const Placed& at) {
+  const uint32_t start = as_.offset();
+  const bool shares_register =
+      std::any_of(at.operands.begin(), at.operands.end(),
+                  [&](const Location& place) { return place.reg == at.result.reg; });
+  const x86::Gp length = shares_register ? x86::Gp(x86::rax) : at.out();
+  as_.mov(length, x86::qword_ptr(at.in(1), static_cast<int32_t>(at.inst.number)));
+  if (immediate(at.operands[2]) == 0) {
+    emit_test_of(mnemonic::kIdSub, length, operand(at.operands[0]));
+  } else {
+    as_.emit(mnemonic::kIdSub, length, operand(at.operands[0]));
+    emit_test_of(mnemonic::kIdCmp, length, operand(at.operands[2]));
+  }
+  jump_if(x86::CondCode::kLE, failure_of(at, start));
+  if (shares_register && at.is_used)
+    as_.mov(at.out(), length);
 }
 
 void Emitter::pass_words(std::span<const Location> words) {
@@ -262,7 +307,7 @@ void Emitter::emit_unwind(const Placed& at) {
   pass_words(words);
   as_.mov(x86::rbp, x86::gpq(rules_.arguments[3]));
   as_.mov(x86::rsp, x86::gpq(rules_.arguments[4]));
-  as_.ret();
+  emit_ret();
 }
 
 void Emitter::emit_service(const Placed& at) {
@@ -272,7 +317,7 @@ void Emitter::emit_service(const Placed& at) {
   as_.lea(x86::rax, x86::ptr(done));
   as_.push(x86::rax);
   as_.mov(x86::eax, at.inst.number);
-  as_.jmp(CONTEXT_FIELD(stubs.service_stub));
+  transfer_through(mnemonic::kIdJmp, CONTEXT_FIELD(stubs.service_stub));
   note_call();
   as_.bind(done);
 }
@@ -292,6 +337,8 @@ void Emitter::emit_call(FunctionId callee) {
     as_.mov(x86::eax, uint32_t{callee});
   // The displacement is aligned, so that it can be changed while other workers run this code.
   constexpr uint8_t padding[][3] = {{}, {0x90}, {0x66, 0x90}, {0x0F, 0x1F, 0x00}};
+  constexpr size_t call_bytes = 5;
+  pad_for(3 - as_.offset() % 4 + call_bytes);
   const size_t gap = 3 - as_.offset() % 4;
   holder_.setLogger(nullptr);
   if (gap != 0)
@@ -323,7 +370,7 @@ void Emitter::emit_fixed(const Placed& at) {
 
 void Emitter::call_helper(Helper helper, Fault fault, int64_t detail) {
   as_.mov(x86::eax, static_cast<uint32_t>(helper));
-  as_.call(CONTEXT_FIELD(stubs.helper_stub));
+  transfer_through(mnemonic::kIdCall, CONTEXT_FIELD(stubs.helper_stub));
   note_call(fault, detail);
 }
 

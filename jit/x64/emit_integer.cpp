@@ -17,11 +17,11 @@ CondCode Emitter::emit_compare(Cond cond, Location left, Location right) {
   const bool in_memory = !left.reg.valid() && !function_.is_constant(left.value) &&
                          (right.reg.valid() || immediate(right));
   if (in_memory)
-    as_.emit(mnemonic::kIdCmp, memory(left), operand(right));
+    emit_fusible(mnemonic::kIdCmp, memory(left), operand(right));
   else if (const x86::Gp reg = in_register(left); immediate(right) == 0)
-    as_.test(reg, reg);
+    emit_fusible(mnemonic::kIdTest, reg, reg);
   else
-    as_.emit(mnemonic::kIdCmp, reg, operand(right));
+    emit_fusible(mnemonic::kIdCmp, reg, operand(right));
   constexpr CondCode codes[] = {CondCode::kE,  CondCode::kNE, CondCode::kL, CondCode::kGE,
                                 CondCode::kLE, CondCode::kG,  CondCode::kB, CondCode::kAE,
                                 CondCode::kBE, CondCode::kA};
@@ -83,6 +83,11 @@ void Emitter::emit_excess(const Placed& at) {
     as_.mov(at.out(), difference);
 }
 
+void Emitter::emit_leading_zeros(const Placed& at) {
+  as_.bsr(at.out(), in_register(at.operands[0]));
+  as_.xor_(at.out().r32(), 63);
+}
+
 void Emitter::emit_multiply(const Placed& at) {
   const auto factor =
       static_cast<uint64_t>(function_.constant_of(at.operands[1].value).value_or(0));
@@ -118,18 +123,18 @@ void Emitter::emit_division(const Placed& at) {
   as_.mov(x86::rdx, x86::rax);
   as_.or_(x86::rdx, divisor);
   as_.shr(x86::rdx, 32);
-  as_.jnz(out_of_line([this, divisor, done] {
-    const Label negate = as_.newLabel();
-    as_.cmp(divisor, -1);
-    as_.short_().je(negate);
-    as_.cqo(x86::rdx, x86::rax);
-    as_.idiv(x86::rdx, x86::rax, divisor);
-    as_.jmp(done);
-    as_.bind(negate);
-    as_.neg(x86::rax);
-    as_.xor_(x86::edx, x86::edx);
-    as_.jmp(done);
-  }));
+  jump_if(CondCode::kNZ, out_of_line([this, divisor, done] {
+            const Label negate = as_.newLabel();
+            emit_test_of(mnemonic::kIdCmp, divisor, asmjit::Imm(-1));
+            jump_if(CondCode::kE, negate);
+            as_.cqo(x86::rdx, x86::rax);
+            as_.idiv(x86::rdx, x86::rax, divisor);
+            jump(done);
+            as_.bind(negate);
+            as_.neg(x86::rax);
+            as_.xor_(x86::edx, x86::edx);
+            jump(done);
+          }));
   as_.div(x86::edx, x86::eax, divisor.r32());
   as_.bind(done);
   as_.mov(at.out(), at.inst.op == Op::div ? x86::rax : x86::rdx);

@@ -6,7 +6,7 @@ namespace briljit::jit::x64 {
 
 x86::Mem Emitter::cell(const Placed& at) const {
   const auto displacement = static_cast<int32_t>(at.inst.number);
-  const uint32_t bytes = at.inst.kind == Kind::vector ? vector_bytes_ : at.inst.scale();
+  const uint32_t bytes = at.inst.scale();
   if (!at.operands[1].reg.valid())
     return x86::ptr(at.in(0), displacement, bytes);
   return x86::ptr(at.in(0), at.in(1), at.inst.scale() == 8 ? 3 : 0, displacement, bytes);
@@ -49,12 +49,12 @@ void Emitter::emit_atomic(const Placed& at) {
 
 void Emitter::emit_consult(const Placed& at) {
   const Label resume = as_.newLabel();
-  as_.j(emit_compare(at.inst.cond, at.operands[2], at.operands[3]), out_of_line([this, at, resume] {
-          as_.lea(x86::rax, cell(at));
-          as_.mov(CONTEXT_FIELD(helper_arguments[0]), x86::rax);
-          call_helper(at.inst.helper);
-          as_.jmp(resume);
-        }));
+  jump_if(emit_test(at.inst.cond, at.operands[2], at.operands[3]), out_of_line([this, at, resume] {
+            as_.lea(x86::rax, cell(at));
+            as_.mov(CONTEXT_FIELD(helper_arguments[0]), x86::rax);
+            call_helper(at.inst.helper);
+            jump(resume);
+          }));
   as_.bind(resume);
 }
 

@@ -1,9 +1,8 @@
 // Writes x86-64 for a function whose registers are assigned, through asmjit's Assembler. The
-// emitters are grouped by topic: emit_control.cpp, emit_moves.cpp, emit_integer.cpp, emit_float.cpp
-// and emit_memory.cpp.
+// emitters are grouped by topic, in the files that the class lists.
 //
-// r15 holds the Context and rbp the frame. rax, xmm14 and xmm15 are scratch, and so is rdx in a
-// function that divides.
+// r15 holds the Context and rbp the frame. rax, xmm14 and xmm15 are scratch, and so is rdx near a
+// division.
 #pragma once
 
 #include <asmjit/x86.h>
@@ -24,6 +23,20 @@ constexpr auto context_register = x86::r15;
 // A field of the running worker's Context.
 #define CONTEXT_FIELD(field) x86::qword_ptr(context_register, offsetof(Context, field))
 
+constexpr uint32_t first_scratch = 15;
+constexpr uint32_t second_scratch = 14;
+
+// An SSE2 instruction and its AVX form.
+struct Encodings {
+  asmjit::InstId sse, avx;
+};
+#define ENCODINGS(sse, avx) (Encodings{mnemonic::kId##sse, mnemonic::kId##avx})
+
+// The predicates of cmpsd are equal, less, and less or equal, in the order of Cond.
+constexpr int float_predicate(Cond cond) {
+  return (static_cast<int>(cond) - static_cast<int>(Cond::feq)) / 2;
+}
+
 class Emitter {
  public:
   Emitter(const Environment& environment, const Function& function, const Cfg& cfg,
@@ -38,14 +51,11 @@ class Emitter {
     Location result;
     std::span<const Location> operands;
     std::array<Register, 2> temporaries;
+    bool is_used;
 
     x86::Gp out() const { return x86::gpq(result.reg); }
     x86::Gp in(size_t index) const { return x86::gpq(operands[index].reg); }
     x86::Gp temporary(size_t index) const { return x86::gpq(temporaries[index]); }
-  };
-  // An SSE2 instruction and its AVX form.
-  struct Encodings {
-    asmjit::InstId sse, avx;
   };
 
   // emit_control.cpp
@@ -57,6 +67,8 @@ class Emitter {
   void emit_branch(const Placed& at);
   void jump_to(BlockId target);
   void emit_check(const Placed& at);
+  void emit_whole_length(const Placed& at);
+  Label failure_of(const Placed& guard, uint32_t retry_offset = no_index);
   void pass_words(std::span<const Location> words);
   void emit_unwind(const Placed& at);
   void emit_service(const Placed& at);
@@ -68,6 +80,18 @@ class Emitter {
   // The label of code that is placed after the function's body. It ends by jumping somewhere.
   Label out_of_line(std::function<void()> body);
   void mark_unsafe_from(size_t offset);
+
+  // emit_jumps.cpp
+  void pad_for(size_t bytes);
+  // An instruction that sets the flags, perhaps for a jump that follows at once.
+  void emit_fusible(asmjit::InstId id, const asmjit::Operand& left, const asmjit::Operand& right);
+  // emit_compare(), for such a jump.
+  x86::CondCode emit_test(Cond cond, const Location& left, const Location& right);
+  void emit_test_of(asmjit::InstId id, const asmjit::Operand& left, const asmjit::Operand& right);
+  void jump_if(x86::CondCode cond, const Label& target);
+  void jump(const Label& target);
+  void emit_ret();
+  void transfer_through(asmjit::InstId id, const x86::Mem& pointer);
 
   // emit_moves.cpp
   std::optional<int32_t> immediate(const Location& location) const;
@@ -100,6 +124,7 @@ class Emitter {
   void emit_binary(const Placed& at, asmjit::InstId id);
   void emit_add(const Placed& at);
   void emit_excess(const Placed& at);
+  void emit_leading_zeros(const Placed& at);
   void emit_multiply(const Placed& at);
   void emit_multiply_high(const Placed& at);
   void emit_division(const Placed& at);
@@ -113,11 +138,21 @@ class Emitter {
   x86::CondCode emit_float_compare(Cond cond, const Location& left, const Location& right);
   void emit_float_select(const Placed& at);
   void emit_cast(const Placed& at);
+
+  // emit_vector.cpp
+  x86::Vec vector_scratch(uint32_t index) const;
+  asmjit::Operand vector_operand(const Location& location);
+  void emit_vector(const Placed& at);
+  void emit_vector_signed_shift(const Placed& at);
   void emit_vector_multiply(const Placed& at);
+  void emit_vector_compare(const Inst& inst, const x86::Vec& out, const x86::Vec& left,
+                           const asmjit::Operand& right);
+  void emit_vector_select(const Placed& at);
+  void emit_vector_load(const Placed& at);
+  void emit_vector_store(const Placed& at);
   void emit_broadcast(const Placed& at);
   void emit_ramp(const Placed& at);
-  void emit_sum_lanes(const Placed& at);
-  void emit_match_lanes(const Placed& at);
+  void emit_lane(const Placed& at);
 
   // emit_memory.cpp
   x86::Mem cell(const Placed& at) const;
@@ -140,12 +175,15 @@ class Emitter {
   const Assignment& assignment_;
   const RegisterRules& rules_;
   const std::function<bool(FunctionId)>& is_compiled_;
-  const bool avx_;
+  const bool avx_, avx512_;
   const uint32_t vector_bytes_;
 
   asmjit::CodeHolder holder_;
   asmjit::StringLogger logger_;
   x86::Assembler as_;
+  asmjit::CodeHolder measured_;
+  x86::Assembler measuring_;
+  bool fuses_ = false;
   MachineCode code_;
   std::vector<Label> labels_;
   std::vector<BlockId> destinations_;

@@ -15,9 +15,12 @@ constexpr size_t argument_registers = 10;
 // What a call leaves on the stack.
 constexpr size_t return_slot_bytes = 8;
 
-// Each has everything of the one before. `avx2` includes BMI2.
-enum class Isa : uint8_t { sse2, avx2 };
-constexpr std::array<std::string_view, 2> isa_names{"sse2", "avx2"};
+// Each has everything of the one before. `avx2` includes BMI2. `avx512` has the VL and DQ parts,
+// and keeps to 256 bits and sixteen registers: it adds the multiply, minimum, maximum and
+// arithmetic shift of 64-bit lanes, which AVX2 needs up to eight instructions for, and does not
+// lower the clock.
+enum class Isa : uint8_t { sse2, avx2, avx512 };
+constexpr std::array<std::string_view, 3> isa_names{"sse2", "avx2", "avx512"};
 constexpr int vector_bytes(Isa isa) {
   return isa == Isa::sse2 ? 16 : 32;
 }
@@ -37,6 +40,7 @@ struct StubState {
   const void* service_stub;
   const void* helper_stub;
   const void* call_stub;
+  const void* guard_stub;
   uint64_t has_avx;
 };
 

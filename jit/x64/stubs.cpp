@@ -10,8 +10,8 @@ extern "C" {
 Exit briljit_enter(Context* context, const void* code, char* stack, char* frame);
 Exit briljit_reenter(Context* context, const void* unused, char* stack, char* frame);
 extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_stub[],
-    briljit_interrupt_stub[], briljit_return_to_interpreter[], briljit_return_from_thread[],
-    briljit_return_from_segment[];
+    briljit_guard_stub[], briljit_interrupt_stub[], briljit_return_to_interpreter[],
+    briljit_return_from_thread[], briljit_return_from_segment[];
 }
 
 // Never called: it only carries the assembly, which needs the offsets as operands.
@@ -175,7 +175,7 @@ extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_st
       ret
     end_stub briljit_return_from_segment
 
-    stub briljit_interrupt_stub
+    .macro leave_with_snapshot exit
       save_fiber
       lea %c[snapshot_address](%%r15), %%rsp
       pushfq
@@ -184,9 +184,18 @@ extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_st
       .endr
       sub $512, %%rsp
       move_whole_vectors 0
-      mov %[interrupted], %%eax
+      mov \exit, %%eax
       jmp briljit_leave
+    .endm
+
+    stub briljit_interrupt_stub
+      leave_with_snapshot %[interrupted]
     end_stub briljit_interrupt_stub
+
+    stub briljit_guard_stub
+      popq %c[snapshot_address](%%r15)
+      leave_with_snapshot %[guard_failed]
+    end_stub briljit_guard_stub
 
     stub briljit_reenter
       save_system
@@ -213,13 +222,14 @@ extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_st
         [interrupt_flag] "i"(offsetof(Context, worker.interrupted)),
         [atomic_depth] "i"(offsetof(Context, worker.atomic_depth)), [called] "i"(Exit::called),
         [returned] "i"(Exit::returned), [interrupted] "i"(Exit::interrupted),
-        [shrink_stack] "i"(Helper::shrink_stack));
+        [guard_failed] "i"(Exit::guard_failed), [shrink_stack] "i"(Helper::shrink_stack));
 }
 
 StubState::StubState()
     : service_stub(briljit_service_stub),
       helper_stub(briljit_helper_stub),
       call_stub(briljit_call_stub),
+      guard_stub(briljit_guard_stub),
       has_avx(__builtin_cpu_supports("avx") ? 1 : 0) {}
 
 Exit enter(Context& context, const void* code, char* stack, char* frame) {
@@ -227,6 +237,18 @@ Exit enter(Context& context, const void* code, char* stack, char* frame) {
 }
 Exit reenter(Context& context, char* stack, char* frame) {
   return briljit_reenter(&context, nullptr, stack, frame);
+}
+
+uint64_t read_register(const Snapshot& snapshot, uint32_t reg) {
+  if (reg >= general_registers)
+    return snapshot.vectors[reg - general_registers][0];
+  // They were pushed in the order of their numbers, without rsp and rbp, which are 4 and 5.
+  constexpr uint32_t last = general_registers - 1;
+  return snapshot.general[last - reg - (reg < 4 ? 2 : 0)];
+}
+
+char* park_frameless(const Snapshot& /*snapshot*/, char* stack) {
+  return stack;
 }
 
 const void* interpreter_return_address() {

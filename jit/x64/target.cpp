@@ -12,10 +12,18 @@ constexpr RegisterSet allocatable_floats = (bit(float_registers - 2) - 1) << fir
 Demands demands(const Function& function, const Inst& inst) {
   constexpr uint32_t first = 1;
   constexpr uint32_t second = 2;
+  constexpr uint32_t third = 4;
   constexpr uint32_t fourth = 8;
   if (inst.is_access() || inst.op == Op::consult) {
     const bool indexed = function.constant_of(inst.args[1]) != 0;
-    return {first | (indexed ? second : 0) | (inst.op == Op::atomic_swap ? fourth : 0)};
+    return {first | (indexed ? second : 0) | (inst.op == Op::atomic_swap ? fourth : 0) |
+            (inst.op == Op::store && function[inst.args[2]].kind == Kind::vector ? third : 0)};
+  }
+  // SSE takes a vector from memory only if it is aligned, and slots are not. Sequences of several
+  // instructions need the scratch registers for themselves.
+  if (inst.kind == Kind::vector && inst.op != Op::broadcast) {
+    const bool needs_all = inst.op == Op::mul || inst.op == Op::select;
+    return {(1U << (needs_all ? inst.args.size() : std::min<size_t>(inst.args.size(), 1))) - 1};
   }
   switch (inst.op) {
     case Op::div:
@@ -25,10 +33,9 @@ Demands demands(const Function& function, const Inst& inst) {
     case Op::sar:
     case Op::shr:
       return function.is_constant(inst.args[1]) ? Demands{} : Demands{second, 1};
-    case Op::mul:
-    case Op::sum_lanes:
-    case Op::match_lanes:
-      return {function[inst.args[0]].kind == Kind::vector ? first | second : 0};
+    case Op::whole_length:
+      return {second};
+    case Op::lane:
     case Op::peek:
     case Op::poke:
       return {first};
@@ -38,24 +45,44 @@ Demands demands(const Function& function, const Inst& inst) {
   }
 }
 
+RegisterSet scratch(const Inst& inst) {
+  return inst.op == Op::mul_high || inst.op == Op::div || inst.op == Op::rem ? bit(Gp::kIdDx) : 0;
+}
+
 }  // namespace
 
 Isa host_isa() {
-  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") ? Isa::avx2 : Isa::sse2;
+  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2"))
+    return Isa::sse2;
+  return __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") ? Isa::avx512
+                                                                                  : Isa::avx2;
 }
 
-RegisterRules register_rules(const Function& function) {
-  RegisterRules rules{allocatable_floats | bit(Gp::kIdR14) | bit(Gp::kIdDx), {}, demands};
+// Intel's "jump conditional code" erratum: with its microcode fix, the Skylake core, which is in
+// everything up to Comet Lake and Cooper Lake, does not cache the decoding of such jumps. The
+// compiler's name "skylake" covers all the desktop ones. Asking it saves a `cpuid`, which traps in
+// a virtual machine.
+bool host_needs_padded_jumps() {
+  return __builtin_cpu_is("skylake") || __builtin_cpu_is("skylake-avx512") ||
+         __builtin_cpu_is("cascadelake") || __builtin_cpu_is("cooperlake");
+}
+
+bool has_vector_form(Isa isa, const Inst& inst) {
+  if (inst.bytes == 1)
+    return inst.op != Op::mul && inst.op != Op::shl && inst.op != Op::sar && inst.op != Op::shr &&
+           inst.op != Op::reverse_lanes;
+  return isa >= Isa::avx2 ||
+         (inst.op != Op::sar && inst.cond != Cond::gt && inst.shape != Shape::boolean);
+}
+
+RegisterRules register_rules() {
+  RegisterRules rules{allocatable_floats | bit(Gp::kIdR14) | bit(Gp::kIdDx), {}, demands, scratch};
   size_t count = 0;
   for (const uint32_t id : {Gp::kIdDi, Gp::kIdSi, Gp::kIdCx, Gp::kIdR8, Gp::kIdR9, Gp::kIdR10,
                             Gp::kIdR11, Gp::kIdBx, Gp::kIdR12, Gp::kIdR13}) {
     rules.arguments[count++] = Register(id);
     rules.allocatable |= bit(id);
   }
-  for (const BlockId block : function.blocks())
-    for (const Value value : function[block].insts)
-      if (const Op op = function[value].op; op == Op::mul_high || op == Op::div || op == Op::rem)
-        rules.allocatable &= ~bit(Gp::kIdDx);
   return rules;
 }
 

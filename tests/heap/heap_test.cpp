@@ -37,7 +37,7 @@ TEST_F(HeapTest, NeighboursDoNotOverwriteEachOther) {
     for (int copy = 0; copy < 2; ++copy) {
       const Ref ref = local.allocate(bytes, length);
       std::memset(cells_of(ref), 1, length);
-      EXPECT_TRUE(length <= largest_linear || advance_mark(cells_of(ref), length, 1));
+      EXPECT_TRUE(settle(ref, 1));
       all.emplace_back(ref, length);
     }
   }
@@ -45,6 +45,7 @@ TEST_F(HeapTest, NeighboursDoNotOverwriteEachOther) {
     local.free(ref);
     const Ref again = local.allocate(bytes, length);
     ASSERT_EQ(length_of(ref), 0);
+    ASSERT_FALSE(settle(ref, 1) || settle(again, 1));
     ASSERT_EQ(length_of(again), length);
     ASSERT_GT(static_cast<uint8_t>(cells_of(again)[length - 1]), 1);
     ASSERT_TRUE(length <= largest_linear || mark_of(cells_of(again)) == 0);
@@ -104,15 +105,24 @@ TEST_F(HeapTest, WhatAConsumerFreesComesBack) {
   EXPECT_EQ(live(), 0);
 }
 
-TEST_F(HeapTest, TheMarkStopsAtTheFirstHole) {
-  auto* cells = reinterpret_cast<int64_t*>(cells_of(local.allocate(words, 100)));
-  std::fill_n(cells, 100, 0);
-  cells[60] = uninitialized;
-  EXPECT_FALSE(advance_mark(reinterpret_cast<char*>(cells), 100, 8));
-  EXPECT_TRUE(heap.holds_stored_pattern(reinterpret_cast<char*>(cells + 59)));
-  EXPECT_FALSE(heap.holds_stored_pattern(reinterpret_cast<char*>(cells + 60)));
-  heap.note_pattern_stored(reinterpret_cast<char*>(cells + 60));
-  EXPECT_TRUE(heap.holds_stored_pattern(reinterpret_cast<char*>(cells + 60)));
+TEST_F(HeapTest, AnAllocationIsWholeOnlyWithoutHoles) {
+  for (const int length : {3, 100, 5000}) {
+    const Ref ref = local.allocate(words, length);
+    auto* cells = reinterpret_cast<int64_t*>(cells_of(ref));
+    const char* hole = reinterpret_cast<char*>(cells + length / 2);
+    std::fill_n(cells, length, 0);
+    cells[length / 2] = uninitialized;
+    EXPECT_FALSE(settle(ref, 8) || is_whole(ref) || heap.holds_stored_pattern(hole));
+    heap.note_pattern_stored(hole);
+    EXPECT_TRUE(heap.holds_stored_pattern(hole));
+    cells[length / 2] = 0;
+    EXPECT_TRUE(settle(ref, 8) && is_whole(ref));
+    EXPECT_EQ(length_of(ref), length);
+    // From now on the pattern is a value like any other.
+    EXPECT_TRUE(heap.holds_stored_pattern(cells_of(ref)));
+    local.free(ref);
+    EXPECT_FALSE(is_whole(ref));
+  }
 }
 
 TEST_F(HeapTest, AllocationsCanBeListedWithTheirKind) {

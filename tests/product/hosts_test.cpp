@@ -51,8 +51,9 @@ TEST_F(Hosts, TheWorkersThatCanBeHadDoTheWork) {
   // may be unable to reach the build folder.
   const Scratch scratch;
   std::filesystem::copy_file(briljit_path(), scratch.path("briljit"));
-  std::filesystem::permissions(scratch.path(), std::filesystem::perms::others_exec,
-                               std::filesystem::perm_options::add);
+  std::filesystem::permissions(
+      scratch.path(), std::filesystem::perms::group_exec | std::filesystem::perms::others_exec,
+      std::filesystem::perm_options::add);
   const auto confined = [&](rlim_t threads, const std::string& options,
                             const std::string& program) {
     return run({.words = split_words(options),
