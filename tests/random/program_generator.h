@@ -1,5 +1,5 @@
 // The generator behind random_program(). random_statements.cpp has scalars and control flow,
-// random_loops.cpp the loops over arrays, and random_functions.cpp calls and the program's frame.
+// random_loops.cpp the loops over arrays, random_structures.cpp records, tables and lists, and random_functions.cpp calls and the program's frame.
 #pragma once
 
 #include <map>
@@ -59,6 +59,21 @@ class ProgramGenerator : Writer {
   void small_allocation();
   void dynamic_cells();
 
+  // random_structures.cpp
+  void structure();
+  Text load(const Variable& array, const Text& index) { return value(array.type, {"load", cell(array, index)}); }
+  Variable filled_array(const Text& type, const Text& length);
+  void fold_into(const Text& type, const Text& item);
+  void fold_and_free(const Variable& array, const Text& length);
+  Text combined(const Text& type, const Text& left, const Text& right);
+  void record_table();
+  void stencil();
+  void growing_vector();
+  void partial_array();
+  void linked_list();
+  void lane_loop();
+  void fixed_divisor();
+
   // random_functions.cpp
   void declare_variables();
   void define_function();
@@ -72,6 +87,7 @@ class ProgramGenerator : Writer {
   const bool portable_;
   const bool threaded_;
   const bool faulty_;
+  const bool small_;  // Most are, since many short programs find more in the same time than a few long ones.
   std::vector<Function> functions_;
   std::map<Text, std::vector<Text>> variables_;
   std::vector<Variable> arrays_;

@@ -14,12 +14,12 @@ ProgramGenerator::ProgramGenerator(uint64_t seed, Dialect dialect)
     : Writer(seed),
       portable_(dialect == Dialect::portable),
       threaded_(dialect == Dialect::threaded),
-      faulty_(chance(50)) {}
+      faulty_(chance(50)), small_(chance(85)) {}
 
 std::string ProgramGenerator::generate() {
   if (threaded_ && chance(30))
     define_thrower();
-  for (int count = below(5); count > 0; --count) {
+  for (int count = small_ ? below(5) / 3 : below(5); count > 0; --count) {
     if (chance(30))
       define_recursion();
     else
@@ -132,8 +132,8 @@ void ProgramGenerator::define_main() {
   std::vector<Variable> owned;
   const Text length = integer({"add", "n", number(6)});
   for (const Text& type : element_types) {
-    for (int count = between(1, 2); count > 0; --count) {
-      const Variable whole{value("ptr<" + type + ">", {"alloc", length}), type};
+    for (int count = small_ && type != "int" ? 1 : between(1, 2); count > 0; --count) {
+ const Variable whole{value("ptr<" + type + ">", {"alloc", length}), type};
       const Text hole = number(misbehaves(4) ? below(40) : -1);
       repeat(length, [&](const Text& counter) {
         const Text changing = target(type);
@@ -154,8 +154,10 @@ void ProgramGenerator::define_main() {
         arrays_.push_back({cell(whole, number(below(7))), type});
     }
   }
-  for (int rounds = between(1, 3); rounds > 0; --rounds)
-    block(5);
+  for (int rounds = small_ ? 1 : between(1, 3); rounds > 0; --rounds)
+    block(small_ ? 2 : 5);
+  if (small_ && chance(60))
+    structure();
   for (const auto& [type, names] : variables_)
     for (const Text& name : names)
       line({"print", name});

@@ -103,7 +103,7 @@ void ProgramGenerator::statement() {
     return nonsense();
   const bool may_loop = depth_ < 4 && repeats_ < 150;
   // clang-format off
-  switch (below(depth_ >= 4 ? 9 : 26)) {
+  switch (below(depth_ >= (small_ ? 3 : 4) ? 9 : 28)) {
     case 0: return line({"print", operand(scalar_type()), operand(scalar_type())});
     case 1: case 2: return access();
     case 3: return call();
@@ -118,6 +118,7 @@ void ProgramGenerator::statement() {
     case 22: if (may_loop) return shift_loop(); break;
     case 23: if (may_loop) return chance(50) ? matrix_loop() : merge_loop(); break;
     case 24: if (may_loop) return tangle(); break;
+    case 25: case 26: if (repeats_ < 15 && !speculating_) return structure(); break;
     default: break;
   }
   // clang-format on
