@@ -11,6 +11,14 @@
 // alignment that the ABI promises, so they align it themselves.
 #define BRILJIT_SIGNAL_HANDLER __attribute__((force_align_arg_pointer))
 
+// Compiles a function for each width of vector, and picks one when the program is loaded, which is
+// before a sanitizer is ready.
+#if defined __SANITIZE_ADDRESS__ || defined __SANITIZE_THREAD__ || defined __clang__
+#define BRILJIT_VECTOR_CLONES
+#else
+#define BRILJIT_VECTOR_CLONES __attribute__((target_clones("avx2", "default")))
+#endif
+
 namespace briljit::processor {
 
 constexpr uint32_t elf_machine = EM_X86_64;

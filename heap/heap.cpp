@@ -3,7 +3,6 @@
 #include <sys/mman.h>
 
 #include <algorithm>
-#include <cstring>
 #include <new>
 
 namespace briljit::heap {
@@ -23,48 +22,6 @@ size_t round_up(size_t bytes, size_t unit) {
 }
 
 }  // namespace
-
-void fill_uninitialized(char* cells, size_t bytes) {
-  // The store orders nothing; the allocation is not yet shared.
-  if (bytes > largest_linear)
-    mark_of(cells).store(0, std::memory_order_relaxed);
-  const int64_t block[] = {uninitialized, uninitialized, uninitialized, uninitialized};
-  size_t at = 0;
-  for (; at + sizeof block <= bytes; at += sizeof block)
-    std::memcpy(cells + at, block, sizeof block);
-  for (; at < bytes; at += 8)
-    std::memcpy(cells + at, block, 8);
-}
-
-// Other threads may be storing meanwhile. That is harmless, since no store makes a cell
-// uninitialized.
-__attribute__((no_sanitize("thread"))) bool settle(Ref ref, size_t cell_bytes) {
-  char* cells = cells_of(ref);
-  uint64_t partial = header(cells);
-  if (partial > ref || (partial | whole_bit) <= ref)
-    return partial > ref;
-  const uint64_t length = (partial | whole_bit) - ref;
-  const bool has_mark = length * cell_bytes > largest_linear;
-  uint64_t at = has_mark ? mark_of(cells).load() : 0;
-  const auto* words = reinterpret_cast<const int64_t*>(cells);
-  if (cell_bytes == 1) {
-    constexpr int64_t bool_bits = 0x0101'0101'0101'0101;
-    for (at -= at % 8; at + 8 <= length && (words[at / 8] & ~bool_bits) == 0;)
-      at += 8;
-    while (at < length && (cells[at] & ~1) == 0)
-      ++at;
-  } else {
-    for (const size_t stride = cell_bytes / 8; at < length && words[at * stride] != uninitialized;)
-      ++at;
-  }
-  if (has_mark)
-    mark_of(cells) = at;
-  if (at < length)
-    return false;
-  std::atomic_ref(*reinterpret_cast<uint64_t*>(cells + header_offset))
-      .compare_exchange_strong(partial, partial | whole_bit);
-  return is_whole(ref);
-}
 
 Heap::Heap(std::vector<CellKind> kinds, size_t max_bytes)
     : kinds_(std::move(kinds)), max_bytes_(std::min<size_t>(max_bytes, address_mask / 2)) {}
@@ -103,7 +60,7 @@ Page* Heap::acquire_page(uint32_t bin) {
   std::vector<EmptyPage>& pool = empty_pages_[bin];
   if (pool.empty()) {
     pages_.push_back(reinterpret_cast<Page*>(reserve(page_bytes, pages_.size() >= sparse_pages)));
-    pool.push_back({pages_.back(), first_free_generation});
+    pool.push_back({pages_.back(), kinds_[bin / size_classes].first_free_generation()});
   }
   const EmptyPage empty = pool.back();
   pool.pop_back();
@@ -127,7 +84,7 @@ void Heap::release_page(Page* page) {
     empty_pages_[bin].push_back({page, generation});
 }
 
-Ref Heap::allocate_large(uint32_t kind, uint64_t length) {
+Ref Heap::allocate_large(uint32_t kind, uint64_t length, bool is_whole) {
   if (length > max_bytes_ / kinds_[kind].bytes)
     throw OverLimit();
   const size_t bytes = length * kinds_[kind].bytes;
@@ -140,7 +97,7 @@ Ref Heap::allocate_large(uint32_t kind, uint64_t length) {
     char* start = reserve(span_bytes, span_bytes >= smallest_dense_span);
     // Arrays that start at the same offset in their pages would compete for the same cache sets.
     char* cells = start + 256 + spans_.size() * 5 % 59 * 64;
-    const Ref ref = (first_free_generation - generation_step) | packed(cells);
+    const Ref ref = (kinds_[kind].first_free_generation() - generation_step) | packed(cells);
     pool.push_back(&spans_.emplace(start, Span{start, span_bytes, kind, ref}).first->second);
   }
   Span& span = *pool.back();
@@ -152,8 +109,9 @@ Ref Heap::allocate_large(uint32_t kind, uint64_t length) {
   const Ref ref = span.ref;
   lock.unlock();
   (new (page_of(cells_of(ref))) Page{})->tag = kinds_[kind].tag;
-  fill_uninitialized(cells_of(ref), bytes);
-  set_header(cells_of(ref), ref + length - whole_bit);
+  if (!is_whole)
+    fill_uninitialized(cells_of(ref), bytes);
+  set_header(cells_of(ref), first_header(ref, length, is_whole));
   return ref;
 }
 
@@ -211,7 +169,7 @@ bool Heap::holds_stored_pattern(const char* cell) {
   const std::lock_guard lock(mutex_);
   const Ref ref = containing_locked(cell).ref;
   if (is_whole(ref))
-    return true;
+    return !has_tagged_cells(ref);
   const auto found = stored_patterns_.find(cell);
   return found != stored_patterns_.end() && found->second == ref;
 }

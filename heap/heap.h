@@ -9,6 +9,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "heap/cells.h"
 #include "heap/layout.h"
 
 namespace briljit::heap {
@@ -16,6 +17,11 @@ namespace briljit::heap {
 struct CellKind {
   uint64_t tag;
   uint32_t bytes;
+  bool is_tagged = false;
+
+  uint64_t first_free_generation() const {
+    return whole_bit | (is_tagged ? tagged_bit : 0) | generation_mask;
+  }
 };
 
 struct Allocation {
@@ -38,7 +44,7 @@ class Heap {
 
   // Both throw std::bad_alloc.
   Page* acquire_page(uint32_t bin);
-  Ref allocate_large(uint32_t kind, uint64_t length);
+  Ref allocate_large(uint32_t kind, uint64_t length, bool is_whole);
   void release_page(Page* page);
   void free_large(Ref ref);
 
@@ -93,11 +99,5 @@ class Heap {
   std::map<std::pair<uint32_t, size_t>, std::vector<Span*>> free_spans_;
   std::unordered_map<const char*, Ref> stored_patterns_;
 };
-
-// Marks the cells of a new allocation as uninitialized.
-void fill_uninitialized(char* cells, size_t bytes);
-// Looks whether an allocation is live and whole, and if so says that in its header. A cell's first
-// word must be the one that shows whether it is initialized.
-bool settle(Ref ref, size_t cell_bytes);
 
 }  // namespace briljit::heap

@@ -12,10 +12,12 @@
 namespace briljit::heap {
 
 // A reference is a generation above the address of the first cell divided by 16. Its top two bits
-// are always 0 and 1. The word before the cells is the header.
+// are always 0 and 1, and the third says whether its cells are tagged. The word before the cells is
+// the header.
 //
 //  - While the allocation lives, its header is its reference plus its length, but without that
 //    1 bit until the allocation is known to be *whole*: to have every cell initialized.
+//    Tagged cells show that for themselves, so their allocations have the bit from the start.
 //  - Generations count down, one step at each free and one at each reuse, so they are odd exactly
 //    while the slot is free. A free header holds the next free slot in place of the address.
 //  - So the header minus a reference is the length if the allocation is live and whole, and is
@@ -34,7 +36,8 @@ constexpr int generation_shift = address_bits - address_shift;
 constexpr uint64_t generation_step = uint64_t{1} << generation_shift;
 constexpr uint64_t address_mask = generation_step - 1;
 constexpr uint64_t whole_bit = uint64_t{1} << 62;
-constexpr uint64_t first_free_generation = 2 * whole_bit - generation_step;
+constexpr uint64_t tagged_bit = whole_bit / 2;
+constexpr uint64_t generation_mask = tagged_bit - generation_step;
 constexpr int header_offset = -8;
 
 // The content of a cell that was never stored to. It fits a sign-extended 32-bit immediate, it is a
@@ -70,8 +73,15 @@ inline bool is_whole(Ref ref) {
 inline Ref reference_to(const char* cells) {
   return (header(cells) & ~address_mask) | whole_bit | packed(cells);
 }
+constexpr bool has_tagged_cells(Ref ref) {
+  return (ref & tagged_bit) != 0;
+}
+// The header of a new allocation.
+constexpr uint64_t first_header(Ref ref, uint64_t length, bool is_whole) {
+  return ref + length - (is_whole || has_tagged_cells(ref) ? 0 : whole_bit);
+}
 constexpr bool is_last_generation(Ref ref) {
-  return ref < whole_bit + generation_step;
+  return (ref & generation_mask) == 0;
 }
 
 constexpr size_t page_bytes = size_t{1} << 16;
@@ -99,7 +109,8 @@ constexpr uint32_t size_class(size_t bytes) {
 constexpr size_t slot_bytes(uint32_t size_class) {
   if (size_class < linear_classes)
     return size_t{16} * (size_class + 1);
-  return size_t{5 + size_class % 4} << (6 + (size_class - linear_classes) / 4);
+  // An odd number of cache lines, so that a column of a table of rows spreads over the whole cache.
+  return size_t{5 + size_class % 4} << (6 + (size_class - linear_classes) / 4) | 64;
 }
 
 class LocalHeap;

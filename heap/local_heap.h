@@ -10,11 +10,12 @@ class LocalHeap {
   explicit LocalHeap(Heap& heap);
 
   // `length` is positive. Throws std::bad_alloc.
-  Ref allocate(uint32_t kind, uint64_t length) {
+  // A caller that is sure to store to every cell before any is read may say that it `is_whole`.
+  Ref allocate(uint32_t kind, uint64_t length, bool is_whole = false) {
     BRILJIT_ASSERT(length != 0 && kind < heap_.kinds().size());
     const size_t bytes = length * heap_.kinds()[kind].bytes;
     if (length > largest_small || bytes > largest_small)
-      return heap_.allocate_large(kind, length);
+      return heap_.allocate_large(kind, length, is_whole);
     const uint32_t bin = kind * size_classes + size_class(bytes);
     if (free_lists[bin].first == 0)
       refill(bin);
@@ -24,8 +25,9 @@ class LocalHeap {
     BRILJIT_ASSERT(is_free(word) && page_of(cells)->bin == bin);
     const Ref ref = (word & ~address_mask) - generation_step + slot;
     free_lists[bin].first = word & address_mask;
-    set_header(cells, ref + length - whole_bit);
-    fill_uninitialized(cells, bytes);
+    set_header(cells, first_header(ref, length, is_whole));
+    if (!is_whole)
+      fill_uninitialized(cells, bytes);
     return ref;
   }
 

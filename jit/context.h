@@ -29,6 +29,7 @@ enum class Exit : uint32_t {
 enum class Helper : uint8_t {
   fail,            // (left, right); the call's site has the Fault.
   allocate,        // (kind, length) -> reference
+  allocate_whole,  // The same, for a caller that will store to every cell.
   free,            // (reference)
   pattern_loaded,  // (cell)
   pattern_stored,  // (cell)

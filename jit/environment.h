@@ -24,9 +24,12 @@ struct Options {
 
 // What has been seen of a function so far. Workers may still be adding to it, which orders nothing.
 struct Profile {
-  // Two counts for each pc. Of a branch: how often it was taken, and how often not. Of a load or a
-  // store: whether it has met a whole allocation, and whether another. Of `enter`: whether it has
-  // run.
+  // Two counts for each pc.
+  //  - A branch: how often it was taken, and how often not.
+  //  - A load or a store: whether it has met a whole allocation, and whether another.
+  //  - A load of a tagged cell: the first tag that it gave, and whether there was another.
+  //  - A division: whether it has had no negative operand, and whether it has had one.
+  //  - `enter`: whether it has run.
   std::atomic<uint32_t>* counts = nullptr;
   // For each Bril instruction.
   std::atomic<uint8_t>* doubts = nullptr;

@@ -22,7 +22,7 @@ enum : uint8_t {
   recursion = 1,  // The function calls itself.
   loops = 2,
   memory = 4,
-  change = 8,      // The pass just before has changed something.
+  change = 8,      // The last pass without this need has changed something.
   no_caller = 16,  // The function is not being prepared for inlining.
   allocations = 32,
 };
@@ -79,9 +79,8 @@ constexpr Pass early_passes[] = {
 // vectorize_loops, so that vectors never live across a call to a helper.
 constexpr Pass late_passes[] = {
     PASS(need::recursion,             inline_recursion, unit.id),
-    PASS(need::nothing,               guard_cell_types),
+    PASS(need::nothing,               guard_expectations, Expectation::type),
     PASS(need::nothing,               thread_jumps),
-    PASS(need::change,                thread_jumps),
     PASS(need::change,                thread_jumps),
     PASS(need::loops | need::memory,  separate_rare_paths),
     PASS(need::loops,                 rotate_loops),
@@ -96,6 +95,9 @@ constexpr Pass late_passes[] = {
     PASS(need::loops,                 flatten_loops, unit.environment),
     PASS(need::loops | need::change,  flatten_loops, unit.environment),
     PASS(need::memory | need::change, forward_memory, unit.environment, true),
+    PASS(need::memory,                fill_allocations, unit.environment),
+    PASS(need::change,                forward_memory, unit.environment, true),
+    PASS(need::nothing,               guard_expectations, Expectation::sign),
     PASS(need::loops,                 guard_loops, unit.environment),
     PASS(need::memory | need::change, forward_memory, unit.environment, true),
     PASS(need::loops | need::memory,  convert_branches),
@@ -104,7 +106,6 @@ constexpr Pass late_passes[] = {
     PASS(need::loops | need::change,  hoist_invariants),
     PASS(need::memory | need::change, forward_memory, unit.environment, true),
     PASS(need::loops,                 multiply_by_reciprocals, unit.environment),
-    PASS(need::allocations,           fill_allocations, unit.environment),
     PASS(need::nothing,               drop_states),
     PASS(need::loops,                 derive_sums),
     PASS(need::loops | need::memory,  vectorize_loops, unit.environment),
@@ -140,7 +141,8 @@ uint8_t survey(const Unit& unit) {
 void run_passes(const Unit& unit, std::span<const Pass> passes, uint8_t met) {
   for (const Pass& pass : passes) {
     const bool is_needed = (pass.needs & ~met) == 0;
-    met &= ~need::change;
+    if ((pass.needs & need::change) == 0)
+      met &= ~need::change;
     if (!is_needed || !pass.run(unit))
       continue;
     met |= need::change;

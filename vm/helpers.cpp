@@ -39,7 +39,9 @@ uint64_t perform(Runner& runner, Helper helper) {
       fail_check(runner, call.fault, call.detail, first, second);
     }
     case Helper::allocate:
-      return allocate(runner, first, static_cast<int64_t>(second));
+    case Helper::allocate_whole:
+      return allocate(runner, first, static_cast<int64_t>(second),
+                      helper == Helper::allocate_whole);
     case Helper::free:
       context.heap.free(first);
       break;
@@ -77,12 +79,12 @@ uint64_t run_helper(jit::Context& context, Helper helper) {
   }
 }
 
-heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length) {
+heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length, bool is_whole) {
   if (length <= 0)
     fail(runner, fmt::format("cannot allocate {} cells: the amount must be positive", length));
   std::string reason = "the system refused";
   try {
-    return runner.context.heap.allocate(kind, length);
+    return runner.context.heap.allocate(kind, length, is_whole);
   } catch (const heap::OverLimit&) {
     reason = fmt::format("the heap's limit is {} (--max-heap)",
                          describe_size(runner.machine.settings.max_heap));

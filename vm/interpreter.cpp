@@ -32,12 +32,22 @@ void pop_frame(Runner& runner, Frame* frame) {
     shrink_stack(runner);
 }
 
-void note_wholeness(const jit::Profile& profile, uint32_t pc, heap::Ref ref, Shape shape) {
-  if (shape == Shape::tagged || profile.count(pc, 1) != 0)
-    return;
-  const int outcome = heap::is_whole(ref) || heap::settle(ref, cell_bytes(shape)) ? 0 : 1;
+// Writing only what is new keeps the counts' cache lines shared among workers.
+void note_outcome(const jit::Profile& profile, uint32_t pc, int outcome) {
   if (profile.count(pc, outcome) == 0)
     bump(profile.counts[2 * pc + outcome]);
+}
+
+void note_wholeness(const jit::Profile& profile, uint32_t pc, heap::Ref ref, Shape shape) {
+  if (shape != Shape::tagged && profile.count(pc, 1) == 0)
+    note_outcome(profile, pc, heap::is_whole(ref) || heap::settle(ref, cell_bytes(shape)) ? 0 : 1);
+}
+
+void note_tag(const jit::Profile& profile, uint32_t pc, uint32_t tag) {
+  if (profile.count(pc, 0) == 0)
+    profile.counts[2 * pc].store(tag, std::memory_order_relaxed);
+  else if (profile.count(pc, 0) != tag)
+    note_outcome(profile, pc, 1);
 }
 
 // The cell that a load or store means. The slow paths are kept out of the dispatch loop.
@@ -145,8 +155,8 @@ begin:
   pc = code = frame->function->source->code.data();
   for (uint32_t i = frame->function->source->parameter_words; i-- > 0;)
     s[i] = arguments[i];
-  if (profiles && frame->function->profile.count(0, 0) == 0)
-    bump(frame->function->profile.counts[0]);
+  if (profiles)
+    note_outcome(frame->function->profile, 0, 0);
   goto enter;
 resume:
   s = frame->slots();
@@ -217,6 +227,8 @@ branch_cells: BRANCH(heap::page_of(heap::cells_of(s[pc->a]))->tag == pc->b)
   // clang-format on
 div:
   REQUIRE(s[pc->c] != 0, Fault::division_by_zero, 0, 0)
+  if (profiles)
+    note_outcome(frame->function->profile, pc - code, integer(s[pc->b] | s[pc->c]) < 0 ? 1 : 0);
   COMPUTE(integer(s[pc->c]) == -1 ? -s[pc->b] : integer(s[pc->b]) / integer(s[pc->c]));
 to_char:
   REQUIRE(is_code_point(integer(s[pc->b])), Fault::bad_char, 0, s[pc->b])
@@ -260,6 +272,8 @@ load : {
   if (pc->shape == Shape::tagged)
     std::memcpy(to += 2, cell + 16, 8);
   cells.loaded(frame, pc, cell, integer(*to) == heap::uninitialized);
+  if (profiles && pc->shape == Shape::tagged)
+    note_tag(frame->function->profile, pc - code, *to);
   NEXT();
 }
 store : {

@@ -17,8 +17,10 @@ std::vector<heap::CellKind> cell_kinds(const Program& program, const bytecode::M
   std::vector<heap::CellKind> kinds;
   kinds.reserve(module.cell_types.size());
   for (const TypeId tag : module.cell_types)
-    kinds.push_back({tag, tag == type::mvar_cell ? uint32_t{sizeof(sched::MVar)}
-                                                 : cell_bytes(program.types.shape(tag))});
+    kinds.push_back({tag,
+                     tag == type::mvar_cell ? uint32_t{sizeof(sched::MVar)}
+                                            : cell_bytes(program.types.shape(tag)),
+                     tag == type::any});
   return kinds;
 }
 
@@ -210,7 +212,7 @@ Statistics Machine::statistics() {
                                                                : "interp";
     result.functions.push_back({name_of(FunctionId(id)), tier, function.compilations,
                                 function.compile_time, function.code_bytes,
-                                function.checks_in_loops});
+                                function.checks_in_loops, function.failed_guards});
   }
   for (uint32_t index = 0; index < runtime_.worker_count(); ++index) {
     sched::Worker& worker = runtime_.worker(index);

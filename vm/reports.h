@@ -13,7 +13,8 @@ struct Statistics {
   struct Function {
     std::string name;
     std::string_view tier;
-    uint64_t compilations = 0, compile_time = 0, code_bytes = 0, checks_in_loops = 0;
+    uint64_t compilations = 0, compile_time = 0, code_bytes = 0, checks_in_loops = 0,
+             failed_guards = 0;
   };
   struct Worker {
     uint64_t threads_spawned, threads_run, steals, parks, preemptions, idle_time, pages;

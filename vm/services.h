@@ -11,7 +11,7 @@ jit::Exit run_service(jit::Context& context, uint32_t service);
 uint64_t run_helper(jit::Context& context, jit::Helper helper);
 
 // helpers.cpp
-heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length);
+heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length, bool is_whole = false);
 void free_pointer(Runner& runner, heap::Ref ref, uint64_t offset);
 // For a load that has found the `uninitialized` pattern.
 void confirm_initialized(Runner& runner, const char* cell);

@@ -48,7 +48,8 @@ Row row(const Statistics::Function& function, std::string (*quote)(std::string_v
           {"compilations", std::to_string(function.compilations)},
           {"compile_ms", milliseconds(function.compile_time)},
           {"code_bytes", std::to_string(function.code_bytes)},
-          {"checks_in_loops", std::to_string(function.checks_in_loops)}};
+          {"checks_in_loops", std::to_string(function.checks_in_loops)},
+          {"failed_guards", std::to_string(function.failed_guards)}};
 }
 
 std::vector<Row> worker_rows(const Statistics& run) {

@@ -1,13 +1,22 @@
 #include "vm/tiering.h"
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <random>
+
+#include "base/strings.h"
+#include "vm/output.h"
 
 namespace briljit::vm {
 namespace {
 
-constexpr uint32_t hot_calls = 400;
-constexpr uint32_t hot_iterations = 1000;
+// A loop is hot before a function that it calls once or twice, so one compilation serves both.
+constexpr uint32_t hot_iterations = 500;
+constexpr uint32_t hot_calls = 1200;
+// A loop that turns less often than this for each call waits for its function, or for a caller's
+// loop.
+constexpr uint32_t short_trips = 16;
 // Once its inner loops are compiled, a loop spends little time in the interpreter.
 constexpr uint32_t outer_loop_patience = 4;
 // Starting a thread takes about as long as compiling this many bytecode instructions.
@@ -94,6 +103,13 @@ void Tiering::on_failed_guard(const jit::Code& code, const jit::Site& site, uint
                               uint32_t worker) {
   functions_[site.function].profile.doubts[site.origin] |= doubt;
   FunctionState& function = functions_[code.function];
+  ++function.failed_guards;
+  if (settings_.jit.dumps_ir || settings_.jit.dumps_asm || settings_.jit.dumps_passes) {
+    const Definition& source = program_.definitions[functions_[site.function].source->definition];
+    write_fully(STDERR_FILENO,
+                fmt::format("a guard failed at {}, doubt {}\n",
+                            program_.diagnose(source, site.origin, "").place, doubt));
+  }
   if (code.loop_pc) {
     LoopState& loop = function.loops[function.source->code[*code.loop_pc].a];
     if (const jit::Code* expected = &code; loop.code.compare_exchange_strong(expected, nullptr)) {
@@ -115,50 +131,80 @@ bool Tiering::may_settle_again(const jit::Code& code, uint64_t length) {
   return length >= long_allocation || bump(functions_[code.function].settled) < max_settled;
 }
 
-void Tiering::run(FunctionState& function, size_t size, uint32_t worker,
-                  std::function<const jit::Code&()> compile,
-                  std::function<void(const jit::Code&)> publish) {
-  const auto job = [this, &function, compile = std::move(compile),
-                    publish = std::move(publish)](uint32_t track) {
-    const int64_t start = sched::now_nanoseconds();
-    try {
-      const jit::Code& code = compile();
-      if (perf_ && !std::exchange(named_bridge_, true))
-        perf_->add_stub("briljit_call_bridge", compiler_.bridge());
-      if (perf_)
-        perf_->add(code);
-      function.compilations += 1;
-      function.settled = 0;
-      function.code_bytes += code.size;
-      function.checks_in_loops += code.checks_in_loops;
-      publish(code);
-    } catch (const std::bad_alloc&) {
-      // The interpreter gives the same results.
-      stopped_ = true;
-    } catch (...) {
-      // The background has no caller to tell, so the next request reports it.
-      if (track != Trace::background)
-        throw;
-      failure_ = std::current_exception();
-      stopped_ = true;
-    }
+void Tiering::release() {
+  busy_ = false;
+  busy_.notify_all();
+}
+
+bool Tiering::start(const Job& job, uint32_t worker) {
+  const bool must_wait = job.is_in_background != nullptr && background_is_busy_.exchange(true);
+  if (job.is_in_background != nullptr && !must_wait) {
+    *job.is_in_background = true;
+    // Without threads only one worker comes here, and the last job has all but ended.
+    background_.reset();
+    background_ = SystemThread::start([this, job] {
+      run(job, Trace::background);
+      *job.is_in_background = background_is_busy_ = false;
+    });
+    if (background_ == nullptr)
+      *job.is_in_background = has_spare_core_ = false;
+  }
+  if (job.is_in_background == nullptr || !has_spare_core_)
+    run(job, worker);
+  release();
+  return !must_wait;
+}
+
+void Tiering::run(const Job& job, uint32_t track) {
+  FunctionState& function = job.function;
+  const int64_t start = sched::now_nanoseconds();
+  const jit::Code* code = nullptr;
+  std::unique_lock lock(report_mutex_, std::defer_lock);
+  try {
+    code = &job.compile();
+    lock.lock();
+    if (perf_ && !std::exchange(named_bridge_, true))
+      perf_->add_stub("briljit_call_bridge", compiler_.bridge());
+    if (perf_)
+      perf_->add(*code);
     const int64_t end = sched::now_nanoseconds();
+    function.compilations += 1;
     function.compile_time += end - start;
+    function.code_bytes += code->size;
+    function.checks_in_loops += code->checks_in_loops;
+    function.settled = 0;
+    job.publish(*code);
     if (trace_ != nullptr)
       trace_->add(track, Trace::Kind::compile,
                   program_.names[program_.definitions[function.source->definition].name], start,
                   end);
-    busy_ = false;
-    busy_.notify_all();
-  };
-  if (has_spare_core_ && size >= background_size) {
-    // Without threads only one worker comes here, and the last job has all but ended.
-    background_.reset();
-    background_ = SystemThread::start([job] { job(Trace::background); });
-    if (background_ != nullptr)
-      return;
+  } catch (const std::bad_alloc&) {
+    // The interpreter gives the same results.
+    stopped_ = true;
+  } catch (...) {
+    // The background has no caller to tell, so the next request reports it.
+    if (track != Trace::background)
+      throw;
+    failure_ = std::current_exception();
+    stopped_ = true;
   }
-  job(worker);
+}
+
+// Then the interpreter takes little of the time, and may as well go on during a compilation.
+bool Tiering::runs_compiled_loops(const FunctionState& function, uint32_t first_pc,
+                                  uint32_t end_pc) const {
+  const auto has_loop_code = [](const FunctionState& state) {
+    return std::any_of(state.loops, state.loops + state.source->loop_count,
+                       [](const LoopState& loop) { return loop.code != nullptr; });
+  };
+  return std::any_of(
+      &function.source->code[first_pc], function.source->code.data() + end_pc,
+      [&](const bytecode::Instruction& at) {
+        if (at.op == bytecode::Op::loop)
+          return function.loops[at.a].code != nullptr;
+        return at.op == bytecode::Op::call && functions_[at.a].source->loop_count != 0 &&
+               (functions_[at.a].entry != nullptr || has_loop_code(functions_[at.a]));
+      });
 }
 
 bool Tiering::has_stopped() const {
@@ -170,7 +216,7 @@ bool Tiering::has_stopped() const {
 }
 
 const void* Tiering::compile_function(FunctionState& function, uint32_t worker) {
-  if (has_stopped())
+  if (has_stopped() || function.is_in_background)
     return nullptr;
   while (busy_ || busy_.exchange(true)) {
     if (settings_.tier == Tier::automatic)
@@ -178,16 +224,20 @@ const void* Tiering::compile_function(FunctionState& function, uint32_t worker) 
     busy_.wait(true);
   }
   if (function.entry != nullptr) {
-    busy_ = false;
-    busy_.notify_all();
-  } else {
-    run(
-        function, function.source->code.size(), worker,
-        [this, &function]() -> const jit::Code& {
-          return compiler_.compile_function(function.id, function.failures < max_failures);
-        },
-        [&function](const jit::Code& code) { function.entry = code.entry; });
+    release();
+    return function.entry;
   }
+  const size_t size = function.source->code.size();
+  const bool can_wait =
+      has_spare_core_ && (size >= background_size || runs_compiled_loops(function, 0, size));
+  const Job job{function,
+                [this, &function]() -> const jit::Code& {
+                  return compiler_.compile_function(function.id, function.failures < max_failures);
+                },
+                [&function](const jit::Code& code) { function.entry = code.entry; },
+                can_wait ? &function.is_in_background : nullptr};
+  if (!start(job, worker))
+    function.threshold = function.calls + calls_after_failure;
   return function.entry;
 }
 
@@ -199,8 +249,14 @@ const void* Tiering::on_hot_loop(FunctionState& function, uint32_t pc, const uin
            std::all_of(code->assumptions.begin(), code->assumptions.end(),
                        [&](const jit::Assumption& that) { return slots[that.slot] == that.value; });
   };
+  if (loop.code == nullptr && function.calls < function.threshold && function.calls > 1 &&
+      loop.heat / short_trips < function.calls && !settings_.tier_seed) {
+    loop.threshold = loop.heat + hot_iterations;
+    return nullptr;
+  }
   loop.heat.store(loop.threshold, std::memory_order_relaxed);
-  if (!usable(loop.code) && !has_stopped() && !busy_ && !busy_.exchange(true))
+  if (!usable(loop.code) && !loop.is_in_background && !has_stopped() && !busy_ &&
+      !busy_.exchange(true))
     compile_loop(function, pc, slots, worker);
   const jit::Code* code = loop.code;
   return usable(code) ? code->entry : nullptr;
@@ -224,7 +280,7 @@ void Tiering::compile_loop(FunctionState& function, uint32_t pc, const uint64_t*
     loop.heat = 0;
   }
   if (waits || (loop.code != nullptr && loop.code.load()->assumptions.empty())) {
-    busy_ = false;
+    release();
     return;
   }
   if (outer != nullptr && outer->code == nullptr && !settings_.tier_seed)
@@ -232,17 +288,26 @@ void Tiering::compile_loop(FunctionState& function, uint32_t pc, const uint64_t*
   // A function that is hot in its first call probably has no other.
   const bool specialises = loop.code == nullptr && function.calls <= 1;
   size_t size = 0;
-  for (const uint32_t block : function.outline->region(pc))
+  bool has_compiled_parts = false;
+  for (const uint32_t block : function.outline->region(pc)) {
     size += function.outline->end(block) - function.outline->start(block);
-  run(
-      function, size, worker,
+    has_compiled_parts |=
+        function.outline->start(block) != pc &&
+        runs_compiled_loops(function, function.outline->start(block), function.outline->end(block));
+  }
+  const Job job{
+      function,
       [this, &function, pc, speculates = loop.failures < max_failures,
        values = std::vector<uint64_t>(
            slots, slots + (specialises ? function.slot_count : 0))]() -> const jit::Code& {
         return compiler_.compile_loop(function.id, *function.outline, pc,
                                       values.empty() ? nullptr : values.data(), speculates);
       },
-      [&loop](const jit::Code& compiled) { loop.code = &compiled; });
+      [&loop](const jit::Code& compiled) { loop.code = &compiled; },
+      has_spare_core_ && (size >= background_size || has_compiled_parts) ? &loop.is_in_background
+                                                                         : nullptr};
+  if (!start(job, worker))
+    loop.heat = loop.threshold - std::min(loop.threshold.load(), iterations_after_failure);
 }
 
 }  // namespace briljit::vm

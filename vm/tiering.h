@@ -3,6 +3,9 @@
 // A hot loop is compiled alone, from its header to its exits, and the interpreter calls it. That
 // keeps compile time in proportion to the code that is hot, and gives each loop its own profile.
 //
+// A program without threads leaves a core free. While its inner loops already run compiled, the
+// code around them is compiled there, at no cost in time.
+//
 // Code whose guard has failed stays correct, so nothing has to stop running it. It is only no
 // longer entered from the interpreter, and is replaced once the profile has had time to learn more.
 #pragma once
@@ -30,7 +33,8 @@ struct LoopState {
   std::atomic<uint32_t> threshold = 0;
   std::atomic<const jit::Code*> code = nullptr;
   std::atomic<uint32_t> failures = 0;  // How often its code was given up.
-  bool has_waited = false;             // For its outer loop. Belongs to whoever is compiling.
+  std::atomic<bool> is_in_background = false;
+  bool has_waited = false;  // For its outer loop. Belongs to whoever is compiling.
 };
 
 struct FunctionState {
@@ -41,11 +45,13 @@ struct FunctionState {
   std::atomic<uint32_t> calls = 0;
   std::atomic<uint32_t> threshold = 0;
   std::atomic<uint32_t> failures = 0;  // How often its code was given up.
+  std::atomic<bool> is_in_background = false;
   LoopState* loops = nullptr;
   jit::Profile profile;
 
-  std::unique_ptr<jit::Outline> outline;  // Belongs to whoever is compiling.
+  std::unique_ptr<jit::Outline> outline;  // Made by whoever is compiling, and then only read.
   std::atomic<uint32_t> settled = 0;  // Short allocations that its latest code had to look through.
+  std::atomic<uint64_t> failed_guards = 0;
   sched::Counter compilations, compile_time, code_bytes, checks_in_loops;
 };
 
@@ -90,10 +96,19 @@ class Tiering {
   bool has_stopped() const;
   const void* compile_function(FunctionState& function, uint32_t worker);
   void compile_loop(FunctionState& function, uint32_t pc, const uint64_t* slots, uint32_t worker);
-  // Runs `compile`, here or in the background, and then releases `busy_`.
-  void run(FunctionState& function, size_t size, uint32_t worker,
-           std::function<const jit::Code&()> compile,
-           std::function<void(const jit::Code&)> publish);
+  bool runs_compiled_loops(const FunctionState& function, uint32_t first_pc, uint32_t end_pc) const;
+
+  struct Job {
+    FunctionState& function;
+    std::function<const jit::Code&()> compile;
+    std::function<void(const jit::Code&)> publish;
+    // Set while the job runs in the background. Null if it is to run at once.
+    std::atomic<bool>* is_in_background;
+  };
+  // Both release `busy_`. start() is false if the job must wait for the background to be free.
+  bool start(const Job& job, uint32_t worker);
+  void release();
+  void run(const Job& job, uint32_t track);
 
   const Program& program_;
   const Settings& settings_;
@@ -106,8 +121,10 @@ class Tiering {
   std::array<Accumulator, max_result_words> accumulators_;
   jit::Compiler compiler_;
 
-  // Set while something is being compiled; other workers go on interpreting. It protects the rest.
+  // Set while a worker decides on a job or runs it; the others go on interpreting.
   std::atomic<bool> busy_ = false;
+  std::atomic<bool> background_is_busy_ = false;
+  std::mutex report_mutex_;  // Protects these three, and the functions' counters.
   std::optional<PerfLog> perf_;
   bool named_bridge_ = false;
   std::exception_ptr failure_;  // Written before `stopped_` is set.

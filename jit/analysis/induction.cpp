@@ -194,6 +194,36 @@ std::optional<int64_t> Induction::constant_distance(Value from, Value to) {
   });
 }
 
+// The counter moves by one from end to end, so it cannot wrap.
+bool Induction::sweeps(Value index, int unit, Value count) {
+  const int64_t stride = constant_stride(index).value_or(0);
+  if ((stride != unit && stride != -unit) || !is_counted())
+    return false;
+  const Condition test = continuing();
+  const int64_t step = constant_stride(test.left).value_or(0);
+  const auto is_zero = [&](const std::function<Value(Appender&)>& emit) {
+    return fold([&](Appender& code, BlockId /*failed*/) { return emit(code); }) == 0;
+  };
+  const auto last_cell = [&](Appender& code) { return code.make(Op::add, count, -1); };
+  const int64_t extra = is_inclusive(test.cond) ? step : 0;
+  return step * unit == stride && is_zero([&](Appender& code) {
+           return code.make(
+               Op::sub, start(code, index),
+               stride > 0 ? code.constant(0) : code.make(Op::mul, last_cell(code), unit));
+         }) &&
+         // The value that is tested is the index of the next iteration, and the bound is just past
+         // the last.
+         is_zero([&](Appender& code) {
+           return code.make(
+               Op::sub, start(code, test.left),
+               code.make(Op::add, step > 0 ? code.constant(0) : last_cell(code), step));
+         }) &&
+         is_zero([&](Appender& code) {
+           return code.make(Op::sub, code.make(Op::add, start(code, test.right), extra),
+                            step > 0 ? count : code.constant(-1));
+         });
+}
+
 void open_preheader(Function& function, const Loop& loop) {
   function[loop.preheader].insts.pop_back();
   function[loop.preheader].succs.clear();

@@ -35,6 +35,9 @@ class Induction {
   // The same, if it is a constant. With `allows_tests`, that holds only once the code of repeats()
   // has run.
   std::optional<int64_t> constant_repeats(bool allows_tests);
+  // Whether an index, which counts in steps of `unit`, takes each value below a positive `count`
+  // once.
+  bool sweeps(Value index, int unit, Value count);
   // The difference between two affine values in the first iteration, if it is a constant.
   std::optional<int64_t> constant_distance(Value from, Value to);
 

@@ -136,7 +136,7 @@ Value Folder::fold(Inst& inst) {
     return fold_floats(inst);
   if (inst.op == Op::compare || inst.op == Op::select)
     return fold_choice(inst);
-  if (inst.op == Op::pin && function_.is_constant(inst.args[1]))
+  if (inst.op == Op::pin && inst.number == 0 && function_.is_constant(inst.args[1]))
     return inst.args[0];
   if (inst.op != Op::cast)
     return {};

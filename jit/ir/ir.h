@@ -30,25 +30,26 @@ namespace effect = bytecode::effect;
 // but stays until a pass does so. `#` is Inst::number. `state...` is the values of a FrameState.
 //
 // These are gone before a back end sees the function. jit/lower/ spells out most of them.
-#define IR_ABSTRACT_OPS(X)                                                                \
-  X(constant, pure) /* In no block. */                                                    \
-  X(phi, fixed)                                                                           \
-  X(get_variable, fixed) /* These two exist only until promote_variables(). */            \
-  X(set_variable, kept)                                                                   \
-  X(pin, fixed)         /* (x, y): x, which is a reference only if y passed a check. */   \
-  X(cells, pure)        /* (reference) */                                                 \
-  X(length, fixed)      /* (reference, cells); with `effects`, its shape is unknown. */   \
-  X(cell_type, fixed)   /* (cells) */                                                     \
-  X(state, hint)        /* (state...): a place from which the interpreter could go on. */ \
-  X(expect_whole, hint) /* (reference, cells, state...): it has been whole so far. */     \
-  X(reciprocal, pure)   /* (divisor): see reciprocal_of(). */                             \
-  X(note_pattern, kept) /* As a store, ahead of one that may write `uninitialized`. */    \
-  X(alloc, kept)        /* (length) of cell kind #. */                                    \
-  X(release, kept)      /* (reference, cells) */                                          \
-  X(count, kept)                                                                          \
-  X(call_cont, kept)                                                                      \
-  X(spawn, kept)                                                                          \
-  X(claim, kept)   /* (handle, record): the handle if the joiner may run function #. */   \
+#define IR_ABSTRACT_OPS(X)                                                                     \
+  X(constant, pure) /* In no block. */                                                         \
+  X(phi, fixed)                                                                                \
+  X(get_variable, fixed) /* These two exist only until promote_variables(). */                 \
+  X(set_variable, kept)                                                                        \
+  X(pin, fixed)         /* (x, y): x, a reference only if y passed a check. With #, x >= 0. */ \
+  X(cells, pure)        /* (reference) */                                                      \
+  X(length, fixed)      /* (reference, cells); with `effects`, its shape is unknown. */        \
+  X(cell_type, fixed)   /* (cells). Of the tagged shape: (reference), whose top bits tell. */  \
+  X(state, hint)        /* (state...): a place from which the interpreter could go on. */      \
+  X(expect, hint)       /* (left, right, state...): its condition has held so far. */          \
+  X(expect_whole, hint) /* (reference, cells, state...): it has been whole so far. */          \
+  X(reciprocal, pure)   /* (divisor): see reciprocal_of(). */                                  \
+  X(note_pattern, kept) /* As a store, ahead of one that may write `uninitialized`. */         \
+  X(alloc, kept)        /* (length) of cell kind #. */                                         \
+  X(release, kept)      /* (reference, cells) */                                               \
+  X(count, kept)                                                                               \
+  X(call_cont, kept)                                                                           \
+  X(spawn, kept)                                                                               \
+  X(claim, kept)   /* (handle, record): the handle if the joiner may run function #. */        \
   X(recycle, kept) /* (record) */
 
 // A back end emits these. None of them knows the layout of the heap or of a thread.
@@ -226,6 +227,9 @@ struct FrameState {
   StateId caller{};
 };
 
+// The # of an `expect`: what it is about.
+enum class Expectation : uint8_t { type, sign };
+
 // What a failed guard teaches the next compilation about its Bril instruction.
 namespace doubt {
 enum : uint8_t {
@@ -252,9 +256,10 @@ struct Inst {
   SiteId site{};
   StateId state{};
   uint8_t doubt = doubt::none;
-  bool raw = false;    // A load that may give the pattern, whatever its shape.
-  bool whole = false;  // An alloc whose cells are all stored to before anything can look.
-  uint8_t bytes = 8;   // Of a peek or poke, or of each lane of a vector.
+  bool raw = false;          // A load that may give the pattern, whatever its shape.
+  bool nonnegative = false;  // The dividend of a division, as the last simplify() found.
+  bool whole = false;        // An alloc whose cells are all stored to before anything can look.
+  uint8_t bytes = 8;         // Of a peek or poke, or of each lane of a vector.
   // The rest is for lowered code.
   Helper helper = Helper::fail;
   bool ordered = false;  // A peek acquires; a poke releases.
@@ -264,7 +269,7 @@ struct Inst {
 
   bool is_pure() const;
   bool is_kept() const;
-  bool is_hint() const { return op == Op::state || op == Op::expect_whole; }
+  bool is_hint() const { return op == Op::state || op == Op::expect || op == Op::expect_whole; }
   // Whether it may not be run a second time.
   bool has_side_effect() const {
     return (effects & ~effect::reads) != 0 || op == Op::count || op == Op::poke;

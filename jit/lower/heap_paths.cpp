@@ -73,10 +73,8 @@ Value Lowering::lower_alloc(const Inst& inst) {
   const Shape shape = environment_.program.types.shape(environment_.module.cell_types[inst.number]);
   const auto longest = static_cast<int64_t>(heap::largest_linear / cell_bytes(shape));
   const auto call_allocate = [&] {
-    const Value given = call_helper(Helper::allocate, {constant(inst.number), length});
-    if (inst.whole)
-      poke(cells_of(given), heap::header_offset, make(Op::add, given, length));
-    return given;
+    return call_helper(inst.whole ? Helper::allocate_whole : Helper::allocate,
+                       {constant(inst.number), length});
   };
   const std::optional<int64_t> known = function_.constant_of(length);
   if (known && (*known < 1 || *known > longest))
@@ -106,7 +104,8 @@ Value Lowering::lower_alloc(const Inst& inst) {
   let_go();
   const Value reference = make(Op::add, make(Op::sub, make(Op::add, header, slot), next),
                                -int64_t{heap::generation_step});
-  const Value stated = inst.whole ? length : make(Op::sub, length, heap::whole_bit);
+  const Value stated =
+      inst.whole || shape == Shape::tagged ? length : make(Op::sub, length, heap::whole_bit);
   poke(cells, heap::header_offset, place({Op::add, Kind::word, {reference, stated}}));
   if (!inst.whole)
     fill(cells, length, shape);
@@ -151,7 +150,9 @@ void Lowering::lower_release(const Inst& inst) {
   const BlockId slow = function_.add_block();
   const BlockId push = function_.add_block();
   const Value generation = make(Op::shr, reference, heap::generation_shift);
-  require({Cond::ne, generation, constant(heap::whole_bit >> heap::generation_shift)}, slow);
+  require({Cond::ne, make(Op::bit_and, generation, heap::generation_mask >> heap::generation_shift),
+           constant(0)},
+          slow);
   const Value page = page_of(cells);
   const Value own_heap = context_address(CONTEXT_OFFSET(heap));
   hold_worker();

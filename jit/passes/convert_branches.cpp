@@ -12,6 +12,7 @@ namespace {
 constexpr float least_probability = 0.1F;
 constexpr size_t max_speculated = 8;
 constexpr size_t max_selects = 4;
+constexpr size_t float_select_cost = 3;
 constexpr size_t max_shared = 4;
 
 // An arm frees nothing, so a length is the same before it as in it.
@@ -21,7 +22,8 @@ bool is_harmless(const Inst& inst) {
 
 class Diamond {
  public:
-  Diamond(Function& function, BlockId head) : function_(function), head_(head) {}
+  Diamond(Function& function, const LoopForest& forest, BlockId head)
+      : function_(function), forest_(forest), head_(head) {}
 
   bool match() {
     const Block& head = function_[head_];
@@ -34,14 +36,16 @@ class Diamond {
       sources_[side] = is_arm ? head.succs[side] : head_;
       ends[side] = is_arm ? arm.succs[0] : head.succs[side];
       for (size_t i = 0; is_arm && i + 1 < arm.insts.size(); ++i)
-        (is_harmless(function_[arm.insts[i]]) ? speculated_ : shared_[side])
-            .push_back(arm.insts[i]);
+        if (!function_[arm.insts[i]].is_hint())
+          (is_harmless(function_[arm.insts[i]]) ? speculated_ : shared_[side])
+              .push_back(arm.insts[i]);
     }
     // The counts come from the start of a run, so they are trusted less when less is at stake. A
     // bare choice, such as a minimum, is always converted.
     const size_t work = speculated_.size() + shared_[0].size();
-    if (work != 0 && std::min(head.probability, 1 - head.probability) <
-                         least_probability / (work <= 2 ? 4.0F : 1.0F))
+    if (work != 0 && !is_invariant() &&
+        std::min(head.probability, 1 - head.probability) <
+            least_probability / (work <= 2 ? 4.0F : 1.0F))
       return false;
     merge_ = ends[0];
     if (merge_ != ends[1] || merge_ == head_ || speculated_.size() > max_speculated ||
@@ -53,9 +57,18 @@ class Diamond {
     size_t selects = 0;
     for (const Value phi : function_[merge_].phis) {
       if (incoming(phi, 0) != incoming(phi, 1))
-        selects += function_[phi].kind == Kind::word ? 1 : max_selects + 1;
+        selects += function_[phi].kind == Kind::word ? 1 : float_select_cost;
     }
-    return selects <= max_selects;
+    // Only a choice between the two floats that are compared is as cheap as one between words.
+    const Inst& branch = function_.terminator(head_);
+    const auto is_costly = [&](Value phi) {
+      return function_[phi].kind == Kind::real && incoming(phi, 0) != incoming(phi, 1) &&
+             std::min(head.probability, 1 - head.probability) < least_probability &&
+             std::minmax({incoming(phi, 0), incoming(phi, 1)}) !=
+                 std::minmax({branch.args[0], branch.args[1]});
+    };
+    return selects <= max_selects &&
+           std::none_of(function_[merge_].phis.begin(), function_[merge_].phis.end(), is_costly);
   }
 
   void convert() {
@@ -99,6 +112,20 @@ class Diamond {
 
   bool is_in_arm(Value value) const {
     return std::find(speculated_.begin(), speculated_.end(), value) != speculated_.end();
+  }
+
+  // Such a choice costs nothing, since it can leave its loop.
+  bool is_invariant() const {
+    const uint32_t loop = forest_.loop_of(head_);
+    const auto has_fixed_operands = [&](Value value) {
+      const Arguments& args = function_[value].args;
+      return std::all_of(args.begin(), args.end(), [&](Value arg) {
+        return is_in_arm(arg) || !forest_.contains(forest_.loops()[loop], function_[arg].block);
+      });
+    };
+    return loop != no_index && shared_[0].empty() &&
+           has_fixed_operands(function_[head_].insts.back()) &&
+           std::all_of(speculated_.begin(), speculated_.end(), has_fixed_operands);
   }
 
   bool equal(Value left, Value right, int depth = 3) const {
@@ -146,6 +173,7 @@ class Diamond {
   }
 
   Function& function_;
+  const LoopForest& forest_;
   BlockId head_, merge_;
   BlockId sources_[2];  // The merge's predecessor on each side.
   std::vector<Value> speculated_, shared_[2];
@@ -154,9 +182,10 @@ class Diamond {
 }  // namespace
 
 bool convert_branches(Function& function) {
+  const Cfg cfg(function);
   bool changed = false;
   for (const BlockId head : function.blocks()) {
-    if (Diamond diamond(function, head); diamond.match()) {
+    if (Diamond diamond(function, cfg.forest, head); diamond.match()) {
       diamond.convert();
       changed = true;
     }

@@ -1,8 +1,9 @@
-// Finds the allocations whose cells are all stored to at once, as a record's are by its
-// constructor. They are whole from the start, so they need no pattern, and their stores no test for
-// it.
+// Finds the allocations whose cells are all stored to at once, as a record's are by its constructor
+// and an array's by the loop that follows its `alloc`. They are whole from the start, so they need no
+// pattern, and forward_memory() drops the tests for it.
 #include <algorithm>
 
+#include "jit/analysis/induction.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
@@ -12,8 +13,7 @@ constexpr int64_t max_filled_cells = 32;
 constexpr size_t max_filling_distance = 200;
 
 // Whether the instructions after the allocation store every cell before anything else uses it.
-bool is_filled(const Function& function, std::span<const Value> insts, Shape shape,
-               std::vector<Value>& notes) {
+bool is_filled(const Function& function, std::span<const Value> insts, Shape shape) {
   const Value allocation = insts[0];
   const int64_t length = function.constant_of(function[allocation].args[0]).value_or(0);
   if (length < 1 || length > max_filled_cells)
@@ -35,34 +35,88 @@ bool is_filled(const Function& function, std::span<const Value> insts, Shape sha
     const auto cell = fills
                           ? static_cast<uint64_t>(function[inst.args[1]].number) / word_count(shape)
                           : UINT64_MAX;
-    if (fills && inst.op == Op::note_pattern)
-      notes.push_back(insts[i]);
-    else if (cell < max_filled_cells && inst.number == int64_t{8} * (word_count(shape) - 1))
+    if (inst.op == Op::store && cell < max_filled_cells &&
+        inst.number == int64_t{8} * (word_count(shape) - 1))
       missing &= ~(uint64_t{1} << cell);
   }
   return missing == 0;
+}
+
+// Whether the instruction could find a cell of the allocation unset, or keep the loop from its end.
+bool disturbs(const Function& function, const Graph& graph, const Inst& inst, Value allocation,
+              Shape shape) {
+  if (inst.op != Op::load)
+    return (inst.effects & effect::reads) != 0;
+  // A reference from before the `alloc` is to something else.
+  const Inst& base = function[inst.args[0]];
+  const Value other = base.op == Op::cells ? base.args[0] : allocation;
+  const BlockId home = function[allocation].block;
+  const std::vector<Value>& insts = function[home].insts;
+  const bool is_older =
+      function[other].block == home
+          ? std::find(std::find(insts.begin(), insts.end(), allocation), insts.end(), other) ==
+                insts.end()
+          : function.is_constant(other) || graph.dominates(function[other].block, home);
+  return inst.shape == shape && !is_older;
+}
+
+// Marks the allocation that a store in the loop sweeps from end to end, if there is one.
+bool fill_by_loop(Function& function, const Graph& graph, const Loop& loop, const Inst& store,
+                  const Environment& environment) {
+  const Inst& base = function[store.args[0]];
+  if (base.op != Op::cells || store.number != 0 || store.shape == Shape::tagged ||
+      !graph.dominates(store.block, loop.latch))
+    return false;
+  const Value allocation = base.args[0];
+  Inst& alloc = function[allocation];
+  if (alloc.op != Op::alloc || alloc.whole || alloc.block != loop.preheader ||
+      environment.program.types.shape(environment.module.cell_types[alloc.number]) != store.shape)
+    return false;
+  Induction induction(function, loop);
+  if (!induction.sweeps(store.args[1], word_count(store.shape), alloc.args[0]))
+    return false;
+  const auto is_harmless = [&](Value value) {
+    return !disturbs(function, graph, function[value], allocation, store.shape);
+  };
+  const std::vector<Value>& before = function[loop.preheader].insts;
+  if (!std::all_of(std::find(before.begin(), before.end(), allocation), before.end(), is_harmless))
+    return false;
+  for (const BlockId block : loop.blocks()) {
+    const Edges& succs = function[block].succs;
+    if (!std::all_of(function[block].insts.begin(), function[block].insts.end(), is_harmless) ||
+        (block != loop.latch && !std::all_of(succs.begin(), succs.end(),
+                                             [&](BlockId succ) { return loop.contains(succ); })))
+      return false;
+  }
+  return alloc.whole = true;
 }
 
 }  // namespace
 
 bool fill_allocations(Function& function, const Environment& environment) {
   bool changed = false;
+  bool has_others = false;
   for (const BlockId block : function.blocks()) {
     const std::vector<Value>& insts = function[block].insts;
     for (size_t i = 0; i < insts.size(); ++i) {
       Inst& inst = function[insts[i]];
-      std::vector<Value> notes;
-      if (inst.op != Op::alloc ||
-          !is_filled(function, std::span(insts).subspan(i),
-                     environment.program.types.shape(environment.module.cell_types[inst.number]),
-                     notes))
+      if (inst.op != Op::alloc || inst.whole)
         continue;
-      inst.whole = changed = true;
-      for (const Value note : notes)
-        function.replace(note, function.constant(0));
+      inst.whole =
+          is_filled(function, std::span(insts).subspan(i),
+                    environment.program.types.shape(environment.module.cell_types[inst.number]));
+      (inst.whole ? changed : has_others) = true;
     }
   }
-  function.apply_replacements();
+  // A thread that is killed in the middle of its loop may have shown others the allocation.
+  if (!has_others || (environment.module.traits & trait::cuts) != 0)
+    return changed;
+  const Loops loops(function);
+  for (const Loop& loop : loops.hot_innermost(function, max_filling_distance))
+    for (const BlockId block : loop.blocks())
+      for (const Value value : function[block].insts)
+        changed |= function[value].op == Op::store &&
+                   fill_by_loop(function, loops.graph(), loop, function[value], environment);
   return changed;
 }
 

@@ -180,11 +180,15 @@ class Forwarder {
   }
 
   // A place without an index stands for all the cells at its base.
-  bool is_whole(Value cells) const { return recall(key({cells}, no_index)).valid(); }
+  bool is_whole(Value cells) const {
+    const Inst& inst = function_[cells];
+    return (inst.op == Op::cells && function_[inst.args[0]].whole) ||
+           recall(key({cells}, no_index)).valid();
+  }
 
   // True if the place was already known to be initialized.
   bool note_initialized(const Place& place) {
-    if (is_whole(place.base) || recall(key(place, no_index)).valid())
+    if (recall(key(place, no_index)).valid())
       return true;
     known_[key(place, no_index)] = {place.base, block_};
     return false;
@@ -193,7 +197,8 @@ class Forwarder {
   void visit_load(Value value, Inst& inst) {
     const Place place = place_of(inst);
     // An unchecked load may be a guard's peek, or one word of a wider cell.
-    if (inst.checked && !note_initialized(place))
+    if (inst.checked && !(inst.shape != Shape::tagged && is_whole(place.base)) &&
+        !note_initialized(place))
       return remember(place, cells_of(inst), value);
     changed_ |= std::exchange(inst.checked, false);
     read(place, cells_of(inst), value);
@@ -222,7 +227,8 @@ class Forwarder {
 
   void visit_whole_length(Value value, const Inst& inst) {
     const Value earlier = look_up({inst.args[0]}, lengths_of(inst.shape));
-    if (!note_initialized({inst.args[1]}) || !earlier.valid()) {
+    if (const bool was_whole = note_initialized({inst.args[1]}) || function_[inst.args[0]].whole;
+        !was_whole || !earlier.valid()) {
       // The length that was given to `alloc` may be a constant, which is better still.
       if (!earlier.valid() || function_[earlier].op == Op::length)
         remember({inst.args[0]}, lengths_of(inst.shape), value);

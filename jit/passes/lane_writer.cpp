@@ -183,6 +183,9 @@ Value LaneWriter::divide(const Inst& inst) {
   const int64_t divisor = function_[inst.args[1]].number;
   const int bits = static_cast<int>(std::bit_width(static_cast<uint64_t>(divisor - 1)));
   const Value dividend = vector(inst.args[0]);
+  if (divisor == int64_t{1} << bits && inst.nonnegative)
+    return inst.op == Op::div ? make(Op::shr, dividend, function_.constant(bits))
+                              : make(Op::bit_and, dividend, splat(divisor - 1));
   if (divisor == int64_t{1} << bits) {
     const Value negative = compare(Cond::lt, dividend, splat(0));
     const Value raised = make(Op::add, dividend, make(Op::bit_and, negative, splat(divisor - 1)));

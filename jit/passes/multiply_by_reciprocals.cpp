@@ -47,10 +47,16 @@ Value divide_by(Appender& code, const Inst& division, const Divisor& divisor) {
   const Value dividend = division.args[0];
   const Value scaled =
       code.make(Op::add, code.make(Op::mul_high, dividend, divisor.multiplier), dividend);
-  const Value quotient = code.make(Op::sub, code.make(Op::sar, scaled, divisor.shift),
-                                   code.make(Op::sar, dividend, 63));
+  // Later divisions would otherwise lose what is known of the sign.
+  const auto with_sign = [&](Value value) {
+    return division.nonnegative ? code.make({Op::pin, Kind::word, {value, value}, 1}) : value;
+  };
+  const Value rounded_down = code.make(Op::sar, scaled, divisor.shift);
+  const Value quotient = division.nonnegative
+                             ? with_sign(rounded_down)
+                             : code.make(Op::sub, rounded_down, code.make(Op::sar, dividend, 63));
   if (division.op == Op::rem)
-    return code.make(Op::sub, dividend, code.make(Op::mul, quotient, divisor.magnitude));
+    return with_sign(code.make(Op::sub, dividend, code.make(Op::mul, quotient, divisor.magnitude)));
   return code.make(Op::sub, code.make(Op::bit_xor, quotient, divisor.sign), divisor.sign);
 }
 

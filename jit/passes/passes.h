@@ -30,7 +30,7 @@ bool inline_recursion(Function& function, FunctionId self);
 bool inline_other_calls(Function& function, FunctionId self, size_t skipped);
 bool share_subproblems(Function& function, FunctionId self, const bytecode::Module& module);
 
-bool guard_cell_types(Function& function);
+bool guard_expectations(Function& function, Expectation about);
 void lift_states(Function& function, const Loops& loops);
 bool drop_states(Function& function);
 

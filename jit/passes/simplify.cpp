@@ -146,6 +146,11 @@ class Simplifier final : public Folder {
       function_.append(block_, {Op::unreachable});
       break;
     }
+    for (const BlockId succ : block.succs) {
+      const size_t index = function_[succ].phis.empty() ? 0 : function_.pred_index(succ, block_);
+      for (const Value phi : function_[succ].phis)
+        function_[phi].args[index] = as_constant(function_.resolve(function_[phi].args[index]));
+    }
   }
 
   void visit_phi(size_t index) {
@@ -242,6 +247,8 @@ class Simplifier final : public Folder {
   Range result_range(const Inst& inst) {
     if (inst.op == Op::select)
       return hull(range(inst.args[2]), range(inst.args[3]));
+    if (inst.op == Op::pin && inst.number != 0)
+      return {0, INT64_MAX};
     if (inst.op == Op::whole_length || inst.op == Op::leading_zeros)
       return range_of_result(inst, {}, {});
     return inst.args.size() == 2 ? range_of_result(inst, range(inst.args[0]), range(inst.args[1]))
@@ -260,6 +267,8 @@ class Simplifier final : public Folder {
   Value place(Inst inst) override {
     if (const Value known = find_better(inst); known.valid())
       return known;
+    inst.nonnegative = inst.op == Op::rem && range(inst.args[0]).nonnegative();
+    inst.site = site_;
     const Value value = function_.create(block_, std::move(inst));
     keep(value);
     return value;
@@ -294,11 +303,28 @@ class Simplifier final : public Folder {
     return *insts.insert(after, function_.create(function_[inst.args[0]].block, inst));
   }
 
+  // A tag that has been tested is a constant from there on.
+  Value as_constant(Value value) {
+    const Inst& inst = function_[value];
+    if (inst.op != Op::load || inst.shape != Shape::tagged)
+      return value;
+    const Range known = range(value);
+    return known.low == known.high ? constant(known.low) : value;
+  }
+
   // False if control cannot pass the instruction.
   bool visit(Value value) {
     Inst& inst = function_[value];
+    site_ = inst.site;
     const bool call_was_reused = inst.op == Op::result && function_.is_replaced(inst.args[0]);
     function_.resolve_args(inst);
+    // A pin must keep the value that was tested, or it would let go.
+    for (size_t i = 0; inst.op != Op::pin && i < inst.args.size(); ++i)
+      inst.args[i] = as_constant(inst.args[i]);
+    if (inst.op == Op::expect && decide(inst.condition()))
+      return true;
+    if (inst.op == Op::div || inst.op == Op::rem)
+      inst.nonnegative = range(inst.args[0]).nonnegative();
     if (inst.op == Op::check || inst.op == Op::guard) {
       if (inst.op == Op::guard)
         inst.set_condition(canonical(inst.condition()));
@@ -320,6 +346,8 @@ class Simplifier final : public Folder {
         function_.keep_only_successor(block_, *holds ? 0 : 1);
       return true;
     }
+    if (lowers_ && inst.op == Op::pin && inst.number != 0)
+      assume({Cond::ge, inst.args[0], constant(0)});
     Value better = call_was_reused                 ? reuse_result(inst)
                    : lowers_ && inst.op == Op::pin ? inst.args[0]
                                                    : fold(inst);
@@ -372,6 +400,7 @@ class Simplifier final : public Folder {
   Graph graph_;
   ValueTable table_;
   BlockId block_;
+  SiteId site_;  // Of the instruction that is being visited.
   std::vector<Value> pending_;
   std::vector<Range> ranges_;
   std::unordered_map<uint64_t, uint8_t> excluded_;

@@ -1,42 +1,37 @@
-// The life of the states that the translator leaves. Those of calls serve inlining, and those of
-// tests of a cell's type become guards. Those of loops move to before their loops, where
-// guard_loops() finds them, and are dropped once nothing more is to be guarded.
+// The life of the hints that the translator leaves. The states of calls serve inlining.
+// Expectations become guards. The states of loops move to before their loops, where guard_loops()
+// finds them. What is left is dropped once nothing more is to be guarded.
 #include "jit/analysis/loops.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
-namespace {
 
-// The state of a test that has always gone one way, if that test ends the block.
-const Inst* find_biased_test(const Function& function, BlockId block) {
-  const std::vector<Value>& insts = function[block].insts;
-  const Inst& end = function.terminator(block);
-  if (insts.size() < 2 || end.op != Op::branch || function[end.args[0]].op != Op::cell_type ||
-      end.cond != Cond::eq)
-    return nullptr;
-  const Inst& before = function[insts[insts.size() - 2]];
-  return before.op == Op::state && before.number != 0 ? &before : nullptr;
-}
-
-}  // namespace
-
-// The other way leads to a service or to a second copy of the access, which would spoil any loop.
-bool guard_cell_types(Function& function) {
+// A guard is made for a type at once, since much depends on it. One for a sign would stand in the
+// way of if-conversion, so it comes later, and only if the division is still there.
+bool guard_expectations(Function& function, Expectation about) {
+  const std::vector<BlockId> blocks = function.blocks();
+  std::vector<bool> is_divided(function.value_count());
+  for (size_t i = 0; about == Expectation::sign && i < blocks.size(); ++i)
+    for (const Value value : function[blocks[i]].insts)
+      if (const Inst& inst = function[value]; inst.op == Op::div || inst.op == Op::rem)
+        is_divided[inst.args[0]] = is_divided[inst.args[1]] = true;
   bool changed = false;
-  for (const BlockId block : function.blocks()) {
-    if (const Inst* biased = find_biased_test(function, block)) {
-      Inst guard = function.terminator(block);
-      guard.op = Op::guard;
-      guard.cond = biased->number > 0 ? Cond::eq : Cond::ne;
-      guard.site = biased->site;
-      guard.take_state(*biased);
-      function.keep_only_successor(block, biased->number > 0 ? 0 : 1);
-      function.insert_before_end(block, std::move(guard));
-      changed = true;
-    }
+  for (const BlockId block : blocks) {
     std::erase_if(function[block].insts, [&](Value value) {
-      const Inst& inst = function[value];
-      return inst.op == Op::state && (inst.number != 0 || function.states[inst.state].is_in_call);
+      Inst& inst = function[value];
+      if (inst.op != Op::expect || static_cast<Expectation>(inst.number) != about)
+        return inst.op == Op::state && function.states[inst.state].is_in_call;
+      if (about == Expectation::sign && !is_divided[inst.args[0]])
+        return true;
+      inst.op = Op::guard;
+      inst.number = 0;
+      // The pattern is no tag, so the guard finds an uninitialized cell too. Its state is from
+      // before the load.
+      if (Inst& tested = function[inst.args[0]];
+          about == Expectation::type && tested.op == Op::load && tested.site == inst.site)
+        tested.checked = false;
+      changed = true;
+      return false;
     });
   }
   return changed;

@@ -139,7 +139,7 @@ class Builder {
 
   Condition condition_of(const bytecode::Instruction& at) {
     if (at.op == Opcode::branch_cells)
-      return {Cond::eq, translator_.cell_type(at.a), function_.constant(at.b)};
+      return translator_.has_cells_of(at);
     if (at.op == Opcode::branch)
       return {Cond::ne, translator_.read(at.a), function_.constant(0)};
     const Cond cond = at.op == Opcode::branch_eq   ? Cond::eq
@@ -154,9 +154,6 @@ class Builder {
     const Condition condition = condition_of(at);
     const auto taken = static_cast<float>(profile_.count(pc, 0));
     const float samples = taken + static_cast<float>(profile_.count(pc, 1));
-    // guard_cell_types() turns a test that has always gone one way into a guard with this state.
-    if (at.op == Opcode::branch_cells && samples != 0 && (taken == 0 || taken == samples))
-      translator_.emit_with_state({.op = Op::state, .number = taken == 0 ? -1 : 1}, pc);
     translator_.finish_block();
     const BlockId if_true = block_at(at.c);
     function_.end_with_branch(translator_.block(), condition, if_true, block_at(at.d),

@@ -176,7 +176,7 @@ std::vector<std::vector<Slot>> Outline::live_through(uint32_t block) {
       return {};
     // Only these can have a state, or follow a call.
     const Opcode op = function_.code[pc].op;
-    if (pc == start(block) || op == Opcode::load || op == Opcode::store ||
+    if (pc == start(block) || op == Opcode::load || op == Opcode::store || op == Opcode::div ||
         op == Opcode::branch_cells || function_.code[pc - 1].op == Opcode::call)
       lists[pc - start(block)] = live;
   }

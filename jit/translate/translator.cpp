@@ -55,8 +55,45 @@ void Translator::emit_with_state(Inst inst, uint32_t pc) {
   emit(std::move(inst));
 }
 
-Value Translator::cell_type(uint32_t pointer) {
-  return emit({Op::cell_type, Kind::word, {emit({Op::cells, Kind::word, {read(pointer)}})}});
+void Translator::expect(Expectation about, Condition condition, const Instruction& at) {
+  emit_with_state({Op::expect,
+                   Kind::none,
+                   {condition.left, condition.right},
+                   static_cast<int64_t>(about),
+                   condition.cond},
+                  pc_of(at));
+}
+
+Condition Translator::has_cells_of(const Instruction& at) {
+  const Value reference = read(at.a);
+  const Value type =
+      at.b == type::any
+          ? emit({.op = Op::cell_type,
+                  .kind = Kind::word,
+                  .args = {reference},
+                  .shape = Shape::tagged})
+          : emit({Op::cell_type, Kind::word, {emit({Op::cells, Kind::word, {reference}})}});
+  const Condition condition =
+      at.b == type::any ? Condition{Cond::ge, type, constant(heap::whole_bit | heap::tagged_bit)}
+                        : Condition{Cond::eq, type, constant(at.b)};
+  // The other way leads to a service or to a second copy of the access, which would spoil any loop.
+  const bool was_taken = profile_.count(pc_of(at), 0) != 0;
+  if (was_taken != (profile_.count(pc_of(at), 1) != 0))
+    expect(Expectation::type,
+           {was_taken ? condition.cond : negated(condition.cond), condition.left, condition.right},
+           at);
+  return condition;
+}
+
+// Without a sign to mind, a division by a power of two is a shift, and a remainder is a safe index.
+void Translator::divide(const Instruction& at) {
+  if (profile_.count(pc_of(at), 0) != 0 && profile_.count(pc_of(at), 1) == 0) {
+    expect(Expectation::sign, {Cond::ge, read(at.b), constant(0)}, at);
+    if (!function_.is_constant(read(at.c)))
+      expect(Expectation::sign, {Cond::gt, read(at.c), constant(0)}, at);
+  }
+  check(Cond::ne, read(at.c), constant(0), Fault::division_by_zero);
+  binary(at, Op::div, Kind::word);
 }
 
 Translator::SlotState& Translator::state(uint32_t slot) {
@@ -115,9 +152,7 @@ void Translator::translate(uint32_t pc) {
     case Opcode::add: return binary(at, Op::add, Kind::word);
     case Opcode::sub: return binary(at, Op::sub, Kind::word);
     case Opcode::mul: return binary(at, Op::mul, Kind::word);
-    case Opcode::div:
-      check(Cond::ne, read(at.c), constant(0), Fault::division_by_zero);
-      return binary(at, Op::div, Kind::word);
+    case Opcode::div: return divide(at);
     case Opcode::add_number: return write(at.a, word(Op::add, read(at.b), constant(at.c)));
     case Opcode::bit_and: return binary(at, Op::bit_and, Kind::word);
     case Opcode::bit_or: return binary(at, Op::bit_or, Kind::word);
@@ -207,10 +242,12 @@ void Translator::to_char(const Instruction& at) {
 
 // Without a profile, loads are taken to find whole allocations, and stores to be filling them.
 bool Translator::has_been_whole(const Instruction& at) const {
-  const uint32_t pc = &at - source_.code.data();
-  if ((at.op != Opcode::load && at.op != Opcode::store) || at.shape == Shape::tagged ||
-      profile_.count(pc, 1) != 0 || (profile_.doubts_at(source_.origins[pc]) & doubt::partial) != 0)
+  const uint32_t pc = pc_of(at);
+  if ((at.op != Opcode::load && at.op != Opcode::store) ||
+      (profile_.doubts_at(source_.origins[pc]) & doubt::partial) != 0)
     return false;
+  if (at.shape == Shape::tagged || profile_.count(pc, 1) != 0)
+    return at.shape == Shape::tagged;
   return profile_.count(pc, 0) != 0 || (at.op == Opcode::load && profile_.count(0, 0) == 0);
 }
 
@@ -225,7 +262,7 @@ Translator::Cell Translator::locate(const Instruction& at, Fault fault) {
         expected_whole_.clear();
       expected_whole_.push_back(reference);
       emit_with_state({.op = Op::expect_whole, .args = {reference, base}, .shape = shape},
-                      &at - source_.code.data());
+                      pc_of(at));
     }
     check(Cond::below, offset,
           emit({.op = Op::length, .kind = Kind::word, .args = {reference, base}, .shape = shape}),
@@ -257,11 +294,21 @@ void Translator::load(const Instruction& at) {
   const Kind kind = at.shape == Shape::real ? Kind::real : Kind::word;
 
   const bool has_zero_offset = environment_.module.has_zero_offsets[at.c];
+  Value words[word_count(Shape::tagged)];
   for (int i = 0; i < word_count(at.shape); ++i)
-    write(at.a + i, i == 1 && has_zero_offset
-                        ? constant(0)
-                        : access(Op::load, kind, {cell.base, cell.index}, at.shape, effect::reads,
-                                 int64_t{8} * i, i == tested_word(at.shape)));
+    words[i] = i == 1 && has_zero_offset
+                   ? constant(0)
+                   : access(Op::load, kind, {cell.base, cell.index}, at.shape, effect::reads,
+                            int64_t{8} * i, i == tested_word(at.shape));
+  if (const uint32_t tag = profile_.count(pc_of(at), 0);
+      at.shape == Shape::tagged && tag != 0 && profile_.count(pc_of(at), 1) == 0) {
+    expect(Expectation::type, {Cond::eq, words[2], constant(tag)}, at);
+    // The checks that would have pinned it may all be settled by the guard.
+    if (tag == type::pointer)
+      words[0] = word(Op::pin, words[0], words[2]);
+  }
+  for (int i = 0; i < word_count(at.shape); ++i)
+    write(at.a + i, words[i]);
 }
 
 void Translator::store(const Instruction& at) {

@@ -31,7 +31,8 @@ class Translator {
   void emit_with_state(Inst inst, uint32_t pc);
   // For a loop that is compiled alone: the other slots are still in the interpreter's frame.
   void keep_only_in_states(std::span<const bytecode::Slot> sorted) { state_slots_ = sorted; }
-  Value cell_type(uint32_t pointer);
+  // The condition of a `branch_cells`.
+  Condition has_cells_of(const bytecode::Instruction& at);
 
  private:
   using Instruction = bytecode::Instruction;
@@ -54,6 +55,9 @@ class Translator {
   void check(Cond cond, Value left, Value right, Fault fault, int64_t detail = 0);
   void check_tag(const Instruction& at, Cond cond);
   void to_char(const Instruction& at);
+  void divide(const Instruction& at);
+  uint32_t pc_of(const Instruction& at) const { return &at - source_.code.data(); }
+  void expect(Expectation about, Condition condition, const Instruction& at);
 
   bool has_been_whole(const Instruction& at) const;
   Cell locate(const Instruction& at, Fault fault);

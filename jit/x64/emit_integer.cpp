@@ -43,7 +43,8 @@ void Emitter::emit_select(const Placed& at) {
                      (immediate(at.operands[2]) && at.operands[3].reg != at.result.reg);
   const Location& chosen = at.operands[flips ? 3 : 2];
   load(at.out(), at.operands[flips ? 2 : 3]);
-  as_.cmov(flips ? x86::negateCond(holds) : holds, at.out(), in_register(chosen));
+  as_.emit(mnemonic::cmovccFromCond(flips ? x86::negateCond(holds) : holds), at.out(),
+           chosen.reg.valid() ? operand(chosen) : memory(chosen));
 }
 
 void Emitter::emit_binary(const Placed& at, asmjit::InstId id) {
