@@ -1,5 +1,6 @@
 // The generator behind random_program(). random_statements.cpp has scalars and control flow,
-// random_loops.cpp the loops over arrays, random_structures.cpp records, tables and lists, and random_functions.cpp calls and the program's frame.
+// random_loops.cpp the loops over arrays, random_structures.cpp records, tables and lists, and
+// random_functions.cpp calls and the program's frame.
 #pragma once
 
 #include <map>
@@ -61,7 +62,9 @@ class ProgramGenerator : Writer {
 
   // random_structures.cpp
   void structure();
-  Text load(const Variable& array, const Text& index) { return value(array.type, {"load", cell(array, index)}); }
+  Text load(const Variable& array, const Text& index);
+  void store(const Variable& array, const Text& index, const Text& item);
+  Text accessor(const Text& type, bool stores);
   Variable filled_array(const Text& type, const Text& length);
   void fold_into(const Text& type, const Text& item);
   void fold_and_free(const Variable& array, const Text& length);
@@ -87,7 +90,10 @@ class ProgramGenerator : Writer {
   const bool portable_;
   const bool threaded_;
   const bool faulty_;
-  const bool small_;  // Most are, since many short programs find more in the same time than a few long ones.
+  const bool small_;  // Most are, since many short programs find more in the same time than a few
+                      // long ones.
+  const bool has_accessors_;
+  Text accessors_;  // Their definitions.
   std::vector<Function> functions_;
   std::map<Text, std::vector<Text>> variables_;
   std::vector<Variable> arrays_;

@@ -6,7 +6,7 @@
 
 namespace briljit::testing {
 namespace {
-constexpr int64_t max_call_cost = 20'000;
+constexpr int64_t max_call_cost = 40'000;
 const std::vector<std::string> element_types{"int", "float", "bool"};
 }  // namespace
 
@@ -14,7 +14,9 @@ ProgramGenerator::ProgramGenerator(uint64_t seed, Dialect dialect)
     : Writer(seed),
       portable_(dialect == Dialect::portable),
       threaded_(dialect == Dialect::threaded),
-      faulty_(chance(50)), small_(chance(85)) {}
+      faulty_(chance(50)),
+      small_(chance(90)),
+      has_accessors_(chance(35)) {}
 
 std::string ProgramGenerator::generate() {
   if (threaded_ && chance(30))
@@ -26,7 +28,7 @@ std::string ProgramGenerator::generate() {
       define_function();
   }
   define_main();
-  return text_;
+  return text_ + accessors_;
 }
 
 // Enough of them, at times, to run out of registers.
@@ -67,8 +69,10 @@ void ProgramGenerator::define_function() {
   if (chance(40))
     when(condition(), leave);
   depth_ = chance(40) ? 3 : 0;
-  block(4);
+  block(small_ ? 2 : 4);
   depth_ = 0;
+  if (small_ && chance(40))
+    structure();
   if (!misbehaves(3))
     leave();
   text_ += "}\n";
@@ -133,7 +137,7 @@ void ProgramGenerator::define_main() {
   const Text length = integer({"add", "n", number(6)});
   for (const Text& type : element_types) {
     for (int count = small_ && type != "int" ? 1 : between(1, 2); count > 0; --count) {
- const Variable whole{value("ptr<" + type + ">", {"alloc", length}), type};
+      const Variable whole{value("ptr<" + type + ">", {"alloc", length}), type};
       const Text hole = number(misbehaves(4) ? below(40) : -1);
       repeat(length, [&](const Text& counter) {
         const Text changing = target(type);
@@ -156,7 +160,9 @@ void ProgramGenerator::define_main() {
   }
   for (int rounds = small_ ? 1 : between(1, 3); rounds > 0; --rounds)
     block(small_ ? 2 : 5);
-  if (small_ && chance(60))
+  if (small_ && !functions_.empty())
+    repeat(number(between(1, 3)), [&](const Text& /*counter*/) { call(); });
+  else if (small_ && chance(80))
     structure();
   for (const auto& [type, names] : variables_)
     for (const Text& name : names)

@@ -1,7 +1,7 @@
 // The shapes that front ends emit. Each makes its own allocations, which a faulty program may leave
 // with a hole, free too early, or overrun late in a loop.
-#include "tests/random/program_generator.h"
 #include "heap/layout.h"
+#include "tests/random/program_generator.h"
 
 namespace briljit::testing {
 namespace {
@@ -14,9 +14,11 @@ std::string pointer_to(const std::string& type) {
 
 void ProgramGenerator::structure() {
   using Shape = void (ProgramGenerator::*)();
-  const auto shape = pick<Shape>({&ProgramGenerator::record_table, &ProgramGenerator::stencil, &ProgramGenerator::growing_vector,
-                                   &ProgramGenerator::partial_array, &ProgramGenerator::linked_list, &ProgramGenerator::lane_loop,
-                                   &ProgramGenerator::lane_loop, &ProgramGenerator::lane_loop, &ProgramGenerator::fixed_divisor});
+  const auto shape = pick<Shape>({&ProgramGenerator::record_table, &ProgramGenerator::stencil,
+                                  &ProgramGenerator::growing_vector,
+                                  &ProgramGenerator::partial_array, &ProgramGenerator::linked_list,
+                                  &ProgramGenerator::lane_loop, &ProgramGenerator::lane_loop,
+                                  &ProgramGenerator::lane_loop, &ProgramGenerator::fixed_divisor});
   // A second round meets code that was compiled for what the first one did.
   const int rounds = chance(30) ? between(2, 3) : 1;
   nested(100 * rounds, [&] {
@@ -30,6 +32,45 @@ void ProgramGenerator::structure() {
   });
 }
 
+// A function that loads or stores for its caller. Some pass the work on, with values that live
+// across that call, so that a guard fails several frames deep.
+Writer::Text ProgramGenerator::accessor(const Text& type, bool stores) {
+  const Text name = fresh("@access");
+  const Text inner = chance(30) ? accessor(type, stores) : "";
+  const bool is_faulty = misbehaves(2);
+  Text caller = std::exchange(text_, cat(name, "(p: ptr<", type, ">, i: int",
+                                         stores ? ", item: " + type + ")" : "): " + type, " {\n"));
+  const Text shift = number(below(3));
+  const Text index = integer({"sub", "i", shift});
+  const Variable shifted{cell({"p", type}, shift), type};
+  if (chance(20))
+    when(value("bool", {"eq", "i", number(below(100))}), [&] { line({"print", index}); });
+  if (stores)
+    line(inner.empty() ? std::vector<Text>{"store", cell(shifted, index), "item"}
+                       : std::vector<Text>{"call", inner, shifted.name, index, "item"});
+  else
+    assign("item", type,
+           inner.empty() ? std::vector<Text>{"load", cell(shifted, index)}
+                         : std::vector<Text>{"call", inner, shifted.name, index});
+  if (chance(20))
+    when(value("bool", {"eq", index, number(below(100))}), [&] { line({"print", "i"}); });
+  line({"ret", stores ? "" : is_faulty ? "i" : "item"});
+  accessors_ += std::exchange(text_, std::move(caller)) + "}\n";
+  return name;
+}
+
+Writer::Text ProgramGenerator::load(const Variable& array, const Text& index) {
+  if (has_accessors_ && array.type != "any" && chance(40))
+    return value(array.type, {"call", accessor(array.type, false), array.name, index});
+  return value(array.type, {"load", cell(array, index)});
+}
+
+void ProgramGenerator::store(const Variable& array, const Text& index, const Text& item) {
+  if (has_accessors_ && array.type != "any" && chance(40))
+    return line({"call", accessor(array.type, true), array.name, index, item});
+  line({"store", cell(array, index), item});
+}
+
 ProgramGenerator::Variable ProgramGenerator::filled_array(const Text& type, const Text& length) {
   Variable array{value(pointer_to(type), {"alloc", length}), type};
   const Text seed = assign(fresh(), "int", {"id", operand("int")});
@@ -37,11 +78,16 @@ ProgramGenerator::Variable ProgramGenerator::filled_array(const Text& type, cons
   const Text modulus = number(pick<int64_t>({3, 101, 256, 1'000'003, int64_t{1} << 40}));
   const Text hole = misbehaves(8) ? number(below(120)) : "";
   repeat(length, [&](const Text& counter) {
-    assign(seed, "int", {"id", remainder(integer({"add", integer({"mul", seed, number(37)}), counter}), modulus)});
-    const Text item = type == "int"    ? seed
-                      : type == "bool" ? value(type, {"eq", remainder(seed, number(3)), number(0)})
-                                       : assign(real, type, {"fsub", value(type, {"const", "1.5"}), value(type, {"fmul", real, real})});
-    const Body fill = [&] { line({"store", cell(array, counter), item}); };
+    assign(
+        seed, "int",
+        {"id", remainder(integer({"add", integer({"mul", seed, number(37)}), counter}), modulus)});
+    const Text item =
+        type == "int" ? seed
+        : type == "bool"
+            ? value(type, {"eq", remainder(seed, number(3)), number(0)})
+            : assign(real, type,
+                     {"fsub", value(type, {"const", "1.5"}), value(type, {"fmul", real, real})});
+    const Body fill = [&] { store(array, counter, item); };
     if (hole.empty())
       return fill();
     when(value("bool", {"not", value("bool", {"eq", counter, hole})}), fill);
@@ -57,7 +103,9 @@ void ProgramGenerator::fold_into(const Text& type, const Text& item) {
   else if (type == "int")
     assign(total, type, {"add", integer({"mul", total, number(31)}), item});
   else
-    when(item, [&] { assign(total, "int", {"sub", number(1), integer({"mul", total, number(3)})}); });
+    when(item, [&] {
+      assign(total, "int", {"sub", number(1), integer({"mul", total, number(3)})});
+    });
 }
 
 void ProgramGenerator::fold_and_free(const Variable& array, const Text& length) {
@@ -68,10 +116,15 @@ void ProgramGenerator::fold_and_free(const Variable& array, const Text& length) 
 
 Writer::Text ProgramGenerator::combined(const Text& type, const Text& left, const Text& right) {
   if (type == "bool")
-    return value(type, {one_of({"and", "or"}), left, chance(30) ? value(type, {"not", right}) : right});
+    return value(type,
+                 {one_of({"and", "or"}), left, chance(30) ? value(type, {"not", right}) : right});
   if (!portable_ && chance(30))
-    return value(type, {type == "int" ? one_of({"smax", "smin", "bitand", "bitor", "bitxor"}) : one_of({"fmax", "fmin"}), left, right});
-  return value(type, {type == "int" ? one_of({"add", "add", "sub", "mul"}) : one_of({"fadd", "fsub", "fmul"}), left, right});
+    return value(type, {type == "int" ? one_of({"smax", "smin", "bitand", "bitor", "bitxor"})
+                                      : one_of({"fmax", "fmin"}),
+                        left, right});
+  return value(type, {type == "int" ? one_of({"add", "add", "sub", "mul"})
+                                    : one_of({"fadd", "fsub", "fmul"}),
+                      left, right});
 }
 
 // Records behind a table, of which two entries may be one record, and one may be short.
@@ -90,7 +143,12 @@ void ProgramGenerator::record_table() {
         line({"store", cell({record, type}, number(field)), operand(type)});
   };
   repeat(size, [&](const Text& counter) {
-    when(value("bool", {"eq", counter, odd_one}), [&] { assign(record, table.type, {"alloc", number(between(1, fields))}); }, make_record);
+    when(
+        value("bool", {"eq", counter, odd_one}),
+        [&] {
+          assign(record, table.type, {"alloc", number(between(1, fields))});
+        },
+        make_record);
     line({"store", cell(table, counter), record});
   });
   const auto field_of = [&](const Text& pointer, bool loads) {
@@ -117,7 +175,7 @@ void ProgramGenerator::record_table() {
           make_record();
           line({"free", second});
           if (!misbehaves(40))
-            line({"store", cell(table, inner), record});
+            store(table, inner, record);
         });
     });
   });
@@ -133,17 +191,23 @@ void ProgramGenerator::stencil() {
   const Text length = number(int64_t{width} * height);
   const Variable cells = filled_array(type, length);
   const Variable result = chance(25) ? cells : filled_array(type, length);
-  const Variable rows{value(pointer_to(pointer_to(type)), {"alloc", number(height)}), pointer_to(type)};
+  const Variable rows{value(pointer_to(pointer_to(type)), {"alloc", number(height)}),
+                      pointer_to(type)};
   const Text spacing = number(chance(75) ? width : below(3));
-  repeat(number(height), [&](const Text& row) { line({"store", cell(rows, row), cell(cells, integer({"mul", row, spacing}))}); });
+  repeat(number(height), [&](const Text& row) {
+    line({"store", cell(rows, row), cell(cells, integer({"mul", row, spacing}))});
+  });
   const bool tests_edges = chance(25);
   const Text one = number(1);
   const Text first = number(tests_edges ? 0 : 1);
   const Text last = number(width - (tests_edges ? 0 : 1) + (misbehaves(10) ? 1 : 0));
   const auto around = [&](const Text& centre, const std::function<void(const Text&)>& body) {
     if (chance(50))
-      return count(integer({"sub", centre, one}), "le", integer({"add", centre, one}), one, [&](const Text& at, const Text& /*exit*/) { body(at); });
-    count(number(-1), "lt", number(2), one, [&](const Text& step, const Text& /*exit*/) { body(integer({"add", centre, step})); });
+      return count(integer({"sub", centre, one}), "le", integer({"add", centre, one}), one,
+                   [&](const Text& at, const Text& /*exit*/) { body(at); });
+    count(number(-1), "lt", number(2), one, [&](const Text& step, const Text& /*exit*/) {
+      body(integer({"add", centre, step}));
+    });
   };
   count(one, "lt", number(height - 1), one, [&](const Text& i, const Text& /*exit*/) {
     count(first, "lt", last, one, [&](const Text& j, const Text& /*exit*/) {
@@ -159,12 +223,15 @@ void ProgramGenerator::stencil() {
           };
           if (!tests_edges)
             return add();
-          when(value("bool", {"and", value("bool", {"ge", x, number(0)}), value("bool", {"lt", x, number(width)})}), add);
+          when(value("bool", {"and", value("bool", {"ge", x, number(0)}),
+                              value("bool", {"lt", x, number(width)})}),
+               add);
         });
       });
       const Text item = type == "bool"  ? value(type, {one_of({"eq", "gt", "le"}), sum, number(3)})
-                        : type == "int" ? integer({"div", sum, number(pick<int>({1, 8, 9}))}) : sum;
-      line({"store", cell(result, integer({"add", integer({"mul", i, number(width)}), j})), item});
+                        : type == "int" ? integer({"div", sum, number(pick<int>({1, 8, 9}))})
+                                        : sum;
+      store(result, integer({"add", integer({"mul", i, number(width)}), j}), item);
     });
   });
   line({"free", rows.name});
@@ -191,17 +258,22 @@ void ProgramGenerator::growing_vector() {
       const Text room = integer({"mul", load(sizes, one), growth});
       const Variable larger{value("ptr<int>", {"alloc", room}), "int"};
       line({"store", cell(sizes, one), room});
-      repeat(load(sizes, zero), [&](const Text& i) { line({"store", cell(larger, i), load({load(holder, zero), "int"}, i)}); });
+      repeat(load(sizes, zero), [&](const Text& i) {
+        line({"store", cell(larger, i), load({load(holder, zero), "int"}, i)});
+      });
       line({"free", load(holder, zero)});
       line({"store", holder.name, larger.name});
     });
-    line({"store", cell({load(holder, zero), "int"}, load(sizes, zero)), item});
+    const Variable items{load(holder, zero), "int"};
+    store(items, load(sizes, zero), item);
     line({"store", sizes.name, integer({"add", load(sizes, zero), one})});
   };
   repeat(number(between(1, 260)), [&](const Text& counter) {
     push(combined("int", counter, operand("int")));
     if (chance(30))
-      when(value("bool", {"eq", remainder(counter, number(7)), zero}), [&] { push(load({load(holder, zero), "int"}, counter)); });
+      when(value("bool", {"eq", remainder(counter, number(7)), zero}), [&] {
+        push(load({load(holder, zero), "int"}, counter));
+      });
     if (!stale.empty())
       fold_into("int", integer({"load", stale}));
   });
@@ -220,10 +292,13 @@ void ProgramGenerator::partial_array() {
   const Text first = number(down ? length + spare - 1 : spare);
   const Text reach = number(misbehaves(25) ? 2 : 1);
   line({"store", cell(array, first), operand("int")});
-  count(integer({"add", first, step}), down ? "ge" : "lt", number(down ? spare : length + spare), step, [&](const Text& i, const Text& /*exit*/) {
-    const Text behind = load(array, integer({"sub", i, integer({"mul", step, reach})}));
-    line({"store", cell(array, i), chance(20) ? number(heap::uninitialized) : combined("int", behind, chance(50) ? i : load(array, first))});
-  });
+  count(integer({"add", first, step}), down ? "ge" : "lt", number(down ? spare : length + spare),
+        step, [&](const Text& i, const Text& /*exit*/) {
+          const Text behind = load(array, integer({"sub", i, integer({"mul", step, reach})}));
+          line({"store", cell(array, i),
+                chance(20) ? number(heap::uninitialized)
+                           : combined("int", behind, chance(50) ? i : load(array, first))});
+        });
   const Variable shifted{cell(array, number(misbehaves(15) ? 0 : spare)), "int"};
   repeat(number(length), [&](const Text& i) { fold_into("int", load(shifted, i)); });
   line({"free", array.name});
@@ -249,8 +324,15 @@ void ProgramGenerator::linked_list() {
       line({"store", box, item});
       item = box;
     }
-    when(value("bool", {"eq", counter, odd_one}), [&] { line(chance(50) ? std::vector<Text>{"nop"} : std::vector<Text>{"store", cell(node, two), operand(scalar_type())}); },
-         [&] { line({"store", cell(node, two), item}); });
+    when(
+        value("bool", {"eq", counter, odd_one}),
+        [&] {
+          line(chance(50) ? std::vector<Text>{"nop"}
+                          : std::vector<Text>{"store", cell(node, two), operand(scalar_type())});
+        },
+        [&] {
+          line({"store", cell(node, two), item});
+        });
     assign(head, "ptr<any>", {"id", node.name});
   });
   const Text name = fresh(".walk");
@@ -271,60 +353,80 @@ void ProgramGenerator::linked_list() {
   line({"free", head});
 }
 
-// What a vectoriser may take: choices, conditional stores, reductions, early exits, either direction.
+// What a vectoriser may take: choices, conditional stores, reductions, early exits, either
+// direction.
 void ProgramGenerator::lane_loop() {
   const int size = chance(50) ? between(12, 40) : between(70, 200);
   const Text length = number(size + 3);
   std::vector<Variable> owned;
   const bool only_bools = chance(25);
   for (int count = between(1, 3); count > 0; --count)
-    owned.push_back(filled_array(only_bools ? "bool" : one_of({"int", "int", "int", "float", "bool"}), length));
+    owned.push_back(
+        filled_array(only_bools ? "bool" : one_of({"int", "int", "int", "float", "bool"}), length));
   const bool down = chance(35);
   const Text zero = number(0);
   const Text last = number(size + (misbehaves(15) ? 2 : -1));
   const Text total = assign(fresh(), "int", {"id", operand("int")});
-  const Text reduction = portable_ || only_bools ? "add" : one_of({"add", "add", "sub", "smax", "smin", "bitand", "bitor", "bitxor"});
-  count(down ? last : zero, down ? "ge" : "le", down ? zero : last, number(down ? -1 : 1), [&](const Text& i, const Text& exit) {
-    const auto index = [&] { return chance(8) ? integer({"sub", last, i}) : chance(60) ? i : integer({"add", i, number(below(4))}); };
-    const std::function<Text(const Text&, int)> term = [&](const Text& type, int depth) {
-      const Variable source = pick(owned);
-      if (depth > 0 && chance(50)) {
-        const Text left = term(type, depth - 1);
-        return combined(type, left, term(type, depth - 1));
-      }
-      if (depth > 0 && type == "int" && chance(30)) {
-        const Text left = term(type, depth - 1);
-        const Text right = number(pick<int>({2, 3, 7, 16, 33, 1000}));
-        return chance(30) ? remainder(left, right) : integer({portable_ ? "div" : one_of({"div", "mul", "shl", "shr"}), left, right});
-      }
-      if (depth > 0 && !portable_ && chance(20))
-        return value(type, {"select", term("bool", depth - 1), term(type, 0), term(type, 0)});
-      if (source.type == type)
-        return load(source, index());
-      if (type != "bool")
-        return type == "int" && !only_bools && chance(40) ? i : only_bools && type == "int" ? number(below(4)) : operand(type);
-      const Text item = load(source, index());
-      return value(type, {(source.type == "int" ? "" : "f") + one_of({"eq", "lt", "gt", "le", "ge"}), item, term(source.type, 0)});
-    };
-    const std::function<void(int)> act = [&](int depth) {
-      const Variable target = pick(owned);
-      const int choice = below(100);
-      if (depth > 0 && choice < 35) {
-        const Body arm = [&] { act(depth - 1); };
-        const Text test = term("bool", 1);
-        when(test, arm, chance(40) ? arm : Body());
-      } else if (choice < 70) {
-        const Text item = term(target.type, 2);
-        line({"store", cell(target, index()), item});
-      } else if (choice < 93) {
-        assign(total, "int", {reduction, total, term("int", 1)});
-      } else {
-        when(value("bool", {"and", term("bool", 0), value("bool", {"eq", i, number(below(size))})}), [&] { line({"jmp", exit}); });
-      }
-    };
-    for (int statements = between(1, 3); statements > 0; --statements)
-      act(2);
-  });
+  const Text reduction =
+      portable_ || only_bools
+          ? "add"
+          : one_of({"add", "add", "sub", "smax", "smin", "bitand", "bitor", "bitxor"});
+  count(down ? last : zero, down ? "ge" : "le", down ? zero : last, number(down ? -1 : 1),
+        [&](const Text& i, const Text& exit) {
+          const auto index = [&] {
+            return chance(8)    ? integer({"sub", last, i})
+                   : chance(60) ? i
+                                : integer({"add", i, number(below(4))});
+          };
+          const std::function<Text(const Text&, int)> term = [&](const Text& type, int depth) {
+            const Variable source = pick(owned);
+            if (depth > 0 && chance(50)) {
+              const Text left = term(type, depth - 1);
+              return combined(type, left, term(type, depth - 1));
+            }
+            if (depth > 0 && type == "int" && chance(30)) {
+              const Text left = term(type, depth - 1);
+              const Text right = number(pick<int>({2, 3, 7, 16, 33, 1000}));
+              return chance(30) ? remainder(left, right)
+                                : integer({portable_ ? "div" : one_of({"div", "mul", "shl", "shr"}),
+                                           left, right});
+            }
+            if (depth > 0 && !portable_ && chance(20))
+              return value(type, {"select", term("bool", depth - 1), term(type, 0), term(type, 0)});
+            if (source.type == type)
+              return load(source, index());
+            if (type != "bool")
+              return type == "int" && !only_bools && chance(40) ? i
+                     : only_bools && type == "int"              ? number(below(4))
+                                                                : operand(type);
+            const Text item = load(source, index());
+            return value(
+                type, {(source.type == "int" ? "" : "f") + one_of({"eq", "lt", "gt", "le", "ge"}),
+                       item, term(source.type, 0)});
+          };
+          const std::function<void(int)> act = [&](int depth) {
+            const Variable target = pick(owned);
+            const int choice = below(100);
+            if (depth > 0 && choice < 35) {
+              const Body arm = [&] { act(depth - 1); };
+              const Text test = term("bool", 1);
+              when(test, arm, chance(40) ? arm : Body());
+            } else if (choice < 70) {
+              const Text item = term(target.type, 2);
+              store(target, index(), item);
+            } else if (choice < 93) {
+              assign(total, "int", {reduction, total, term("int", 1)});
+            } else {
+              when(value("bool",
+                         {"and", term("bool", 0), value("bool", {"eq", i, number(below(size))})}),
+                   [&] {
+                     line({"jmp", exit});
+                   });
+            }
+          };
+          for (int statements = between(1, 3); statements > 0; --statements)
+            act(2);
+        });
   line({"print", total});
   for (const Variable& array : owned)
     fold_and_free(array, length);
@@ -334,11 +436,15 @@ void ProgramGenerator::fixed_divisor() {
   const Text raw = expression("int", 1);
   const Text divisor = assign(fresh(), "int", {"id", raw});
   if (!misbehaves(30))
-    when(value("bool", {"eq", divisor, number(0)}), [&] { assign(divisor, "int", {"const", one_of({"1", "-1", "7"})}); });
+    when(value("bool", {"eq", divisor, number(0)}), [&] {
+      assign(divisor, "int", {"const", one_of({"1", "-1", "7"})});
+    });
   // Loading it keeps it from being a constant.
   const Text box = value("ptr<int>", {"alloc", integer({"add", "n", number(1)})});
   line({"store", box, divisor});
-  line({"store", cell({box, "int"}, remainder(integer({"add", "n", "n"}), integer({"add", "n", number(1)}))), divisor});
+  line({"store",
+        cell({box, "int"}, remainder(integer({"add", "n", "n"}), integer({"add", "n", number(1)}))),
+        divisor});
   const Text hidden = integer({"load", box});
   const Text dividend = assign(fresh(), "int", {"id", operand("int")});
   repeat(number(between(30, 200)), [&](const Text& counter) {
