@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Check and time Bril programs under briljit, beside g++ -O2, oneTBB, OpenMP and Go.
+"""Check and time Bril programs under briljit, beside g++, clang, oneTBB, OpenMP and Go.
 
 The exit status is 1 if briljit failed or anything printed a wrong output.
 """
@@ -14,7 +14,8 @@ from pathlib import Path
 
 from harness import charts, results
 from harness.contenders import PEERS, Field
-from harness.measure import Result, measure
+from harness.machine import describe_machine
+from harness.measure import Result, best_compilers, measure
 from harness.programs import BENCH, GROUPS, BenchError, select
 
 BUILD = BENCH.parent / "build"
@@ -60,7 +61,8 @@ def show(measured: list[Result]) -> None:
         if result.fault:
             print(line + f"FAILED: {result.fault}", flush=True)
             continue
-        line += f"{result.best:9.4f} s  +{result.spread:4.0%} {result.peak_kib / 1024:8.0f} MiB"
+        memory = f"{result.peak_kib / 1024:.1f}" if result.peak_kib else "?"
+        line += f"{result.best:9.4f} s  +{result.spread:4.0%} {memory:>8} MiB"
         if ours and result.contender != "briljit":
             line += f"   briljit takes {ours[-1] / result.best:.2f} of this"
         print(line, flush=True)
@@ -69,7 +71,11 @@ def show(measured: list[Result]) -> None:
 def summarise(measured: list[Result]) -> None:
     best = {(result.program, result.label): result for result in measured if result.seconds}
     ratios: dict[tuple[str, str], list[float]] = {}
+    compiled = best_compilers(measured)
     for (program, label), result in best.items():
+        if label == "briljit" and program in compiled:
+            ratio = result.best / compiled[program]
+            ratios.setdefault((result.group, "the best compiler"), []).append(ratio)
         if result.contender != "briljit" and (program, "briljit") in best:
             ratio = best[program, "briljit"].best / result.best
             ratios.setdefault((result.group, label), []).append(ratio)
@@ -99,7 +105,7 @@ def run(options: argparse.Namespace) -> int:
             print(f"    skipped {reason}")
         measured += latest
     summarise(measured)
-    results.save(options.out, results.describe_machine(briljit), measured)
+    results.save(options.out, describe_machine(briljit), measured)
     drawn = [path.name for path in charts.draw(options.out, measured)]
     print(f"wrote {', '.join(['results.json', 'results.csv', *drawn])} in {options.out}")
     faults = [result for result in measured if result.fault]

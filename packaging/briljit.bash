@@ -15,7 +15,8 @@ _briljit() {
     --sched) words='steal global os' ;;
     --perf) words='map jitdump' ;;
     --dump) words='bytecode passes ir asm' ;;
-    --isa) words='sse2 avx2' ;;
+    --isa) words='sse2 avx2 avx512' ;;
+    --pad-jumps) words='auto on off' ;;
     -w | --workers | --timeslice | --max-heap | --max-stack | --tier-seed) return ;;
     -L | --libs)
       mapfile -t COMPREPLY < <(compgen -d -- "$current")
@@ -33,7 +34,7 @@ _briljit() {
       fi
       words='--profile --file --text --check --libs --workers --no-workers --tier --sched
         --timeslice --unchecked --max-heap --max-stack --stats --trace --perf --dump --isa
-        --verify-ir --tier-seed --help --version'
+        --pad-jumps --verify-ir --tier-seed --help --version'
       ;;
   esac
   mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current")

@@ -1,5 +1,6 @@
 #include "vm/arguments.h"
 
+#include <algorithm>
 #include <bit>
 #include <charconv>
 #include <cmath>

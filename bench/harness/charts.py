@@ -5,11 +5,12 @@ import math
 from html import escape
 from pathlib import Path
 
-from .measure import Result
+from .contenders import COMPILERS
+from .measure import Result, best_compilers
 
 # Okabe and Ito's palette, which stays distinct for colour-blind readers.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999999"]
-LEFT, WIDTH, BAR, GAP, TOP = 130, 560, 13, 9, 72
+LEFT, WIDTH, BAR, GAP, TOP = 150, 540, 13, 5, 72
 
 Rows = dict[str, dict[str, float]]
 
@@ -71,6 +72,16 @@ def _ratios(results: list[Result], baseline: str) -> Rows:
     }
 
 
+def _against_compilers(results: list[Result]) -> Rows:
+    """Each group is a series."""
+    compiled = best_compilers(results)
+    return {
+        result.program: {result.group: result.best / compiled[result.program]}
+        for result in results
+        if result.contender == "briljit" and result.program in compiled
+    }
+
+
 def _speed_ups(results: list[Result]) -> Rows:
     ours = [result for result in results if result.contender == "briljit"]
     alone = {(result.program, result.label): result.best for result in ours if result.workers == 1}
@@ -86,13 +97,12 @@ def _speed_ups(results: list[Result]) -> Rows:
 def draw(folder: Path, results: list[Result]) -> list[Path]:
     timed = [result for result in results if result.seconds]
     threaded = {result.program for result in timed if result.scheduler}
-    sequential = [result for result in timed if result.program not in threaded]
-    parallel = [each for each in timed if each.program in threaded and each.contender != "g++"]
+    parallel = [at for at in timed if at.program in threaded and at.contender not in COMPILERS]
     charts = {
         "sequential": (
-            "Time relative to unchecked g++ -O2",
+            "briljit's time relative to the fastest unchecked compiler",
             "Whole processes, best run. Left of the line is faster.",
-            _ratios(sequential, "g++"),
+            _against_compilers(timed),
         ),
         "parallel": (
             "Time of parallel programs relative to briljit",

@@ -8,11 +8,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from . import bril, to_cpp, to_go
+from .machine import processor_name
 from .programs import BENCH, Program
 
-PEERS = ("g++", "oneTBB", "OpenMP", "Go")
-CXX = ["g++", "-O2", "-fwrapv", "-ffp-contract=off", "-w"]
-CXX_FLAGS = {"g++": ["-DSERIAL"], "oneTBB": ["-DTBB", "-ltbb"], "OpenMP": ["-DOPENMP", "-fopenmp"]}
+COMPILERS = {
+    "g++": ["g++", "-O2"],
+    "g++-O3": ["g++", "-O3", "-march=native"],
+    "clang-O3": ["clang++-19", "-O3", "-march=native"],
+}
+TASK_LIBRARIES = {
+    "oneTBB": ["g++", "-O2", "-DTBB", "-ltbb"],
+    "OpenMP": ["g++", "-O2", "-DOPENMP", "-fopenmp"],
+}
+PEERS = (*COMPILERS, *TASK_LIBRARIES, "Go")
+BRIL_ARITHMETIC = ["-fwrapv", "-ffp-contract=off"]
 
 
 @dataclass
@@ -47,14 +56,14 @@ class Field:
         ]
         skipped = []
         for peer in self.peers:
-            if peer in ("oneTBB", "OpenMP") and not program.has_threads:
+            if peer in TASK_LIBRARIES and not program.has_threads:
                 continue
             try:
                 binary = self._build(program, peer)
             except bril.Unsupported as reason:
                 skipped.append(f"{peer}: {reason}")
                 continue
-            for n in [1] if peer == "g++" else workers:
+            for n in [1] if peer in COMPILERS else workers:
                 limits = {"WORKERS": str(n), "GOMAXPROCS": str(n)}
                 chosen.append(Contender(peer, [str(binary)], n, environment=limits))
         for command in self.interpreters:
@@ -64,7 +73,7 @@ class Field:
         return chosen, skipped
 
     def _build(self, program: Program, peer: str) -> Path:
-        tool = "go" if peer == "Go" else "g++"
+        tool, *flags = ["go"] if peer == "Go" else (COMPILERS | TASK_LIBRARIES)[peer]
         if shutil.which(tool) is None:
             raise bril.Unsupported(f"{tool} is not installed")
         by_hand = BENCH / "go" / f"{program.name}.go"
@@ -77,7 +86,9 @@ class Field:
             raise bril.Unsupported(f"no translation of {what}") from what
         except (LookupError, ValueError) as error:
             raise bril.Unsupported("the program is not well formed") from error
-        binary = self.cache / hashlib.sha256((peer + source).encode()).hexdigest()[:16]
+        # A native build must not outlive its processor.
+        key = " ".join([peer, processor_name(), source])
+        binary = self.cache / hashlib.sha256(key.encode()).hexdigest()[:16]
         if binary.exists():
             return binary
         self.cache.mkdir(parents=True, exist_ok=True)
@@ -86,7 +97,7 @@ class Field:
         if peer == "Go":
             command = ["go", "build", "-o", str(binary), str(text)]
         else:
-            command = [*CXX, str(text), "-o", str(binary), *CXX_FLAGS[peer]]
+            command = [tool, "-w", *BRIL_ARITHMETIC, str(text), "-o", str(binary), *flags]
         built = subprocess.run(command, capture_output=True, text=True)
         if built.returncode != 0:
             raise bril.Unsupported(f"{text} does not compile: {built.stderr.strip()[:200]}")

@@ -10,7 +10,7 @@ import threading
 import time
 from dataclasses import dataclass, field
 
-from .contenders import Contender
+from .contenders import COMPILERS, Contender
 from .programs import Program
 
 
@@ -48,7 +48,6 @@ class Result:
 @dataclass
 class Run:
     seconds: float = 0
-    peak_kib: int = 0
     digest: str = ""
     fault: str = ""
 
@@ -73,7 +72,7 @@ def run_once(contender: Contender, arguments: list[str], limit: float) -> Run:
         watchdog = threading.Timer(limit, os.kill, [process.pid, signal.SIGKILL])
         watchdog.daemon = True
         watchdog.start()
-        _, status, usage = os.wait4(process.pid, 0)
+        _, status = os.waitpid(process.pid, 0)
         seconds = time.perf_counter() - start
         watchdog.cancel()
         process.returncode = os.waitstatus_to_exitcode(status)
@@ -84,7 +83,22 @@ def run_once(contender: Contender, arguments: list[str], limit: float) -> Run:
         if process.returncode != 0:
             message = stderr.readline().decode(errors="replace").strip()
             return Run(fault=f"exit status {process.returncode}: {message}")
-        return Run(seconds, usage.ru_maxrss, hashlib.sha256(stdout.read()).hexdigest())
+        return Run(seconds, hashlib.sha256(stdout.read()).hexdigest())
+
+
+def peak_kib(contender: Contender, arguments: list[str], limit: float) -> int:
+    """Takes a run of its own, and gives 0 if that fails.
+
+    Linux counts a parent's memory into its child's peak, so the parent must be small: GNU time.
+    """
+    with tempfile.NamedTemporaryFile("r") as report:
+        launcher = ["timeout", "-sKILL", str(limit), "time", "-f%M", "-o", report.name]
+        run = subprocess.run(
+            [*launcher, *contender.command, *arguments],
+            input=contender.stdin, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
+            env=os.environ | contender.environment,
+        )
+        return int(report.read()) if run.returncode == 0 else 0
 
 
 def measure(program: Program, contenders: list[Contender], runs: int, limit: float) -> list[Result]:
@@ -95,10 +109,11 @@ def measure(program: Program, contenders: list[Contender], runs: int, limit: flo
         for each in contenders
     ]
     if program.expected is not None:
+        expected_file = program.path.with_suffix(".out").name
         for contender, result in zip(contenders, results):
             run = run_once(contender, program.check_arguments, limit)
             wrong = run.digest != hashlib.sha256(program.expected).hexdigest()
-            result.fault = run.fault or (f"the output is not {program.name}.out" if wrong else "")
+            result.fault = run.fault or (f"the output is not {expected_file}" if wrong else "")
     first: tuple[str, str] | None = None
     for _ in range(runs):
         for contender, result in zip(contenders, results):
@@ -110,5 +125,17 @@ def measure(program: Program, contenders: list[Contender], runs: int, limit: flo
                 run.fault = f"the output differs from {first[1]}'s"
             result.fault = run.fault
             result.seconds = [] if run.fault else [*result.seconds, run.seconds]
-            result.peak_kib = max(result.peak_kib, run.peak_kib)
+    for contender, result in zip(contenders, results):
+        if not result.fault:
+            result.peak_kib = peak_kib(contender, program.arguments, limit)
     return results
+
+
+def best_compilers(results: list[Result]) -> dict[str, float]:
+    """For each program without threads, the time of the fastest unchecked compiler."""
+    threaded = {result.program for result in results if result.scheduler}
+    times: dict[str, float] = {}
+    for result in results:
+        if result.seconds and result.contender in COMPILERS and result.program not in threaded:
+            times[result.program] = min(result.best, times.get(result.program, result.best))
+    return times

@@ -2,11 +2,11 @@
 
 import re
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 BENCH = Path(__file__).resolve().parent.parent
-GROUPS = ("sequential", "warm_up", "parallel")
+GROUPS = ("sequential", "structures", "algorithms", "warm_up", "parallel")
 
 
 class BenchError(Exception):
@@ -16,15 +16,12 @@ class BenchError(Exception):
 @dataclass
 class Program:
     path: Path
+    name: str
     group: str
     source: str
     arguments: list[str]  # For the timed runs.
     check_arguments: list[str]  # For the run that must print `expected`.
     expected: bytes | None
-
-    @property
-    def name(self) -> str:
-        return self.path.stem
 
     @property
     def has_threads(self) -> bool:
@@ -42,7 +39,17 @@ def _read(path: Path, arguments: list[str], quick: bool) -> Program:
     expected = out.read_bytes() if out.exists() else None
     group = path.parent.name if path.resolve().parent.parent == BENCH else "own"
     timed = arguments or (small if quick else found.get("BENCH", small))
-    return Program(path, group, source, timed, small, expected)
+    return Program(path, path.stem, group, source, timed, small, expected)
+
+
+def _short_runs(quick: bool) -> list[Program]:
+    """The programs of other groups that have a size for a warm-up too."""
+    programs = []
+    for path in sorted(BENCH.glob("*/*.bril")):
+        if size := re.search(r"#\s*SHORT:(.*)", path.read_text()):
+            program = _read(path, [] if quick else shlex.split(size[1]), quick)
+            programs.append(replace(program, name=f"short_{program.name}", group="warm_up"))
+    return programs
 
 
 def select(words: list[str], quick: bool) -> list[Program]:
@@ -60,4 +67,5 @@ def select(words: list[str], quick: bool) -> list[Program]:
         if not paths:
             raise BenchError(f"`{word}` names no program, and is none of {', '.join(GROUPS)}")
         programs += [_read(path, arguments, quick) for path in paths]
+        programs += _short_runs(quick) if name == "warm_up" else []
     return programs

@@ -2,40 +2,14 @@
 
 import csv
 import json
-import os
-import platform
-import re
 import statistics
-import subprocess
 from dataclasses import asdict, fields
-from datetime import date
 from pathlib import Path
 
 from .measure import Result
 from .programs import BenchError
 
 FORMAT_VERSION = 1
-
-
-def _version(command: list[str]) -> str:
-    try:
-        return subprocess.run(command, capture_output=True, text=True).stdout.partition("\n")[0]
-    except OSError:
-        return ""
-
-
-def describe_machine(briljit: list[str]) -> dict[str, str | int]:
-    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    return {
-        "date": date.today().isoformat(),
-        "cpu": model[1] if model else platform.machine(),
-        "cores": len(os.sched_getaffinity(0)),
-        "memory_mib": os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 20,
-        "kernel": platform.release().partition("-")[0],
-        "briljit": _version([*briljit, "--version"]),
-        "g++": _version(["g++", "-dumpfullversion"]),
-        "go": _version(["go", "version"]),
-    }
 
 
 def save(folder: Path, machine: dict[str, str | int], results: list[Result]) -> None:

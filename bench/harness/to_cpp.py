@@ -36,6 +36,13 @@ typedef Task Thread;
 #define RUN(call) call;
 #endif
 template <class T> static void keep(Task* task, T x) { memcpy(&task->result, &x, sizeof x); }
+// A value of `any` has no tag, since nothing is checked.
+struct Any {
+  long bits;
+  Any() = default;
+  template <class T> Any(T x) : bits(0) { memcpy(&bits, &x, sizeof x); }
+  template <class T> operator T() const { T x; memcpy(&x, &bits, sizeof x); return x; }
+};
 static void put(bool b) { fputs_unlocked(b ? "true" : "false", stdout); }
 static void put(long n) {
   char text[24], *end = text + 24, *at = end;
@@ -51,12 +58,25 @@ static void put(double x) {
 }
 """
 SCALARS = {"int": "long", "bool": "bool", "float": "double", "thread": "Thread", "": "void"}
+SCALARS |= {"any": "Any"}
 READERS = {"int": "atol({})", "float": "atof({})", "bool": '!strcmp({}, "true")'}
 TEMPLATES = {op: f"{{d}} = {{0}} {sign} {{1}};" for op, sign in INFIX.items()} | {
     "and": "{d} = {0} & {1};",
     "or": "{d} = {0} | {1};",
     "not": "{d} = !{0};",
     "id": "{d} = {0};",
+    "select": "{d} = {0} ? {1} : {2};",
+    "neg": "{d} = -{0};",
+    "abs": "{d} = {0} < 0 ? -{0} : {0};",
+    "smax": "{d} = {0} > {1} ? {0} : {1};",
+    "smin": "{d} = {0} < {1} ? {0} : {1};",
+    "fmax": "{d} = {0} > {1} ? {0} : {1};",
+    "fmin": "{d} = {0} < {1} ? {0} : {1};",
+    "bitand": "{d} = {0} & {1};",
+    "bitor": "{d} = {0} | {1};",
+    "bitxor": "{d} = {0} ^ {1};",
+    "shl": "{d} = (unsigned long){0} << ({1} & 63);",
+    "shr": "{d} = {0} >> ({1} & 63);",
     "nop": ";",
     "label": "{0}:;",
     "jmp": "goto {0};",

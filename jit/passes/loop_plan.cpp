@@ -36,7 +36,7 @@ LoopPlan::LoopPlan(Function& function, const Environment& environment, const Gra
 
 bool LoopPlan::has_tests() const {
   return std::any_of(changes_.begin(), changes_.end(),
-                     [](const Change& change) { return change.action != Action::hoist; });
+                     [](const Change& change) { return change.remedy != Remedy::hoist; });
 }
 
 // A test of something that may never run could fail in a healthy program. That costs a guard one
@@ -63,14 +63,14 @@ void LoopPlan::choose() {
       continue;
     for (const Value value : function_[block].insts) {
       const Inst& inst = function_[value];
-      const std::optional<Action> action =
-          inst.op == Op::load ? action_for_load(value)
-                              : action_for(inst, graph_.dominates(block, loop_.latch));
-      if (action == Action::test_range)
+      const std::optional<Remedy> remedy =
+          inst.op == Op::load ? remedy_for_load(value)
+                              : remedy_for(inst, graph_.dominates(block, loop_.latch));
+      if (remedy == Remedy::test_range)
         range_checks.push_back(value);
-      else if (action)
-        changes_.push_back({*action, value, inst});
-      if (action == Action::hoist || action == Action::hoist_load || action == Action::hoist_length)
+      else if (remedy)
+        changes_.push_back({*remedy, value, inst});
+      if (remedy == Remedy::hoist || remedy == Remedy::hoist_load || remedy == Remedy::hoist_length)
         induction_->assume_invariant(value);
     }
   }
@@ -80,7 +80,7 @@ void LoopPlan::choose() {
     choose_carried(stores_[0]);
 }
 
-std::optional<LoopPlan::Action> LoopPlan::action_for(const Inst& inst, bool always_runs) {
+std::optional<LoopPlan::Remedy> LoopPlan::remedy_for(const Inst& inst, bool always_runs) {
   const auto invariant = [&](Value value) { return induction_->is_invariant(value); };
   const bool is_fixed =
       std::all_of(inst.args.begin(), inst.args.begin() + inst.operand_count(), invariant);
@@ -91,13 +91,13 @@ std::optional<LoopPlan::Action> LoopPlan::action_for(const Inst& inst, bool alwa
       if (!may_move(inst) || (!is_fixed && inst.cond != Cond::below))
         return {};
       if (is_fixed)
-        return Action::test_once;
+        return Remedy::test_once;
       if (invariant(inst.args[1]))
-        return Action::test_range;
+        return Remedy::test_range;
       return invariant(inst.args[0]) && !function_.is_constant(inst.args[0]) &&
                      function_[inst.args[1]].op == Op::whole_length &&
                      fallback_ == Fallback::interpreter
-                 ? std::optional(Action::test_sign)
+                 ? std::optional(Remedy::test_sign)
                  : std::nullopt;
     case Op::whole_length: {
       // A store that comes first may be what makes the allocation whole.
@@ -107,33 +107,33 @@ std::optional<LoopPlan::Action> LoopPlan::action_for(const Inst& inst, bool alwa
       };
       if (is_fixed && !is_blocked_ && fallback_ == Fallback::interpreter && may_move(inst) &&
           !loop_.may_free(inst) && std::none_of(stores_.begin(), stores_.end(), fills))
-        return Action::hoist_length;
+        return Remedy::hoist_length;
       return {};
     }
     case Op::note_pattern:
-      return invariant(inst.args[2]) && may_move(inst) ? std::optional(Action::test_pattern)
+      return invariant(inst.args[2]) && may_move(inst) ? std::optional(Remedy::test_pattern)
                                                        : std::nullopt;
     case Op::branch:
       // What follows may take the cells to be of one type.
       is_blocked_ |= is_fixed && function_[inst.args[0]].op == Op::cell_type;
       return {};
     case Op::pin:
-      return is_fixed && always_runs && !is_blocked_ ? std::optional(Action::hoist) : std::nullopt;
+      return is_fixed && always_runs && !is_blocked_ ? std::optional(Remedy::hoist) : std::nullopt;
     case Op::div:
     case Op::rem:
       return is_fixed &&
                      (function_.is_constant(inst.args[1]) || (inst.site.valid() && may_move(inst)))
-                 ? std::optional(Action::hoist)
+                 ? std::optional(Remedy::hoist)
                  : std::nullopt;
     default:
       return is_fixed && (inst.is_pure() || inst.op == Op::cell_type ||
                           (inst.op == Op::length && !loop_.may_free(inst)))
-                 ? std::optional(Action::hoist)
+                 ? std::optional(Remedy::hoist)
                  : std::nullopt;
   }
 }
 
-std::optional<LoopPlan::Action> LoopPlan::action_for_load(Value load) {
+std::optional<LoopPlan::Remedy> LoopPlan::remedy_for_load(Value load) {
   const Inst& inst = function_[load];
   if (!induction_->is_invariant(inst.args[0]) || !induction_->is_invariant(inst.args[1]) ||
       is_blocked_ || rejected_loads_.contains(load) || function_[inst.args[0]].op != Op::cells ||
@@ -141,8 +141,8 @@ std::optional<LoopPlan::Action> LoopPlan::action_for_load(Value load) {
     return {};
   return std::any_of(stores_.begin(), stores_.end(),
                      [&](Value store) { return same_cell(inst, function_[store]); })
-             ? Action::keep_in_register
-             : Action::hoist_load;
+             ? Remedy::keep_in_register
+             : Remedy::hoist_load;
 }
 
 void LoopPlan::choose_ranges(const std::vector<Value>& checks) {
@@ -157,7 +157,7 @@ void LoopPlan::choose_ranges(const std::vector<Value>& checks) {
     const Inst& inst = function_[check];
     if (induction_->is_affine(inst.args[0]) &&
         (!branches_on_counter || graph_.dominates(inst.block, loop_.latch)))
-      changes_.push_back({Action::test_range, check, inst});
+      changes_.push_back({Remedy::test_range, check, inst});
   }
 }
 
@@ -184,7 +184,7 @@ void LoopPlan::choose_carried(Value only_store) {
       if (load.op == Op::load && graph_.dominates(block, store.block) &&
           load.args[0] == store.args[0] && load.shape == store.shape &&
           split(load.args[1]) == std::pair(position, ahead - stride) && may_move(load))
-        changes_.push_back({Action::carry, value, load});
+        changes_.push_back({Remedy::carry, value, load});
     }
   }
 }
@@ -209,7 +209,7 @@ bool LoopPlan::is_sweep(Value index) {
 bool LoopPlan::reject_untestable_load() {
   size_t tests = 0;
   for (const Change& change : changes_) {
-    if (change.action != Action::hoist_load && change.action != Action::keep_in_register)
+    if (change.remedy != Remedy::hoist_load && change.remedy != Remedy::keep_in_register)
       continue;
     const Inst& load = function_[change.value];
     const bool may_fail = fallback_ == Fallback::copy;

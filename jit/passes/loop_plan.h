@@ -12,7 +12,7 @@ class LoopPlan {
   // What happens when a test before the loop fails.
   enum class Fallback : uint8_t { interpreter, copy };
 
-  enum class Action : uint8_t {
+  enum class Remedy : uint8_t {
     hoist,
     hoist_length,  // A `whole_length`.
     test_once,
@@ -24,7 +24,7 @@ class LoopPlan {
     carry,             // A load of what the iteration before has stored.
   };
   struct Change {
-    Action action;
+    Remedy remedy;
     Value value;
     Inst original;
   };
@@ -47,8 +47,8 @@ class LoopPlan {
   void choose();
   bool is_usual(BlockId block) const;
   bool may_move(const Inst& inst) const;
-  std::optional<Action> action_for(const Inst& inst, bool always_runs);
-  std::optional<Action> action_for_load(Value load);
+  std::optional<Remedy> remedy_for(const Inst& inst, bool always_runs);
+  std::optional<Remedy> remedy_for_load(Value load);
   void choose_ranges(const std::vector<Value>& checks);
   void choose_carried(Value only_store);
   bool reject_untestable_load();

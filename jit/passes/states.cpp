@@ -38,12 +38,16 @@ bool guard_expectations(Function& function, Expectation about) {
 }
 
 void lift_states(Function& function, const Loops& loops) {
+  std::vector<bool> precedes_loop(function.block_count());
   for (const Loop& loop : loops.all()) {
+    precedes_loop[loop.preheader] = true;
     std::vector<Value>& insts = function[loop.header].insts;
     if (function[insts[0]].op != Op::state)
       continue;
     Inst state = function[insts[0]];
-    insts.erase(insts.begin());
+    // Two loops that begin together, as after separate_rare_paths(), both need the state.
+    if (!precedes_loop[loop.header])
+      insts.erase(insts.begin());
     for (Value& arg : state.args)
       if (function[arg].block == loop.header)
         arg = loop.initial(function, arg);

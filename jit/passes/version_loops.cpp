@@ -24,7 +24,7 @@ constexpr double least_ranged_trips = 5;
 constexpr int64_t long_run = 12;
 constexpr int64_t stride_limit = int64_t{1} << 30;
 
-using Action = LoopPlan::Action;
+using Remedy = LoopPlan::Remedy;
 using Change = LoopPlan::Change;
 
 class Versioner {
@@ -59,7 +59,7 @@ class Versioner {
       take(change);
     }
     for (const Change& change : plan_.changes()) {
-      if (change.action != Action::hoist_load && change.action != Action::keep_in_register)
+      if (change.remedy != Remedy::hoist_load && change.remedy != Remedy::keep_in_register)
         continue;
       for (const Value store : plan_.stores())
         if (LoopPlan::may_overlap(change.original, function_[store]))
@@ -98,31 +98,31 @@ class Versioner {
 
   void take(const Change& change) {
     Inst& inst = function_[change.value];
-    switch (change.action) {
-      case Action::hoist:
+    switch (change.remedy) {
+      case Remedy::hoist:
         // A division's own check may be gone, settled by something that stays in the loop.
         if (inst.op == Op::div || inst.op == Op::rem)
           require({Cond::ne, inst.args[1], code_.constant(0)});
         return code_.adopt(change.value);
-      case Action::hoist_length:
+      case Remedy::hoist_length:
         code_.take_over(inst);
         return code_.adopt(change.value);
-      case Action::test_once:
+      case Remedy::test_once:
         return require(inst.condition());
-      case Action::test_pattern:
+      case Remedy::test_pattern:
         return require_no_pattern(inst.args[2], inst.shape);
-      case Action::test_sign:
+      case Remedy::test_sign:
         return require({Cond::ge, inst.args[0], code_.constant(0)});
-      case Action::test_range: {
+      case Remedy::test_range: {
         // No `below` test has a limit above 2^62, and the index moves by less than 2^61, so it
         // cannot wrap in between.
         const auto [first, last] = ends(inst.args[0], inst, doubt::stays);
         require({Cond::below, first, inst.args[1]});
         return require({Cond::below, last, inst.args[1]});
       }
-      case Action::hoist_load:
-      case Action::keep_in_register:
-      case Action::carry:
+      case Remedy::hoist_load:
+      case Remedy::keep_in_register:
+      case Remedy::carry:
         return take_load(change);
     }
   }
@@ -153,10 +153,10 @@ class Versioner {
       if (is_reference)
         loaded = code_.make(Op::pin, loaded, loaded);
     }
-    if (change.action != Action::hoist_load) {
+    if (change.remedy != Remedy::hoist_load) {
       registers_.emplace_back(change.value, function_.add_variable(inst.kind));
       // From here on, the load stands for the cell that the store writes.
-      if (change.action == Action::carry)
+      if (change.remedy == Remedy::carry)
         inst.args[1] = function_[plan_.stores()[0]].args[1];
       function_.append(code_.block(),
                        {Op::set_variable, Kind::none, {loaded}, registers_.back().second});
@@ -206,8 +206,8 @@ class Versioner {
   void rebuild() {
     std::unordered_set<uint32_t> gone;
     for (const Change& change : plan_.changes())
-      if (change.action != Action::keep_in_register && change.action != Action::carry &&
-          change.action != Action::test_sign)
+      if (change.remedy != Remedy::keep_in_register && change.remedy != Remedy::carry &&
+          change.remedy != Remedy::test_sign)
         gone.insert(change.value);
     for (const BlockId block : loop_.blocks()) {
       for (const Value value : std::exchange(function_[block].insts, {})) {
@@ -245,7 +245,7 @@ class Versioner {
 bool deserves_copy(const Function& function, const Environment& environment, const LoopPlan& plan,
                    bool was_guarded) {
   return std::any_of(plan.changes().begin(), plan.changes().end(), [&](const Change& change) {
-    return (was_guarded ? change.original.op == Op::load : change.action != Action::hoist) &&
+    return (was_guarded ? change.original.op == Op::load : change.remedy != Remedy::hoist) &&
            (environment.doubts_about(function, change.original.site) & doubt::stays) == 0;
   });
 }
@@ -300,7 +300,7 @@ bool version_loops(Function& function, const Environment& environment) {
       continue;
     const bool is_for_aliases =
         std::none_of(plan.changes().begin(), plan.changes().end(),
-                     [](const Change& change) { return change.action == Action::test_range; });
+                     [](const Change& change) { return change.remedy == Remedy::test_range; });
     const bool waits_for_long_run = is_short(loop);
     const BlockId fallback = clone_loop(function, loop);
     function[function[fallback].succs[0]].is_fallback = !is_for_aliases;

@@ -31,13 +31,46 @@ class BenchTest(unittest.TestCase):
         self.assertNotIn("FAILED", run.stdout)
         document = json.loads((self.out / "results.json").read_text())
         names = {row["contender"] for row in document["results"]}
-        self.assertLessEqual({"briljit", "g++", "oneTBB", "OpenMP"}, names)
+        self.assertLessEqual({"briljit", "g++", "g++-O3", "oneTBB", "OpenMP"}, names)
         with (self.out / "results.csv").open() as file:
             self.assertEqual(len(list(csv.DictReader(file))), len(document["results"]))
         for chart in ("sequential", "parallel", "scaling"):
             self.assertGreater(len(ElementTree.parse(self.out / f"{chart}.svg").getroot()), 5)
         comparison = self.bench("--compare", self.out, self.out / "results.json")
         self.assertIn("briljit: geometric mean 1.00", comparison.stdout)
+
+    def rows(self):
+        return json.loads((self.out / "results.json").read_text())["results"]
+
+    def test_compare_reads_results_of_version_1(self):
+        stored = Path(__file__).with_name("results_version_1.json")
+        comparison = self.bench("--compare", stored, stored)
+        self.assertEqual(comparison.returncode, 0, comparison.stderr)
+        timed = [row for row in json.loads(stored.read_text())["results"] if row["seconds"]]
+        lines = [line for line in comparison.stdout.splitlines()[1:] if "mean" not in line]
+        self.assertEqual([line.split()[0] for line in lines], [row["program"] for row in timed])
+
+    def test_memory_is_the_childs_own(self):
+        program = self.out / "own.bril"
+        program.write_text("@main(n: int) { p: ptr<int> = alloc n; store p n; print n; free p; }")
+        run = self.bench(f"{program} 1", f"{program} 8000000", "--peers=")
+        self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
+        small, large = (row["peak_kib"] / 1024 for row in self.rows())
+        self.assertTrue(0 < small < 12, small)
+        self.assertTrue(60 < large < 80, large)
+
+    def test_any_cells_and_more_operations_are_translated(self):
+        program = self.out / "own.bril"
+        binary = "smax smin bitand bitor bitxor shl shr".split()
+        program.write_text(
+            "@main(a: int, b: int) { c: bool = lt a b; s: int = select c a b; n: int = neg a;"
+            "m: int = abs a; print s n m;"
+            + "".join(f"r: int = {op} a b; print r;" for op in binary) + "}"
+        )
+        run = self.bench(f"{program} -77 67", "trees", "--peers=g++")
+        self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
+        self.assertEqual([row["contender"] for row in self.rows()], ["briljit", "g++"] * 2)
+        self.assertIn("structures: briljit takes", run.stdout)
 
     def test_a_wrong_output_fails(self):
         program = self.out / "own.bril"

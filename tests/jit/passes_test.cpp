@@ -1,5 +1,6 @@
 // Each file in passes/ is a Bril function @f, and its IR before and after the pass that the file is
-// named for, as the real pipeline runs it. BRILJIT_UPDATE=1 rewrites the files.
+// named for, as the real pipeline runs it. BRILJIT_UPDATE=1 rewrites the files. A comment `#
+// counts: A B` gives its line those counts in the Profile.
 #include "jit/passes/passes.h"
 
 #include <gtest/gtest.h>
@@ -21,8 +22,35 @@ struct Subject {
   explicit Subject(const std::string& source, bool counts = false)
       : program(load_program({"test", source + "@main { call @f; }"})),
         module(lower_program(program, counts)),
-        environment{program, module, {.isa = Isa::avx2, .verifies = true}},
+        profile(read_counts(source)),
+        environment{program,
+                    module,
+                    {.isa = Isa::avx2, .verifies = true},
+                    [this](FunctionId id) {
+                      return id == 1 && !profile.empty() ? Profile{profile.data()} : Profile();
+                    }},
         function(build_function(environment, FunctionId(1))) {}
+
+  std::vector<std::atomic<uint32_t>> read_counts(const std::string& source) const {
+    const bytecode::Function& code = module.functions[FunctionId(1)];
+    const auto& instructions = program.definitions[code.definition].instructions;
+    const std::string mark = "# counts:";
+    std::vector<std::atomic<uint32_t>> counts(
+        source.find(mark) == std::string::npos ? 0 : 2 * code.code.size());
+    std::istringstream lines(source);
+    uint32_t row = 1;
+    for (std::string line; std::getline(lines, line); ++row) {
+      for (size_t pc = 0; line.find(mark) != std::string::npos && pc < code.code.size(); ++pc) {
+        if (code.origins[pc] >= instructions.size() ||
+            instructions[code.origins[pc]].position.row != row)
+          continue;
+        std::istringstream numbers(line.substr(line.find(mark) + mark.size()));
+        for (uint32_t which = 0, count = 0; numbers >> count; ++which)
+          counts[2 * pc + which] = count;
+      }
+    }
+    return counts;
+  }
 
   std::string optimized() {
     optimize(function, FunctionId(1), environment);
@@ -31,6 +59,7 @@ struct Subject {
 
   Program program;
   bytecode::Module module;
+  std::vector<std::atomic<uint32_t>> profile;
   Environment environment;
   Function function;
 };

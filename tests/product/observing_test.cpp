@@ -58,6 +58,22 @@ TEST_F(Observing, AProgramWithoutThreadsHasOneWorkerAndCompilesItsHotLoop) {
   EXPECT_EQ(std::string_view(json("s")["functions"].at(0)["tier"]), "loops");
 }
 
+// Programs.BehaveTheSameEverywhere checks their results. This checks that they test something.
+TEST_F(Observing, TheProgramsAboutGuardsMakeOneFailAndKeepTheirCount) {
+  for (const auto& file :
+       std::filesystem::directory_iterator(project_path("tests/programs/guards"))) {
+    SCOPED_TRACE(file.path().string());
+    run({{file.path(), "-w1", "--stats=" + scratch.path("s")}});
+    int64_t failures = 0;
+    for (const simdjson::dom::element function : simdjson::dom::array(json("s")["functions"]))
+      failures += int64_t{function["failed_guards"]};
+    EXPECT_GT(failures, 0);
+    for (const std::string& tier : tiers())
+      EXPECT_EQ(run({{file.path(), "-w1", "-p", tier}}).err,
+                run({{file.path(), "-p", "--tier=interp"}}).err);
+  }
+}
+
 TEST_F(Observing, FilesAreWholeAfterAnErrorAndEscapeNames) {
   const std::string options =
       cat("--tier=jit --stats=", scratch.path("s"), " --trace=", scratch.path("t"));
