@@ -3,6 +3,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -15,7 +16,9 @@ template <class Tag>
 struct fmt::formatter<briljit::Id<Tag>> {
   constexpr auto parse(format_parse_context& context) { return context.begin(); }
   auto format(briljit::Id<Tag> id, format_context& context) const {
-    return fmt::format_to(context.out(), "{}", uint32_t{id});
+    // Not format_to(): clang 14 and GCC give its instance in the shared library different names.
+    const std::string digits = std::to_string(uint32_t{id});
+    return std::copy(digits.begin(), digits.end(), context.out());
   }
 };
 

@@ -93,9 +93,18 @@ const Code& Compiler::install(const MachineCode& machine, Code code) {
     space_.link(entry + offset, found == entries_.end() ? bridge_.data() : found->second);
     links_[callee].push_back(entry + offset);
   }
-  if (!code.loop_pc)
+  for (const uint32_t offset : machine.descents)
+    space_.link(entry + offset, entry + machine.inner_offset);
+  if (!code.loop_pc) {
     for (const uint8_t* call : links_[code.function])
       space_.link(call, entry);
+    // Or else a recursion that is under way would stay in the older code, and keep failing its
+    // guard.
+    for (const auto& [call, restart] : std::exchange(descents_[code.function], {}))
+      space_.link(call, restart);
+    for (const uint32_t offset : machine.descents)
+      descents_[code.function].emplace_back(entry + offset, entry + machine.restart_offset);
+  }
   return code_.emplace_back(std::move(code));
 }
 

@@ -106,6 +106,8 @@ constexpr Pass late_passes[] = {
     PASS(need::loops | need::change,  hoist_invariants),
     PASS(need::memory | need::change, forward_memory, unit.environment, true),
     PASS(need::loops,                 multiply_by_reciprocals, unit.environment),
+    PASS(need::recursion,             hoist_from_recursion, unit.id, unit.environment),
+    PASS(need::memory | need::change, forward_memory, unit.environment, true),
     PASS(need::nothing,               drop_states),
     PASS(need::loops,                 derive_sums),
     PASS(need::loops | need::memory,  vectorize_loops, unit.environment),

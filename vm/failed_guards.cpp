@@ -12,9 +12,13 @@ using Source = jit::MachineCode::Source;
 uint64_t value_of(const jit::Context& context, const Source& source) {
   if (source.type == Source::Type::in_register)
     return target::read_register(context.snapshot, source.number);
-  return source.type == Source::Type::constant
-             ? source.number
-             : *reinterpret_cast<const uint64_t*>(context.frame - source.number);
+  if (source.type == Source::Type::constant)
+    return source.number;
+  const char* frame = source.type == Source::Type::in_frame
+                          ? context.frame
+                          : std::bit_cast<const char*>(target::read_register(
+                                context.snapshot, target::outer_frame_register));
+  return *reinterpret_cast<const uint64_t*>(frame - source.number);
 }
 
 // Leaves the fiber parked at the return address of the compiled function.

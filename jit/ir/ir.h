@@ -94,6 +94,7 @@ namespace effect = bytecode::effect;
   X(frame_record, fixed) /* The address of # bytes at the very bottom of the frame. */            \
   X(call, kept)                                                                                   \
   X(service, kept)                                                                                \
+  X(descend, kept) /* (arguments): see below. */                                                  \
   X(result, fixed) /* (call): its word #. Follows the call directly. */                           \
   X(helper, kept)  /* (its arguments) */                                                          \
   X(consult, kept) /* (base, index, left, right): if they compare, gives the cell to a helper. */ \
@@ -111,6 +112,11 @@ namespace effect = bytecode::effect;
 // `whole_length` is the word # bytes from the cells, minus the reference: the length of a live and
 // whole allocation. It is a guard that this is greater than `least`, which is not negative. But the
 // VM may find the allocation whole after all, and then repeats the instruction.
+//
+// `descend` calls the rest of its function, and returns what that returns. Its `result`s are the
+// arguments as that code finds them, whether it came from here or from a `call` that `descends`.
+// Those skip the words that have a bit in its #, which never change. Every value from before a
+// `descend` stays in the outer frame, where all the inner ones can reach it.
 //
 // On vectors, `compare` gives lanes of all ones or zeros, and a `select` on `any` takes such a
 // mask. Any other vector `select` is a minimum or a maximum, and a vector is shifted by a constant.
@@ -259,6 +265,7 @@ struct Inst {
   bool raw = false;          // A load that may give the pattern, whatever its shape.
   bool nonnegative = false;  // The dividend of a division, as the last simplify() found.
   bool whole = false;        // An alloc whose cells are all stored to before anything can look.
+  bool descends = false;     // A call to the code after this function's `descend`.
   uint8_t bytes = 8;         // Of a peek or poke, or of each lane of a vector.
   // The rest is for lowered code.
   Helper helper = Helper::fail;
@@ -280,7 +287,9 @@ struct Inst {
   }
   // Gives it the state of `other`, in place of any that it has.
   void take_state(const Inst& other);
-  bool is_call() const { return op == Op::call || op == Op::call_cont || op == Op::service; }
+  bool is_call() const {
+    return op == Op::call || op == Op::call_cont || op == Op::service || op == Op::descend;
+  }
   bool is_access() const { return is_plain_access(op) || is_atomic_access(op); }
   int scale() const { return shape == Shape::boolean ? 1 : 8; }
   Condition condition() const { return {cond, args[0], args[1]}; }

@@ -1,6 +1,6 @@
 // Finds the allocations whose cells are all stored to at once, as a record's are by its constructor
-// and an array's by the loop that follows its `alloc`. They are whole from the start, so they need no
-// pattern, and forward_memory() drops the tests for it.
+// and an array's by the loop that follows its `alloc`. They are whole from the start, so they need
+// no pattern, and forward_memory() drops the tests for it.
 #include <algorithm>
 
 #include "jit/analysis/induction.h"

@@ -252,25 +252,27 @@ bool deserves_copy(const Function& function, const Environment& environment, con
 
 }  // namespace
 
+bool guard_loop(Function& function, const Environment& environment, const Graph& graph,
+                const Loop& loop) {
+  const Inst* resume = find_resume_point(function, loop.preheader);
+  const double trips = loop.expected_trips(function);
+  if (resume == nullptr || trips < least_guarded_trips || function[loop.header].is_fallback ||
+      loop.shape.size > max_guarded_size || loop.size(function) > max_guarded_size)
+    return false;
+  const bool tests_ranges = trips >= least_ranged_trips &&
+                            (environment.doubts_about(function, resume->site) & doubt::stays) == 0;
+  LoopPlan plan(function, environment, graph, loop, LoopPlan::Fallback::interpreter, tests_ranges);
+  if (plan.changes().empty())
+    return false;
+  Versioner(function, loop, plan, {}, resume).apply();
+  return true;
+}
+
 bool guard_loops(Function& function, const Environment& environment) {
   const Loops loops(function);
   bool changed = false;
-  for (const Loop& loop : loops.all()) {
-    const Inst* resume = find_resume_point(function, loop.preheader);
-    const double trips = loop.expected_trips(function);
-    if (resume == nullptr || trips < least_guarded_trips || function[loop.header].is_fallback ||
-        loop.shape.size > max_guarded_size || loop.size(function) > max_guarded_size)
-      continue;
-    const bool tests_ranges =
-        trips >= least_ranged_trips &&
-        (environment.doubts_about(function, resume->site) & doubt::stays) == 0;
-    LoopPlan plan(function, environment, loops.graph(), loop, LoopPlan::Fallback::interpreter,
-                  tests_ranges);
-    if (plan.changes().empty())
-      continue;
-    Versioner(function, loop, plan, {}, resume).apply();
-    changed = true;
-  }
+  for (const Loop& loop : loops.all())
+    changed |= guard_loop(function, environment, loops.graph(), loop);
   promote_variables(function);
   return changed;
 }

@@ -11,7 +11,8 @@ namespace briljit::jit {
 
 class RegisterAllocator {
  public:
-  RegisterAllocator(const Function& function, const Cfg& cfg, const RegisterRules& rules);
+  RegisterAllocator(const Function& function, const Cfg& cfg, const RegisterRules& rules,
+                    BlockId inner_start);
   Assignment run();
 
  private:

@@ -34,17 +34,28 @@ void RegisterAllocator::place_spills() {
 }
 
 void RegisterAllocator::assign_slots() {
+  const BlockId inner_start = assignment_.inner_start;
+  assignment_.slot_offsets.resize(values_.size());
+  assignment_.is_outer.resize(inner_start.valid() ? values_.size() : 0);
+  assignment_.slot_bytes = inner_start.valid() ? outer_link_offset : 0;
   std::vector<Value> spilled;
-  for (size_t i = 0; i < values_.size(); ++i)
-    if (values_[i].loaded)
+  for (size_t i = 0; i < values_.size(); ++i) {
+    if (!values_[i].loaded)
+      continue;
+    if (inner_start.valid() && !cfg_.graph.dominates(inner_start, function_[Value(i)].block)) {
+      BRILJIT_ASSERT(function_[Value(i)].kind != Kind::vector);
+      assignment_.is_outer[i] = true;
+      assignment_.slot_offsets[i] = assignment_.outer_bytes += 8;
+    } else {
       spilled.emplace_back(i);
+    }
+  }
   std::sort(spilled.begin(), spilled.end(), [&](Value a, Value b) {
     return liveness_.interval(a).first < liveness_.interval(b).first;
   });
   // For words and for vectors: the slots in use, by the position at which they become free.
   using Lease = std::pair<uint32_t, uint32_t>;
   std::priority_queue<Lease, std::vector<Lease>, std::greater<>> leases[2];
-  assignment_.slot_offsets.resize(values_.size());
   for (const Value value : spilled) {
     const bool wide = function_[value].kind == Kind::vector;
     auto& pool = leases[wide ? 1 : 0];
@@ -61,7 +72,8 @@ void RegisterAllocator::assign_slots() {
 // A frame, once built, stays until the return, and is built only in a block with one predecessor.
 void RegisterAllocator::find_framed_blocks() {
   const auto in_slot = [&](const Location& location) {
-    return !location.reg.valid() && !function_.is_constant(location.value);
+    return !location.reg.valid() && !function_.is_constant(location.value) &&
+           !assignment_.is_in_outer_frame(location.value);
   };
   const auto needs_frame = [&](const Action& action) {
     if (action.type == Action::Type::spill)
@@ -82,6 +94,8 @@ void RegisterAllocator::find_framed_blocks() {
       work.push_back(block);
     assignment_.framed[block] = true;
   };
+  if (assignment_.inner_start.valid())
+    mark(entry_block);
   for (const uint32_t block : cfg_.forest.order())
     if (std::any_of(assignment_.blocks[block].begin(), assignment_.blocks[block].end(),
                     needs_frame))
@@ -90,7 +104,8 @@ void RegisterAllocator::find_framed_blocks() {
     const Block& block = function_[work.back()];
     work.pop_back();
     for (const BlockId succ : block.succs)
-      mark(succ);
+      if (succ != assignment_.inner_start)
+        mark(succ);
     for (const BlockId pred : block.preds)
       if (block.preds.size() > 1)
         mark(pred);

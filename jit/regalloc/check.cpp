@@ -32,8 +32,10 @@ class AssignmentChecker {
   using Contents = std::map<uint32_t, Value>;
 
   uint32_t place(const Location& location) const {
-    return location.reg.valid() ? uint32_t{location.reg}
-                                : register_count + assignment_.slot_offsets[location.value];
+    if (location.reg.valid())
+      return location.reg;
+    return register_count + assignment_.slot_offsets[location.value] +
+           (assignment_.is_in_outer_frame(location.value) ? assignment_.slot_bytes : 0);
   }
 
   void read(const Location& location) {

@@ -1,4 +1,4 @@
-// The function as a whole: blocks, frames, branches, checks and calls.
+// The function as a whole: blocks, branches, checks and guards.
 #include <algorithm>
 #include <stdexcept>
 
@@ -9,9 +9,6 @@
 namespace briljit::jit::x64 {
 namespace {
 
-// A function that calls nothing may use this much without a check. The rest of the reserve is for
-// its return address, its frame pointer, and the return address of a helper.
-constexpr int32_t unchecked_frame_bytes = sched::Stack::reserve - 3 * sizeof(void*);
 constexpr double aligned_frequency = 4;
 
 class ThrowingHandler final : public asmjit::ErrorHandler {
@@ -60,7 +57,8 @@ MachineCode Emitter::run() {
         repeats[destinations_[succ]] += edge_frequency(function_, block, succ);
     for (const Value value : function_[block].insts) {
       const Inst& inst = function_[value];
-      makes_calls_ |= inst.op == Op::call;
+      makes_calls_ |= inst.op == Op::call || inst.op == Op::descend;
+      descent_ = inst.op == Op::descend ? &inst : descent_;
       if (inst.op == Op::frame_record)
         record_bytes = std::max(record_bytes, inst.number);
     }
@@ -69,7 +67,9 @@ MachineCode Emitter::run() {
 
   for (size_t i = 0; i < layout.size(); ++i) {
     const Block& block = function_[layout[i]];
-    if (repeats[layout[i]] >= std::max(aligned_frequency, 0.6 * block.frequency))
+    if (layout[i] == assignment_.inner_start)
+      as_.align(asmjit::AlignMode::kCode, 32);
+    else if (repeats[layout[i]] >= std::max(aligned_frequency, 0.6 * block.frequency))
       as_.align(asmjit::AlignMode::kCode, repeats[layout[i]] > 10 * aligned_frequency ? 32 : 16);
     next_block_ = i + 1 < layout.size() ? layout[i + 1] : BlockId();
     emit_block(layout[i]);
@@ -81,6 +81,8 @@ MachineCode Emitter::run() {
     as_.bind(path.label);
     path.body();
   }
+  if (!code_.descents.empty())
+    emit_restart();
   // This also keeps the last return address inside the function.
   as_.ud2();
   mark_unsafe_from(cold_start);
@@ -118,8 +120,9 @@ void Emitter::mark_unsafe_from(size_t offset) {
 void Emitter::emit_block(BlockId block) {
   block_ = block;
   as_.bind(labels_[block]);
-  if (assignment_.framed[block] &&
-      (block == entry_block || !assignment_.framed[function_[block].preds[0]]))
+  if (block == assignment_.inner_start)
+    code_.inner_offset = as_.offset();
+  if (assignment_.builds_frame(function_, block))
     emit_prologue();
   size_t last_end = as_.offset();
   for (const Action& action : assignment_.blocks[block]) {
@@ -176,7 +179,8 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::context_address: as_.lea(at.out(), field(at)); return;
     case Op::frame_address: as_.mov(at.out(), x86::rbp); return;
     case Op::frame_record: as_.mov(at.out(), x86::rsp); return;
-    case Op::call: pass_words(at.operands); return emit_call(FunctionId(at.inst.number));
+    case Op::call: return emit_call(at);
+    case Op::descend: return emit_descend(at);
     case Op::service: return emit_service(at);
     case Op::helper: return emit_helper(at);
     case Op::consult: return emit_consult(at);
@@ -196,38 +200,8 @@ void Emitter::emit_inst(const Placed& at) {
   // clang-format on
 }
 
-// When the frame does not fit, the helper links a second frame on a new segment to the first, and
-// the function goes on in that.
-void Emitter::emit_prologue() {
-  as_.push(x86::rbp);
-  as_.mov(x86::rbp, x86::rsp);
-  if (frame_bytes_ != 0)
-    as_.sub(x86::rsp, frame_bytes_);
-  if (!makes_calls_ && frame_bytes_ <= unchecked_frame_bytes)
-    return;
-  note_line(function_.entry_site);
-  const Label resume = as_.newLabel();
-  emit_test_of(mnemonic::kIdCmp, x86::rsp, CONTEXT_FIELD(stack_limit));
-  jump_if(x86::CondCode::kB, out_of_line([this, resume] {
-            as_.mov(x86::rsp, x86::rbp);
-            as_.mov(CONTEXT_FIELD(helper_arguments[0]), frame_bytes_);
-            call_helper(Helper::grow_stack);
-            as_.mov(x86::rbp, x86::rax);
-            as_.lea(x86::rsp, x86::ptr(x86::rax, -frame_bytes_));
-            jump(resume);
-          }));
-  as_.bind(resume);
-}
-
-void Emitter::emit_return(const Placed& at) {
-  pass_words(at.operands);
-  if (assignment_.framed[block_])
-    as_.leave();
-  emit_ret();
-}
-
 void Emitter::jump_to(BlockId target) {
-  if (destinations_[target] != next_block_)
+  if (destinations_[target] != next_block_ && target != assignment_.inner_start)
     jump(labels_[destinations_[target]]);
 }
 
@@ -262,7 +236,9 @@ Label Emitter::failure_of(const Placed& guard, uint32_t retry_offset) {
       else if (place.reg.valid())
         sources.push_back({Source::Type::in_register, place.reg});
       else
-        sources.push_back({Source::Type::in_frame, assignment_.slot_offsets[place.value]});
+        sources.push_back({assignment_.is_in_outer_frame(place.value) ? Source::Type::in_outer_frame
+                                                                      : Source::Type::in_frame,
+                           assignment_.slot_offsets[place.value]});
     }
     code_.guards.push_back({static_cast<uint32_t>(as_.offset()), retry_offset, guard.inst.site,
                             guard.inst.state, guard.inst.doubt, guard.inst.shape,
@@ -287,97 +263,6 @@ void Emitter::emit_whole_length(const Placed& at) {
   jump_if(x86::CondCode::kLE, failure_of(at, start));
   if (shares_register && at.is_used)
     as_.mov(at.out(), length);
-}
-
-void Emitter::pass_words(std::span<const Location> words) {
-  std::vector<Move> moves;
-  for (size_t i = 0; i < words.size(); ++i) {
-    if (i < rules_.arguments.size())
-      moves.push_back({{words[i].value, rules_.arguments[i]}, words[i]});
-    else
-      store(argument(i), words[i]);
-  }
-  move_all(std::move(moves));
-}
-
-// The frame and the stack wait in the registers after the results', since operands may be in slots.
-void Emitter::emit_unwind(const Placed& at) {
-  const Location words[] = {at.operands[2], at.operands[3], at.operands[4], at.operands[0],
-                            at.operands[1]};
-  pass_words(words);
-  as_.mov(x86::rbp, x86::gpq(rules_.arguments[3]));
-  as_.mov(x86::rsp, x86::gpq(rules_.arguments[4]));
-  emit_ret();
-}
-
-void Emitter::emit_service(const Placed& at) {
-  for (size_t i = 0; i < at.operands.size(); ++i)
-    store(argument(i), at.operands[i]);
-  const Label done = as_.newLabel();
-  as_.lea(x86::rax, x86::ptr(done));
-  as_.push(x86::rax);
-  as_.mov(x86::eax, at.inst.number);
-  transfer_through(mnemonic::kIdJmp, CONTEXT_FIELD(stubs.service_stub));
-  note_call();
-  as_.bind(done);
-}
-
-void Emitter::emit_helper(const Placed& at) {
-  const size_t start = as_.offset();
-  for (size_t i = 0; i < at.operands.size(); ++i)
-    store(CONTEXT_FIELD(helper_arguments).cloneAdjusted(static_cast<int64_t>(8 * i)),
-          at.operands[i]);
-  call_helper(at.inst.helper);
-  mark_unsafe_from(start);
-  as_.mov(at.out(), x86::rax);
-}
-
-void Emitter::emit_call(FunctionId callee) {
-  if (!is_compiled_(callee))
-    as_.mov(x86::eax, uint32_t{callee});
-  // The displacement is aligned, so that it can be changed while other workers run this code.
-  constexpr uint8_t padding[][3] = {{}, {0x90}, {0x66, 0x90}, {0x0F, 0x1F, 0x00}};
-  constexpr size_t call_bytes = 5;
-  pad_for(3 - as_.offset() % 4 + call_bytes);
-  const size_t gap = 3 - as_.offset() % 4;
-  holder_.setLogger(nullptr);
-  if (gap != 0)
-    as_.embed(padding[gap], gap);
-  as_.embedUInt8(0xE8);
-  code_.links.push_back({static_cast<uint32_t>(as_.offset()), callee});
-  as_.embedUInt32(0);
-  note_call();
-  if (!environment_.options.dumps_asm)
-    return;
-  holder_.setLogger(&logger_);
-  const Program& program = environment_.program;
-  as_.comment(
-      fmt::format(
-          "    call @{}",
-          printable(
-              program.names[program.definitions[environment_.module.functions[callee].definition]
-                                .name]))
-          .c_str());
-}
-
-void Emitter::emit_fixed(const Placed& at) {
-  const auto word = static_cast<size_t>(at.inst.number);
-  const bool from_service =
-      at.inst.op == Op::result && function_[at.inst.args[0]].op == Op::service;
-  if (from_service || word >= rules_.arguments.size())
-    as_.mov(at.out(), argument(word));
-}
-
-void Emitter::call_helper(Helper helper, Fault fault, int64_t detail) {
-  as_.mov(x86::eax, static_cast<uint32_t>(helper));
-  transfer_through(mnemonic::kIdCall, CONTEXT_FIELD(stubs.helper_stub));
-  note_call(fault, detail);
-}
-
-void Emitter::note_call(Fault fault, int64_t detail) {
-  code_.calls.push_back({static_cast<uint32_t>(as_.offset()),
-                         site_.valid() ? site_ : function_.entry_site, assignment_.framed[block_],
-                         fault, detail});
 }
 
 Label Emitter::out_of_line(std::function<void()> body) {

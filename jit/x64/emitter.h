@@ -19,6 +19,7 @@ using asmjit::Label;
 namespace mnemonic = x86::Inst;
 
 constexpr auto context_register = x86::r15;
+constexpr auto outer_frame = x86::gpq(target::outer_frame_register);
 
 // A field of the running worker's Context.
 #define CONTEXT_FIELD(field) x86::qword_ptr(context_register, offsetof(Context, field))
@@ -62,24 +63,30 @@ class Emitter {
   void emit_block(BlockId block);
   void emit_inst(const Placed& at);
   void note_line(SiteId site);
-  void emit_prologue();
-  void emit_return(const Placed& at);
   void emit_branch(const Placed& at);
   void jump_to(BlockId target);
   void emit_check(const Placed& at);
   void emit_whole_length(const Placed& at);
   Label failure_of(const Placed& guard, uint32_t retry_offset = no_index);
-  void pass_words(std::span<const Location> words);
-  void emit_unwind(const Placed& at);
-  void emit_service(const Placed& at);
-  void emit_helper(const Placed& at);
-  void emit_call(FunctionId callee);
-  void emit_fixed(const Placed& at);
-  void call_helper(Helper helper, Fault fault = Fault::complaint, int64_t detail = 0);
-  void note_call(Fault fault = Fault::complaint, int64_t detail = 0);
   // The label of code that is placed after the function's body. It ends by jumping somewhere.
   Label out_of_line(std::function<void()> body);
   void mark_unsafe_from(size_t offset);
+
+  // emit_calls.cpp
+  void emit_prologue();
+  void emit_return(const Placed& at);
+  void pass_words(std::span<const Location> words, uint64_t skipped = 0);
+  void emit_unwind(const Placed& at);
+  void emit_service(const Placed& at);
+  void emit_helper(const Placed& at);
+  void emit_call(const Placed& at);
+  uint32_t emit_linked(uint8_t opcode);
+  void emit_descend(const Placed& at);
+  void emit_restart();
+  void after_call();
+  void emit_fixed(const Placed& at);
+  void call_helper(Helper helper, Fault fault = Fault::complaint, int64_t detail = 0);
+  void note_call(Fault fault = Fault::complaint, int64_t detail = 0);
 
   // emit_jumps.cpp
   void pad_for(size_t bytes);
@@ -191,6 +198,7 @@ class Emitter {
   std::map<std::pair<uint32_t, std::array<int64_t, 4>>, Label, std::greater<>> pool_;
   int32_t frame_bytes_ = 0;
   bool makes_calls_ = false;
+  const Inst* descent_ = nullptr;
   BlockId block_, next_block_;
   SiteId site_;
   std::optional<std::pair<Condition, x86::CondCode>> flags_;  // What the last select tested.

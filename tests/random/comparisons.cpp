@@ -52,7 +52,10 @@ std::string compare_tiers(uint64_t seed) {
     const bool counts = (seed + variant) % 2 == 0;
     const std::string options =
         cat(variant == 0 ? "--tier=jit" : cat("--tier-seed=", seed), counts ? " -p" : "",
-            seed % 11 < 2 ? " --isa=sse2" : seed % 11 < 4 ? " --isa=avx2" : "", seed % 7 == 0 ? " --pad-jumps=on" : "", seed % 3 == 0 ? "" : " -w1",
+            seed % 11 < 2   ? " --isa=sse2"
+            : seed % 11 < 4 ? " --isa=avx2"
+                            : "",
+            seed % 7 == 0 ? " --pad-jumps=on" : "", seed % 3 == 0 ? "" : " -w1",
             seed % 5 == 0 ? " --verify-ir" : "", n);
     const Outcome outcome = run_text(program, options);
     if (outcome.status != expected.status || outcome.out != expected.out ||

@@ -80,6 +80,7 @@ class ProgramGenerator : Writer {
   // random_functions.cpp
   void declare_variables();
   void define_function();
+  void recurse(const Function& self, const std::vector<Variable>& parameters);
   void define_recursion();
   void define_thrower();
   void define_main();

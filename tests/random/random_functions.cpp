@@ -50,15 +50,19 @@ void ProgramGenerator::define_function() {
   for (int count = below(chance(15) ? 9 : 3); count > 0; --count)
     function.parameters.push_back(scalar_type());
   std::shuffle(function.parameters.begin(), function.parameters.end(), random_);
+  std::vector<Variable> parameters;
   text_ += function.name + "(n: int";
   for (const Text& type : function.parameters) {
     const Text name = fresh("p");
+    parameters.push_back({name, type});
     text_ += cat(", ", name, ": ", type);
     if (type.starts_with("ptr<"))
       arrays_.push_back({name, type.substr(4, type.size() - 5)});
     else
       variables_[type].push_back(name);
   }
+  const bool recurses = chance(40);
+  text_ += recurses ? ", fuel: int" : "";
   text_ += function.result.empty() ? ") {\n" : "): " + function.result + " {\n";
   declare_variables();
   const Body leave = [&] {
@@ -68,16 +72,46 @@ void ProgramGenerator::define_function() {
   };
   if (chance(40))
     when(condition(), leave);
+  if (recurses) {
+    when(value("bool", {"le", "fuel", number(0)}), leave);
+    recurse(function, parameters);
+    function.parameters.emplace_back("fuel");
+  }
   depth_ = chance(40) ? 3 : 0;
   block(small_ ? 2 : 4);
   depth_ = 0;
-  if (small_ && chance(40))
+  if (small_ && !recurses && chance(40))
     structure();
   if (!misbehaves(3))
     leave();
   text_ += "}\n";
-  function.cost = cost_;
+  function.cost = cost_ * (recurses ? 20 : 1);
   functions_.push_back(function);
+}
+
+// Calls that pass most parameters on unchanged, between accesses through them.
+void ProgramGenerator::recurse(const Function& self, const std::vector<Variable>& parameters) {
+  const Body descend = [&] {
+    for (int count = below(3); count > 0; --count)
+      access();
+    std::vector<Text> words{"call", self.name, "n"};
+    for (const auto& [name, type] : parameters)
+      words.push_back(chance(85)                 ? name
+                      : type.starts_with("ptr<") ? array(type.substr(4, type.size() - 5)).name
+                                                 : operand(type));
+    words.push_back(integer({"sub", "fuel", number(1)}));
+    if (self.result.empty())
+      line(words);
+    else
+      assign(target(self.result), self.result, words);
+    if (misbehaves(4))
+      when(value("bool", {"eq", "fuel", number(2)}), [&] { line({"free", array().name}); });
+  };
+  if (chance(40))
+    return repeat(number(2), [&](const Text& /*counter*/) { descend(); });
+  descend();
+  if (chance(70))
+    descend();
 }
 
 // Tail calls, accumulating calls and trees of calls, some `n` in all.
@@ -182,6 +216,8 @@ std::vector<Writer::Text> ProgramGenerator::call_words(const Text& op, const Fun
     // A pointer of another type passes the check at a call, and changes what its loads give.
     if (type.starts_with("ptr<"))
       words.push_back(array(misbehaves(2) ? "" : type.substr(4, type.size() - 5)).name);
+    else if (type == "fuel")
+      words.push_back(number(between(2, 5)));
     else
       words.push_back(operand(misbehaves(2) ? scalar_type() : type));
   }
