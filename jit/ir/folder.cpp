@@ -264,6 +264,11 @@ Value Folder::fold_bits(Op op, Value left, Value right) {
 }
 
 Value Folder::fold_floats(Inst& inst) {
+  // The order of the operands shows only when both are NaN.
+  if (const auto left = function_.constant_of(inst.args[0]);
+      left && !std::isnan(std::bit_cast<double>(*left)) && !function_.is_constant(inst.args[1]) &&
+      (inst.op == Op::fadd || inst.op == Op::fmul))
+    std::swap(inst.args[0], inst.args[1]);
   const auto right = function_.constant_of(inst.args[1]);
   if (!right)
     return {};

@@ -35,22 +35,27 @@ class Recursion {
     if (calls_.empty() || function_[calls_[0]].args.size() > max_arguments ||
         function_.size() > max_recursion_size || !find_entry_state())
       return false;
-    parameters_.assign(function_[calls_[0]].args.size(), function_.constant(0));
-    for (const Value value : function_[entry_block].insts) {
-      if (function_[value].op != Op::parameter)
-        continue;
-      const int64_t word = function_[value].number;
-      parameters_[word] = value;
-      if (std::all_of(calls_.begin(), calls_.end(),
-                      [&](Value call) { return function_[call].args[word] == value; }))
+    parameters_.resize(function_[calls_[0]].args.size());
+    for (const Value value : function_[entry_block].insts)
+      if (function_[value].op == Op::parameter)
+        parameters_[function_[value].number] = value;
+    size_t saved = 0;
+    for (size_t word = 0; word < parameters_.size(); ++word) {
+      const Value first = function_[calls_[0]].args[word];
+      if (!parameters_[word].valid())
+        parameters_[word] = function_.is_constant(first) ? first : function_.constant(0);
+      if (std::all_of(calls_.begin(), calls_.end(), [&](Value call) {
+            return function_[call].args[word] == parameters_[word];
+          })) {
         unchanged_ |= int64_t{1} << word;
+        saved += function_.is_constant(first) ? 0 : 1;
+      }
     }
     estimate_frequencies(function_, Cfg(function_));
     for (const Value call : calls_)
       calls_per_call_ += function_[function_[call].block].frequency;
     // One saved number is no gain, since the way to the outermost frame must be saved in its place.
-    return calls_per_call_ >= 1 - 1 / least_calls &&
-           (std::popcount(static_cast<uint64_t>(unchanged_)) > 1 || keeps_a_pointer());
+    return calls_per_call_ >= 1 - 1 / least_calls && (saved > 1 || keeps_a_pointer());
   }
 
   void apply(const Environment& environment) {

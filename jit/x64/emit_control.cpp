@@ -34,7 +34,14 @@ Emitter::Emitter(const Environment& environment, const Function& function, const
       avx_(environment.options.isa >= Isa::avx2),
       avx512_(environment.options.isa >= Isa::avx512),
       vector_bytes_(target::vector_bytes(environment.options.isa)),
-      labels_(function.block_count()) {}
+      labels_(function.block_count()),
+      use_counts_(function.value_count()) {
+  for (const uint32_t id : cfg.forest.order())
+    for (const auto* list : {&function[BlockId(id)].phis, &function[BlockId(id)].insts})
+      for (const Value value : *list)
+        for (const Value arg : function[value].args)
+          ++use_counts_[arg];
+}
 
 MachineCode Emitter::run() {
   ThrowingHandler handler;
@@ -117,6 +124,12 @@ void Emitter::mark_unsafe_from(size_t offset) {
     code_.unsafe.emplace_back(offset, as_.offset());
 }
 
+Emitter::Placed Emitter::placed(const Action& action) const {
+  return {function_[action.result.value], action.result,
+          std::span(assignment_.operands).subspan(action.first, action.count), action.temporaries,
+          action.is_used};
+}
+
 void Emitter::emit_block(BlockId block) {
   block_ = block;
   as_.bind(labels_[block]);
@@ -135,9 +148,12 @@ void Emitter::emit_block(BlockId block) {
       if (inst.op != Op::select)
         flags_.reset();
       note_line(inst.site);
-      emit_inst({inst, action.result,
-                 std::span(assignment_.operands).subspan(action.first, action.count),
-                 action.temporaries, action.is_used});
+      const Placed at = placed(action);
+      if (action.result.value == deferred_.user)
+        emit_with_deferred_load(at);
+      else if (inst.op != Op::load ||
+               !defer_load(at, {&action + 1, &assignment_.blocks[block].back() + 1}))
+        emit_inst(at);
       if (inst.holds_worker)
         mark_unsafe_from(last_end);
       last_end = as_.offset();

@@ -1,5 +1,5 @@
-// Floats, in SSE2 or AVX. Operands are never exchanged, since their order decides
-// which NaN comes out.
+// Floats, in SSE2 or AVX. Operands are never exchanged, since their order decides which NaN comes
+// out.
 #include "jit/x64/emitter.h"
 
 namespace briljit::jit::x64 {

@@ -18,6 +18,67 @@ x86::Mem Emitter::field(const Placed& at) {
                   static_cast<int32_t>(at.inst.number), at.inst.bytes);
 }
 
+// A load with one user close behind becomes that instruction's memory operand. In between there
+// may be only other loads and arithmetic, which leave the address's registers alone.
+bool Emitter::defer_load(const Placed& load, std::span<const Action> following) {
+  constexpr size_t max_distance = 6;
+  const Value loaded = load.result.value;
+  const bool is_vector = load.inst.kind == Kind::vector;
+  if (deferred_.value.valid() || use_counts_[loaded] != 1 || (is_vector && !avx_) ||
+      load.inst.scale() != (is_vector ? load.inst.bytes : 8))
+    return false;
+  const auto is_in_address = [&](Register reg) {
+    return reg.valid() && (reg == load.operands[0].reg || reg == load.operands[1].reg);
+  };
+  for (const Action& action : following.first(std::min(following.size(), max_distance))) {
+    if (action.type != Action::Type::run)
+      return false;
+    const Placed at = placed(action);
+    if (std::find(at.inst.args.begin(), at.inst.args.end(), loaded) != at.inst.args.end()) {
+      // An instruction on words copies its other operand to the result before it reads memory.
+      const Location& other =
+          at.operands[at.inst.args.back() == loaded ? 0 : at.operands.size() - 1];
+      if (!can_read_memory(at, loaded) ||
+          (is_in_address(at.result.reg) && at.result.reg != other.reg))
+        return false;
+      deferred_ = {loaded, at.result.value, cell(load)};
+      deferred_.from.setSize(is_vector ? vector_bytes_ : 8);
+      return true;
+    }
+    if ((!at.inst.is_pure() && at.inst.op != Op::load) || rules_.scratch(at.inst) != 0 ||
+        is_in_address(at.result.reg) || is_in_address(at.temporaries[0]))
+      return false;
+  }
+  return false;
+}
+
+bool Emitter::can_read_memory(const Placed& user, Value loaded) const {
+  const Op op = user.inst.op;
+  if (user.operands.size() != 2)
+    return false;
+  const bool is_right = user.inst.args[1] == loaded;
+  if (is_float_arithmetic(op))
+    return is_right;
+  if (!user.operands[is_right ? 0 : 1].reg.valid())
+    return false;
+  const bool commutes = op == Op::add || op == Op::bit_and || op == Op::bit_or || op == Op::bit_xor;
+  if (user.inst.kind == Kind::vector)
+    return commutes || (op == Op::sub && is_right);
+  if (op == Op::branch || op == Op::compare)
+    return compares_words(user.inst.cond);
+  return commutes || op == Op::mul || (op == Op::sub && is_right);
+}
+
+void Emitter::emit_with_deferred_load(const Placed& user) {
+  std::array operands{user.operands[0], user.operands[1]};
+  if (operands[0].value == deferred_.value && user.inst.op != Op::branch &&
+      user.inst.op != Op::compare)
+    std::swap(operands[0], operands[1]);
+  operands[operands[0].value == deferred_.value ? 0 : 1].reg = {};
+  emit_inst({user.inst, user.result, operands, user.temporaries, user.is_used});
+  deferred_ = {};
+}
+
 void Emitter::emit_load(const Placed& at, const x86::Mem& from) {
   if (from.size() == 1)
     as_.movzx(at.out().r32(), from);

@@ -60,6 +60,7 @@ class Emitter {
   };
 
   // emit_control.cpp
+  Placed placed(const Action& action) const;
   void emit_block(BlockId block);
   void emit_inst(const Placed& at);
   void note_line(SiteId site);
@@ -162,6 +163,9 @@ class Emitter {
   void emit_lane(const Placed& at);
 
   // emit_memory.cpp
+  bool defer_load(const Placed& load, std::span<const Action> following);
+  bool can_read_memory(const Placed& user, Value loaded) const;
+  void emit_with_deferred_load(const Placed& user);
   x86::Mem cell(const Placed& at) const;
   static x86::Mem field(const Placed& at);
   void emit_load(const Placed& at, const x86::Mem& from);
@@ -199,6 +203,12 @@ class Emitter {
   int32_t frame_bytes_ = 0;
   bool makes_calls_ = false;
   const Inst* descent_ = nullptr;
+  std::vector<uint32_t> use_counts_;
+  // A load that has been left for its only user to make.
+  struct Deferred {
+    Value value, user;
+    x86::Mem from;
+  } deferred_;
   BlockId block_, next_block_;
   SiteId site_;
   std::optional<std::pair<Condition, x86::CondCode>> flags_;  // What the last select tested.

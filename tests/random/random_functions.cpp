@@ -61,7 +61,7 @@ void ProgramGenerator::define_function() {
     else
       variables_[type].push_back(name);
   }
-  const bool recurses = chance(40);
+  const bool recurses = chance(50);
   text_ += recurses ? ", fuel: int" : "";
   text_ += function.result.empty() ? ") {\n" : "): " + function.result + " {\n";
   declare_variables();
