@@ -34,6 +34,9 @@ enum class Helper : uint8_t {
   pattern_loaded,  // (cell)
   pattern_stored,  // (cell)
   reciprocal,      // (magnitude) -> reciprocal_of()
+  // (table, first word, last word) -> the least length of those rows. It is 0 unless they are all
+  // there, live and whole.
+  shortest_row,
   refill_threads,
   spawned,
   grow_stack,  // (frame bytes) -> the frame pointer to go on with
@@ -82,7 +85,7 @@ struct Context {
   uint64_t next_serial;
   uint64_t instruction_count = 0;
   int64_t guards_until_failure = 0;  // Only under Options::fails_guards.
-  uint64_t helper_arguments[2] = {};
+  uint64_t helper_arguments[3] = {};
 
   // Where the fiber's stack stood when it last entered C++, parked.
   char* stack = nullptr;

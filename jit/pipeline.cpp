@@ -105,6 +105,7 @@ constexpr Pass late_passes[] = {
     PASS(need::loops,                 version_loops, unit.environment),
     PASS(need::loops | need::change,  hoist_invariants),
     PASS(need::memory | need::change, forward_memory, unit.environment, true),
+    PASS(need::loops | need::memory,  measure_rows, unit.environment),
     PASS(need::loops,                 multiply_by_reciprocals, unit.environment),
     PASS(need::recursion,             hoist_from_recursion, unit.id, unit.environment),
     PASS(need::memory | need::change, forward_memory, unit.environment, true),

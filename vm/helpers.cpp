@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/strings.h"
+#include "heap/cells.h"
 #include "jit/passes/passes.h"
 #include "sched/operations.h"
 #include "vm/backtrace.h"
@@ -27,9 +28,30 @@ uint64_t extend_frame(Runner& runner, size_t bytes) {
   return reinterpret_cast<uint64_t>(frame);
 }
 
+// It may be asked ahead of the tests that its arguments are what they seem.
+uint64_t shortest_row(const Types& types, heap::Ref table, uint64_t first, uint64_t last) {
+  const auto shape_of = [&](heap::Ref ref) {
+    return types.shape(TypeId(heap::page_of(heap::cells_of(ref))->tag));
+  };
+  constexpr uint64_t words = word_count(Shape::pair);
+  if (first > last || first % words != 0 || last / words >= heap::length_of(table) ||
+      shape_of(table) != Shape::pair)
+    return 0;
+  uint64_t shortest = UINT64_MAX;
+  for (uint64_t word = first; word <= last; word += words) {
+    const heap::Ref row = reinterpret_cast<const heap::Ref*>(heap::cells_of(table))[word];
+    if (row == static_cast<heap::Ref>(heap::uninitialized) ||
+        (!heap::is_whole(row) &&
+         (heap::length_of(row) == 0 || !heap::settle(row, cell_bytes(shape_of(row))))))
+      return 0;
+    shortest = std::min(shortest, heap::length_of(row));
+  }
+  return shortest;
+}
+
 uint64_t perform(Runner& runner, Helper helper) {
   jit::Context& context = runner.context;
-  const auto [first, second] = context.helper_arguments;
+  const auto [first, second, third] = context.helper_arguments;
   switch (helper) {
     case Helper::fail: {
       const jit::MachineCode::Call& call =
@@ -54,6 +76,8 @@ uint64_t perform(Runner& runner, Helper helper) {
       break;
     case Helper::reciprocal:
       return jit::reciprocal_of(first);
+    case Helper::shortest_row:
+      return shortest_row(runner.machine.program.types, first, second, third);
     case Helper::refill_threads:
       context.worker.runtime.refill_threads(context.worker);
       break;

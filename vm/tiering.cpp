@@ -17,8 +17,10 @@ constexpr uint32_t hot_calls = 1200;
 // A loop that turns less often than this for each call waits for its function, or for a caller's
 // loop.
 constexpr uint32_t short_trips = 16;
-// Once its inner loops are compiled, a loop spends little time in the interpreter.
-constexpr uint32_t outer_loop_patience = 4;
+// Once its inner loops are compiled, a loop spends little time in the interpreter. So it waits
+// longer, unless it can be compiled on a spare core.
+constexpr uint32_t outer_iterations = 2000;
+constexpr uint32_t outer_iterations_aside = 100;
 // Starting a thread takes about as long as compiling this many bytecode instructions.
 constexpr size_t background_size = 3000;
 // After a guard has failed, so many more calls or iterations are seen before the next compilation.
@@ -273,7 +275,7 @@ void Tiering::compile_loop(FunctionState& function, uint32_t pc, const uint64_t*
 
   // If the loop around this one is turning, its header will come soon, and compiling it covers
   // both.
-  const bool waits = outer != nullptr && outer->heat > 2 && outer->threshold <= hot_iterations &&
+  const bool waits = outer != nullptr && outer->heat > 2 && !outer->has_inner_code &&
                      !std::exchange(loop.has_waited, true);
   if (waits) {
     outer->heat = outer->threshold.load();
@@ -283,8 +285,10 @@ void Tiering::compile_loop(FunctionState& function, uint32_t pc, const uint64_t*
     release();
     return;
   }
-  if (outer != nullptr && outer->code == nullptr && !settings_.tier_seed)
-    outer->threshold = outer_loop_patience * hot_iterations;
+  if (outer != nullptr && outer->code == nullptr && !settings_.tier_seed) {
+    outer->has_inner_code = true;
+    outer->threshold = has_spare_core_ ? outer_iterations_aside : outer_iterations;
+  }
   // A function that is hot in its first call probably has no other.
   const bool specialises = loop.code == nullptr && function.calls <= 1;
   size_t size = 0;

@@ -34,7 +34,9 @@ struct LoopState {
   std::atomic<const jit::Code*> code = nullptr;
   std::atomic<uint32_t> failures = 0;  // How often its code was given up.
   std::atomic<bool> is_in_background = false;
-  bool has_waited = false;  // For its outer loop. Belongs to whoever is compiling.
+  // These two belong to whoever is compiling.
+  bool has_waited = false;  // For its outer loop.
+  bool has_inner_code = false;
 };
 
 struct FunctionState {

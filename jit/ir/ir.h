@@ -262,7 +262,7 @@ struct Inst {
   SiteId site{};
   StateId state{};
   uint8_t doubt = doubt::none;
-  bool raw = false;          // A load that may give the pattern, whatever its shape.
+  bool raw = false;          // A load that may give the pattern, or the pin of its test.
   bool nonnegative = false;  // The dividend of a division, as the last simplify() found.
   bool whole = false;        // An alloc whose cells are all stored to before anything can look.
   bool descends = false;     // A call to the code after this function's `descend`.

@@ -57,6 +57,7 @@ void LoopPlan::choose() {
   changes_.clear();
   induction_.emplace(function_, loop_);
   is_blocked_ = false;
+  branched_on_.clear();
   std::vector<Value> range_checks;
   for (const BlockId block : blocks_) {
     if (!is_usual(block))
@@ -87,11 +88,16 @@ std::optional<LoopPlan::Remedy> LoopPlan::remedy_for(const Inst& inst, bool alwa
   switch (inst.op) {
     case Op::check:
     case Op::guard:
-      is_blocked_ |= is_fixed && !may_move(inst);
-      if (!may_move(inst) || (!is_fixed && inst.cond != Cond::below))
+      if (is_fixed) {
+        // A branch on the same index, such as a recursion's base case, may be what keeps it in
+        // bounds.
+        const bool stays = !may_move(inst) || (!always_runs && branched_on_.contains(inst.args[0]));
+        is_blocked_ |= stays;
+        return stays ? std::nullopt : std::optional(Remedy::test_once);
+      }
+      if (!may_move(inst) || inst.cond != Cond::below)
         return {};
-      if (is_fixed)
-        return Remedy::test_once;
+
       if (invariant(inst.args[1]))
         return Remedy::test_range;
       return invariant(inst.args[0]) && !function_.is_constant(inst.args[0]) &&
@@ -114,10 +120,15 @@ std::optional<LoopPlan::Remedy> LoopPlan::remedy_for(const Inst& inst, bool alwa
       return invariant(inst.args[2]) && may_move(inst) ? std::optional(Remedy::test_pattern)
                                                        : std::nullopt;
     case Op::branch:
+      for (const Value operand : inst.args)
+        if (is_fixed && !function_.is_constant(operand))
+          branched_on_.insert(operand);
       // What follows may take the cells to be of one type.
       is_blocked_ |= is_fixed && function_[inst.args[0]].op == Op::cell_type;
       return {};
     case Op::pin:
+      // The test of a reference against the pattern can be made again before the loop.
+      always_runs |= inst.raw && fallback_ == Fallback::interpreter;
       return is_fixed && always_runs && !is_blocked_ ? std::optional(Remedy::hoist) : std::nullopt;
     case Op::div:
     case Op::rem:

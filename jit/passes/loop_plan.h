@@ -62,7 +62,7 @@ class LoopPlan {
   std::vector<BlockId> blocks_;  // Without those of inner loops.
   std::vector<Value> stores_;
   uint16_t other_writes_ = effect::none;  // By anything but those stores.
-  std::unordered_set<uint32_t> rejected_loads_;
+  std::unordered_set<uint32_t> rejected_loads_, branched_on_;
   std::optional<Induction> induction_;
   std::vector<Change> changes_;
   // Something that a later access may rely on stays in the loop, although it is invariant.

@@ -48,6 +48,7 @@ bool guard_loops(Function& function, const Environment& environment);
 bool guard_loop(Function& function, const Environment& environment, const Graph& graph,
                 const Loop& loop);
 bool hoist_from_recursion(Function& function, FunctionId self, const Environment& environment);
+bool measure_rows(Function& function, const Environment& environment);
 bool version_loops(Function& function, const Environment& environment);
 bool multiply_by_reciprocals(Function& function, const Environment& environment);
 // 2^(63 + bits) / magnitude + 1, in 64 bits, where 2^bits is the least power from 2 up that is no

@@ -21,6 +21,16 @@ void fold_index(Function& function, Inst& access, const std::vector<bool>& neede
   access.args[1] = is_sum ? index.args[0] : function.constant(0);
 }
 
+// An address that reduce_strength() has made may have been stepped by unroll_loops().
+void fold_base(Function& function, Inst& access) {
+  const Inst& base = function[access.args[0]];
+  const auto bytes = base.op == Op::add ? function.constant_of(base.args[1]) : std::nullopt;
+  if (!bytes || *bytes <= -max_address_cells || *bytes >= max_address_cells)
+    return;
+  access.number += *bytes;
+  access.args[0] = base.args[0];
+}
+
 void sink_steps(Function& function, Block& block) {
   for (size_t i = block.insts.size() - 1; i-- > 0;) {
     const Value step = block.insts[i];
@@ -51,9 +61,13 @@ void select_addresses(Function& function) {
       if (function[value].op == Op::check)
         checked[function[value].args[0]] = true;
   for (const BlockId block : blocks) {
-    for (const Value value : function[block].insts)
-      if (function[value].is_access())
-        fold_index(function, function[value], checked);
+    for (const Value value : function[block].insts) {
+      Inst& inst = function[value];
+      if (inst.is_access())
+        fold_index(function, inst, checked);
+      if (inst.op == Op::load || inst.op == Op::store)
+        fold_base(function, inst);
+    }
     sink_steps(function, function[block]);
   }
 }

@@ -19,9 +19,10 @@ constexpr size_t max_guarded_size = 1200;
 constexpr size_t max_copied_size = 250;
 constexpr double least_guarded_trips = 1.3;
 // A loop that has been seen to be shorter than this has its ranges tested only in its long runs. It
-// may have been seen only at the bottom of a divide-and-conquer.
+// may have been seen only at the bottom of a divide-and-conquer, or at the tip of a triangle.
 constexpr double least_ranged_trips = 5;
 constexpr int64_t long_run = 12;
+constexpr float long_run_odds = 0.15F;
 constexpr int64_t stride_limit = int64_t{1} << 30;
 
 using Remedy = LoopPlan::Remedy;
@@ -48,7 +49,7 @@ class Versioner {
     const Value repeats = count_repeats();
     const BlockId test = code_.block();
     code_.require({Cond::ge, repeats, code_.constant(long_run)}, fallback_);
-    function_[test].probability = 1 - odds::likely;
+    function_[test].probability = long_run_odds;
     Block& body = function_[loop_.header];
     body.probability = body.succs[0] == loop_.header ? odds::likely : 1 - odds::likely;
   }
@@ -103,6 +104,8 @@ class Versioner {
         // A division's own check may be gone, settled by something that stays in the loop.
         if (inst.op == Op::div || inst.op == Op::rem)
           require({Cond::ne, inst.args[1], code_.constant(0)});
+        if (inst.op == Op::pin && inst.raw)
+          require_no_pattern(inst.args[0], Shape::pair);
         return code_.adopt(change.value);
       case Remedy::hoist_length:
         code_.take_over(inst);
@@ -151,7 +154,8 @@ class Versioner {
     if (!inst.raw && (inst.checked || is_reference || inst.shape == Shape::boolean)) {
       require_no_pattern(loaded, inst.shape);
       if (is_reference)
-        loaded = code_.make(Op::pin, loaded, loaded);
+        loaded =
+            code_.make({.op = Op::pin, .kind = Kind::word, .args = {loaded, loaded}, .raw = true});
     }
     if (change.remedy != Remedy::hoist_load) {
       registers_.emplace_back(change.value, function_.add_variable(inst.kind));

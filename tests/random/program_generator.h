@@ -71,6 +71,7 @@ class ProgramGenerator : Writer {
   Text combined(const Text& type, const Text& left, const Text& right);
   void record_table();
   void stencil();
+  void column_sweeps();
   void growing_vector();
   void partial_array();
   void linked_list();

@@ -14,11 +14,12 @@ std::string pointer_to(const std::string& type) {
 
 void ProgramGenerator::structure() {
   using Shape = void (ProgramGenerator::*)();
-  const auto shape = pick<Shape>({&ProgramGenerator::record_table, &ProgramGenerator::stencil,
-                                  &ProgramGenerator::growing_vector,
-                                  &ProgramGenerator::partial_array, &ProgramGenerator::linked_list,
-                                  &ProgramGenerator::lane_loop, &ProgramGenerator::lane_loop,
-                                  &ProgramGenerator::lane_loop, &ProgramGenerator::fixed_divisor});
+  const auto shape =
+      pick<Shape>({&ProgramGenerator::record_table, &ProgramGenerator::stencil,
+                   &ProgramGenerator::column_sweeps, &ProgramGenerator::growing_vector,
+                   &ProgramGenerator::partial_array, &ProgramGenerator::linked_list,
+                   &ProgramGenerator::lane_loop, &ProgramGenerator::lane_loop,
+                   &ProgramGenerator::lane_loop, &ProgramGenerator::fixed_divisor});
   // A second round meets code that was compiled for what the first one did.
   const int rounds = chance(30) ? between(2, 3) : 1;
   nested(100 * rounds, [&] {
@@ -238,6 +239,48 @@ void ProgramGenerator::stencil() {
   if (result.name != cells.name)
     line({"free", cells.name});
   fold_and_free(result, length);
+}
+
+// Loops down the columns of a table, whose rows may differ in length, have a hole, or be replaced.
+void ProgramGenerator::column_sweeps() {
+  const Text type = one_of({"int", "float"});
+  const int size = between(7, 20);
+  const Text one = number(1);
+  const Variable rows{value(pointer_to(pointer_to(type)), {"alloc", number(size)}),
+                      pointer_to(type)};
+  const Text odd_one = number(chance(30) ? below(size) : -1);
+  const Text width = number(size);
+  const Text other_width = number(size + (misbehaves(50) ? -1 : 3));
+  const Text length = fresh();
+  repeat(width, [&](const Text& i) {
+    assign(length, "int", {"id", width});
+    when(value("bool", {"eq", i, odd_one}), [&] { assign(length, "int", {"id", other_width}); });
+    store(rows, i, filled_array(type, length).name);
+  });
+  const Text last = number(size - (misbehaves(10) ? 0 : 1));
+  const bool down = chance(25);
+  repeat(number(between(1, 3)), [&](const Text& /*round*/) {
+    repeat(width, [&](const Text& j) {
+      const Text first = chance(20) ? j : number(below(2));
+      count(down ? last : first, down ? "ge" : "le", down ? first : last, number(down ? -1 : 1),
+            [&](const Text& k, const Text& /*exit*/) {
+              const Variable row{load(rows, k), type};
+              const Text item = load(row, chance(85) ? j : number(below(size)));
+              fold_into(type, item);
+              if (chance(40))
+                store(chance(50) ? row : Variable{load(rows, one), type}, j,
+                      combined(type, item, operand(type)));
+            });
+      if (chance(15))
+        when(value("bool", {"eq", j, number(5)}), [&] {
+          line({"free", load(rows, one)});
+          if (!misbehaves(30))
+            store(rows, one, filled_array(type, other_width).name);
+        });
+    });
+  });
+  repeat(width, [&](const Text& i) { line({"free", load(rows, i)}); });
+  line({"free", rows.name});
 }
 
 // A vector that is reallocated now and then, with its size in a cell.
