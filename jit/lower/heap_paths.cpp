@@ -6,6 +6,8 @@ namespace {
 
 // Up to this many cells are marked as uninitialized one by one, without a loop.
 constexpr int64_t max_unrolled_fill = 8;
+// An inline path is some thirty instructions, and a generated function may have a great many.
+constexpr size_t max_heap_paths = 1000;
 
 }  // namespace
 
@@ -68,6 +70,10 @@ void Lowering::lower_checked_add(Value add) {
   let_go();
 }
 
+bool Lowering::affords_heap_path() {
+  return heap_paths_[is_in_loop_ ? 1 : 0]++ < max_heap_paths;
+}
+
 Value Lowering::lower_alloc(const Inst& inst) {
   const Value length = inst.args[0];
   const Shape shape = environment_.program.types.shape(environment_.module.cell_types[inst.number]);
@@ -77,7 +83,7 @@ Value Lowering::lower_alloc(const Inst& inst) {
                        {constant(inst.number), length});
   };
   const std::optional<int64_t> known = function_.constant_of(length);
-  if (known && (*known < 1 || *known > longest))
+  if ((known && (*known < 1 || *known > longest)) || !affords_heap_path())
     return call_allocate();
   Merge done{function_.add_block()};
   const BlockId slow = function_.add_block();
@@ -145,6 +151,10 @@ void Lowering::fill(Value cells, Value length, Shape shape) {
 void Lowering::lower_release(const Inst& inst) {
   const Value reference = inst.args[0];
   const Value cells = inst.args[1];
+  if (!affords_heap_path()) {
+    call_helper(Helper::free, {reference});
+    return;
+  }
   Merge done{function_.add_block()};
   const BlockId foreign = function_.add_block();
   const BlockId slow = function_.add_block();

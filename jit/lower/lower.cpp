@@ -8,8 +8,14 @@ namespace briljit::jit {
 void Lowering::run() {
   // Definitions come before their uses, so that each use sees what its operands have become.
   const Graph graph = function_.graph();
-  for (const uint32_t block : graph.order())
+  constexpr size_t large_size = 4000;
+  std::optional<LoopForest> forest;
+  if (function_.value_count() > large_size)
+    forest.emplace(graph);
+  for (const uint32_t block : graph.order()) {
+    is_in_loop_ = forest && forest->loop_of(block) != no_index;
     lower_block(BlockId(block));
+  }
   function_.apply_replacements();
   remove_dead_code(function_);
 }

@@ -60,6 +60,7 @@ class Lowering final : Folder {
   void lower_checked_load(Value load);
   void lower_note_pattern(const Inst& inst);
   void lower_checked_add(Value add);
+  bool affords_heap_path();
   Value lower_alloc(const Inst& inst);
   void fill(Value cells, Value length, Shape shape);
   void lower_release(const Inst& inst);
@@ -78,6 +79,8 @@ class Lowering final : Folder {
   BlockId block_;
   SiteId site_;
   bool holds_worker_ = false;
+  bool is_in_loop_ = false;                        // Known only in a large function.
+  std::array<size_t, 2> heap_paths_{};             // So far, outside loops and in them.
   std::unordered_map<uint32_t, Value> new_cells_;  // Of the references that `alloc` gave.
 };
 

@@ -36,7 +36,7 @@ void ProgramGenerator::structure() {
 // A function that loads or stores for its caller. Some pass the work on, with values that live
 // across that call, so that a guard fails several frames deep.
 Writer::Text ProgramGenerator::accessor(const Text& type, bool stores) {
-  const Text name = fresh("@access");
+  Text name = fresh("@access");
   const Text inner = chance(30) ? accessor(type, stores) : "";
   const bool is_faulty = misbehaves(2);
   Text caller = std::exchange(text_, cat(name, "(p: ptr<", type, ">, i: int",
