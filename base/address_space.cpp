@@ -5,6 +5,7 @@
 
 #include <atomic>
 #include <bit>
+#include <cstdlib>
 
 namespace briljit {
 namespace {
@@ -44,6 +45,18 @@ LowMapping::LowMapping(size_t bytes, int bits) : bytes_(bytes) {
 LowMapping::~LowMapping() {
   if (start_ != nullptr)
     munmap(start_, bytes_);
+}
+
+// A block is cut back to end where the huge page begins. What is left of it is never touched.
+void grow_malloc_by_huge_page() {
+  constexpr size_t margin = 64;
+  auto* block = static_cast<char*>(std::malloc(2 * huge_page_bytes + margin));
+  if (block == nullptr)
+    return;
+  const size_t gap = margin + -(reinterpret_cast<uintptr_t>(block) + margin) % huge_page_bytes;
+  madvise(block + gap, huge_page_bytes, MADV_HUGEPAGE);
+  [[maybe_unused]] static void* volatile kept = nullptr;
+  kept = std::realloc(block, gap);
 }
 
 size_t address_space_limit() {

@@ -34,6 +34,12 @@ class LowMapping {
   size_t bytes_;
 };
 
+constexpr size_t huge_page_bytes = size_t{2} << 20;
+
+// Puts what malloc() takes next from the system on a huge page, which costs as much as some thirty
+// small ones.
+void grow_malloc_by_huge_page();
+
 // What `ulimit -v` allows; SIZE_MAX if there is no limit.
 size_t address_space_limit();
 

@@ -16,6 +16,32 @@ namespace {
 namespace json = simdjson::ondemand;
 using JsonType = json::json_type;
 
+std::string_view describe(simdjson::error_code error) {
+  switch (error) {
+    case simdjson::CAPACITY:
+      return "it is larger than 4 GiB";
+    case simdjson::EMPTY:
+      return "it is empty";
+    case simdjson::UTF8_ERROR:
+      return "it is not valid UTF-8";
+    case simdjson::UNCLOSED_STRING:
+      return "a string is not closed";
+    case simdjson::UNESCAPED_CHARS:
+      return "a string holds a control character that is not escaped";
+    case simdjson::STRING_ERROR:
+      return "a string holds a bad escape";
+    case simdjson::NUMBER_ERROR:
+      return "this is not a number";
+    case simdjson::T_ATOM_ERROR:
+    case simdjson::N_ATOM_ERROR:
+      return "this is not true, false or null";
+    case simdjson::INCOMPLETE_ARRAY_OR_OBJECT:
+      return "a list or an object is not closed";
+    default:
+      return "a comma, colon, bracket, key or value is missing or out of place";
+  }
+}
+
 class JsonReader {
  public:
   // `shown` is the text that messages quote, with the same offsets as the source's.
@@ -66,7 +92,7 @@ class JsonReader {
     if (error == simdjson::MEMALLOC)
       throw std::bad_alloc();
     if (error != simdjson::SUCCESS)
-      fail(fmt::format("malformed JSON: {}", simdjson::error_message(error)));
+      fail(fmt::format("malformed JSON: {}", describe(error)));
   }
 
   template <class T>
@@ -139,7 +165,9 @@ class JsonReader {
   Literal read_literal(json::value value) {
     switch (type_of(value)) {
       case JsonType::boolean:
-        return {Literal::Kind::boolean, get(value.get_bool()) ? 1 : 0};
+        if (token(value) != "true" && token(value) != "false")
+          check(simdjson::T_ATOM_ERROR);
+        return {Literal::Kind::boolean, token(value) == "true" ? 1 : 0};
       case JsonType::string:
         return Literal::character(get(value.get_string()));
       case JsonType::number: {

@@ -8,11 +8,10 @@
 namespace briljit::heap {
 namespace {
 
-constexpr size_t huge_page = size_t{2} << 20;
 constexpr size_t arena_bytes = size_t{32} << 20;
-// Huge pages fault in much faster, but a small program should not pay for a whole one.
-constexpr size_t sparse_pages = 16;
-constexpr size_t smallest_dense_span = size_t{256} << 10;
+// Huge pages fault in much faster, but a small program should not pay for a whole one. Small pages
+// serve until they have cost about as much.
+constexpr size_t most_sparse_bytes = size_t{128} << 10;
 // Freed large allocations stay resident up to this total, for programs that allocate in a loop.
 constexpr size_t max_cached_bytes = size_t{32} << 20;
 constexpr size_t span_prefix = 4096;
@@ -31,15 +30,18 @@ size_t Heap::peak_bytes() {
   return peak_bytes_;
 }
 
-char* Heap::reserve(size_t bytes, bool dense) {
+// `touched` is how many of the bytes will probably be used.
+char* Heap::reserve(size_t bytes, size_t touched) {
+  touched_bytes_ += touched;
+  const bool dense = touched_bytes_ > most_sparse_bytes;
   Arena own;
   Arena& arena = bytes > arena_bytes / 4 ? own : arenas_[dense ? 1 : 0];
   if (arena.left < bytes) {
-    const size_t size = &arena == &own ? round_up(bytes, huge_page) : arena_bytes;
-    char* start = mappings_.emplace_back(size + huge_page).start();
+    const size_t size = &arena == &own ? round_up(bytes, huge_page_bytes) : arena_bytes;
+    char* start = mappings_.emplace_back(size + huge_page_bytes).start();
     if (dense)
-      madvise(start, size + huge_page, MADV_HUGEPAGE);
-    arena = {std::bit_cast<char*>(round_up(std::bit_cast<size_t>(start), huge_page)), size};
+      madvise(start, size + huge_page_bytes, MADV_HUGEPAGE);
+    arena = {std::bit_cast<char*>(round_up(std::bit_cast<size_t>(start), huge_page_bytes)), size};
   }
   BRILJIT_ASSERT(std::bit_cast<size_t>(arena.next) % page_bytes == 0);
   arena.left -= bytes;
@@ -57,9 +59,12 @@ void Heap::charge(size_t bytes) {
 Page* Heap::acquire_page(uint32_t bin) {
   std::unique_lock lock(mutex_);
   charge(page_bytes);
+  // A bin that needs a second page has filled its first.
+  const bool is_first = !empty_pages_.contains(bin);
   std::vector<EmptyPage>& pool = empty_pages_[bin];
   if (pool.empty()) {
-    pages_.push_back(reinterpret_cast<Page*>(reserve(page_bytes, pages_.size() >= sparse_pages)));
+    pages_.push_back(
+        reinterpret_cast<Page*>(reserve(page_bytes, is_first ? span_prefix : 2 * page_bytes)));
     pool.push_back({pages_.back(), kinds_[bin / size_classes].first_free_generation()});
   }
   const EmptyPage empty = pool.back();
@@ -94,7 +99,7 @@ Ref Heap::allocate_large(uint32_t kind, uint64_t length, bool is_whole) {
   charge(needed);
   std::vector<Span*>& pool = free_spans_[{kind, span_bytes}];
   if (pool.empty()) {
-    char* start = reserve(span_bytes, span_bytes >= smallest_dense_span);
+    char* start = reserve(span_bytes, needed);
     // Arrays that start at the same offset in their pages would compete for the same cache sets.
     char* cells = start + 256 + spans_.size() * 5 % 59 * 64;
     const Ref ref = (kinds_[kind].first_free_generation() - generation_step) | packed(cells);

@@ -78,7 +78,7 @@ class Heap {
     uint64_t generation;
   };
 
-  char* reserve(size_t bytes, bool dense);
+  char* reserve(size_t bytes, size_t touched);
   void charge(size_t bytes);
   void decommit(Span& span);
   Span* span_containing(const char* address);
@@ -90,8 +90,9 @@ class Heap {
   std::mutex mutex_;  // Protects everything below.
   size_t used_bytes_ = 0;
   size_t peak_bytes_ = 0;
-  size_t cached_bytes_ = 0;  // Resident in free spans.
-  Arena arenas_[2];
+  size_t cached_bytes_ = 0;   // Resident in free spans.
+  size_t touched_bytes_ = 0;  // An estimate, for choosing between the arenas.
+  Arena arenas_[2];           // On small and on huge pages.
   std::vector<LowMapping> mappings_;
   std::vector<Page*> pages_;
   std::unordered_map<uint32_t, std::vector<EmptyPage>> empty_pages_;

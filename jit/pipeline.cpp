@@ -114,6 +114,7 @@ constexpr Pass late_passes[] = {
     PASS(need::loops | need::memory,  vectorize_loops, unit.environment),
     PASS(need::loops | need::memory,  reduce_strength),
     PASS(need::loops,                 unroll_loops),
+    PASS(need::recursion,             push_into_arms),
 };
 // clang-format on
 

@@ -104,9 +104,9 @@ int main(int argc, char** argv) {
   // their memory to the system every time, and take a fault for each page again.
   mallopt(M_MMAP_THRESHOLD, 32 << 20);
   mallopt(M_TRIM_THRESHOLD, 256 << 20);
-  // The C library reserves 64 MiB for each thread's arena if it can, and the program then cannot.
-  if (briljit::address_space_limit() != SIZE_MAX)
-    mallopt(M_ARENA_MAX, 1);
+  // Workers seldom call malloc(). An arena for each would start cold, and take 64 MiB of what
+  // `ulimit -v` allows.
+  mallopt(M_ARENA_MAX, 1);
   // A failed write is reported where it happens.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);

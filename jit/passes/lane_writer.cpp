@@ -141,6 +141,15 @@ Value LaneWriter::compare(Cond cond, Value left, Value right) {
   return compare(Cond::gt, shifted, make(Op::bit_xor, right, sign));
 }
 
+bool LaneWriter::has_term(Value sum, Value term) const {
+  const Inst& inst = function_[sum];
+  return sum == term || (inst.op == Op::add && (inst.args[0] == term || inst.args[1] == term));
+}
+
+Value LaneWriter::other_term(Value sum, Value term) {
+  return sum == term ? splat(0) : function_[sum].args[function_[sum].args[0] == term ? 1 : 0];
+}
+
 Value LaneWriter::blend(Value mask, Value if_set, Value otherwise) {
   if (!mask.valid() || if_set == otherwise)
     return if_set;
@@ -149,6 +158,17 @@ Value LaneWriter::blend(Value mask, Value if_set, Value otherwise) {
     return blend(test.args[0], otherwise, if_set);
   if (otherwise == splat(0))
     return make(Op::bit_and, mask, if_set);
+  // A conditional sum then waits for one addition in each iteration, and not for a blend too.
+  for (const Value sum : {if_set, otherwise}) {
+    if (function_[sum].op != Op::add)
+      continue;
+    for (const Value base : Arguments(function_[sum].args)) {
+      if (function_[base].op != Op::phi || !has_term(if_set, base) || !has_term(otherwise, base))
+        continue;
+      const Value added = other_term(if_set, base);
+      return make(Op::add, base, blend(mask, added, other_term(otherwise, base)));
+    }
+  }
   const bool is_extreme = test.op == Op::compare &&
                           (test.cond == Cond::gt || test.cond == Cond::flt) &&
                           std::minmax(test.args[0], test.args[1]) == std::minmax(if_set, otherwise);

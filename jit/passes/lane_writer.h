@@ -38,6 +38,8 @@ class LaneWriter {
   // The access of an instruction's cells for all lanes, lowest address first.
   Inst widened(const Inst& access, Op op);
   Value in_lane_order(const Inst& access, Value lanes);
+  bool has_term(Value sum, Value term) const;
+  Value other_term(Value sum, Value term);
   Value blend(Value mask, Value if_set, Value otherwise);
   Value choose(const Inst& select);
   Value multiply(const Inst& inst);

@@ -58,6 +58,7 @@ bool derive_sums(Function& function);
 bool vectorize_loops(Function& function, const Environment& environment);
 bool reduce_strength(Function& function);
 bool unroll_loops(Function& function);
+bool push_into_arms(Function& function);
 
 // The last simplify(), which also expands divisions by constants.
 void lower_divisions(Function& function);
