@@ -1,12 +1,14 @@
 #include "tests/support/process.h"
 
 #include <poll.h>
+#include <spawn.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <array>
 #include <chrono>
 #include <csignal>
 #include <iterator>
@@ -27,7 +29,7 @@ class MemoryFile {
   MemoryFile& operator=(const MemoryFile&) = delete;
   ~MemoryFile() { close(descriptor_); }
 
-  void become(int standard) const { dup2(descriptor_, standard); }
+  int descriptor() const { return descriptor_; }
   std::string content() const {
     std::string text(lseek(descriptor_, 0, SEEK_END), '\0');
     text.resize(pread(descriptor_, text.data(), text.size(), 0));
@@ -37,6 +39,32 @@ class MemoryFile {
  private:
   int descriptor_;
 };
+
+// posix_spawn() is much quicker than fork(), but can run nothing in the child.
+pid_t launch(const Command& command, char* const* argv, std::array<int, 3> standard) {
+  pid_t child = 0;
+  if (!command.in_child) {
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    for (int i = 0; i < 3; ++i)
+      posix_spawn_file_actions_adddup2(&actions, standard[i], i);
+    const int error = posix_spawnp(&child, argv[0], &actions, nullptr, argv, environ);
+    posix_spawn_file_actions_destroy(&actions);
+    if (error == 0)
+      return child;
+  }
+  child = fork();
+  if (child < 0)
+    throw std::runtime_error("cannot fork");
+  if (child != 0)
+    return child;
+  for (int i = 0; i < 3; ++i)
+    dup2(standard[i], i);
+  if (command.in_child)
+    command.in_child();
+  execvp(argv[0], argv);
+  _exit(127);
+}
 
 double seconds(const timeval& time) {
   return static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_usec) / 1e6;
@@ -79,18 +107,8 @@ Outcome run(const Command& command) {
     argv.push_back(word.c_str());
   argv.push_back(nullptr);
   const auto start = std::chrono::steady_clock::now();
-  const pid_t child = fork();
-  if (child < 0)
-    throw std::runtime_error("cannot fork");
-  if (child == 0) {
-    in.become(STDIN_FILENO);
-    out.become(STDOUT_FILENO);
-    err.become(STDERR_FILENO);
-    if (command.in_child)
-      command.in_child();
-    execvp(argv[0], const_cast<char* const*>(argv.data()));
-    _exit(127);
-  }
+  const pid_t child = launch(command, const_cast<char* const*>(argv.data()),
+                             {in.descriptor(), out.descriptor(), err.descriptor()});
   if (command.meanwhile)
     command.meanwhile(child);
   pollfd exit{static_cast<int>(syscall(SYS_pidfd_open, child, 0)), POLLIN, 0};
