@@ -70,6 +70,7 @@ void RegisterAllocator::assign_slots() {
 }
 
 // A frame, once built, stays until the return, and is built only in a block with one predecessor.
+// Building it may call a helper, so that block must not begin while the code holds its worker.
 void RegisterAllocator::find_framed_blocks() {
   const auto in_slot = [&](const Location& location) {
     return !location.reg.valid() && !function_.is_constant(location.value) &&
@@ -107,7 +108,7 @@ void RegisterAllocator::find_framed_blocks() {
       if (succ != assignment_.inner_start)
         mark(succ);
     for (const BlockId pred : block.preds)
-      if (block.preds.size() > 1)
+      if (block.preds.size() > 1 || function_[block.insts[0]].holds_worker)
         mark(pred);
   }
 }

@@ -74,10 +74,13 @@ MachineCode Emitter::run() {
 
   for (size_t i = 0; i < layout.size(); ++i) {
     const Block& block = function_[layout[i]];
+    const size_t unaligned = as_.offset();
     if (layout[i] == assignment_.inner_start)
       as_.align(asmjit::AlignMode::kCode, 32);
     else if (repeats[layout[i]] >= std::max(aligned_frequency, 0.6 * block.frequency))
       as_.align(asmjit::AlignMode::kCode, repeats[layout[i]] > 10 * aligned_frequency ? 32 : 16);
+    if (function_[block.insts[0]].holds_worker)
+      mark_unsafe_from(unaligned);
     next_block_ = i + 1 < layout.size() ? layout[i + 1] : BlockId();
     emit_block(layout[i]);
   }
@@ -135,8 +138,10 @@ void Emitter::emit_block(BlockId block) {
   as_.bind(labels_[block]);
   if (block == assignment_.inner_start)
     code_.inner_offset = as_.offset();
-  if (assignment_.builds_frame(function_, block))
+  if (assignment_.builds_frame(function_, block)) {
+    BRILJIT_ASSERT(!function_[function_[block].insts[0]].holds_worker);
     emit_prologue();
+  }
   size_t last_end = as_.offset();
   for (const Action& action : assignment_.blocks[block]) {
     if (action.type == Action::Type::spill) {

@@ -56,7 +56,7 @@ std::string compare_tiers(uint64_t seed) {
             : seed % 11 < 4 ? " --isa=avx2"
                             : "",
             seed % 7 == 0 ? " --pad-jumps=on" : "", seed % 3 == 0 ? "" : " -w1",
-            seed % 5 == 0 ? " --verify-ir" : "", n);
+            seed % 13 < 6 ? " --timeslice=0.02" : "", seed % 5 == 0 ? " --verify-ir" : "", n);
     const Outcome outcome = run_text(program, options);
     if (outcome.status != expected.status || outcome.out != expected.out ||
         outcome.err != (counts || expected.status != 0 ? expected.err : ""))
