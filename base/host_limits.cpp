@@ -133,13 +133,17 @@ HostLimits read_control_groups(const std::string& root) {
   return limits;
 }
 
-HostLimits host_limits() {
-  const HostLimits groups = read_control_groups();
+uint64_t allowed_cores() {
   cpu_set_t affinity;
   const long cores = sched_getaffinity(0, sizeof affinity, &affinity) == 0
                          ? CPU_COUNT(&affinity)
                          : sysconf(_SC_NPROCESSORS_ONLN);
-  return {std::min<uint64_t>(groups.cores, std::max(cores, 1L)),
+  return std::max(cores, 1L);
+}
+
+HostLimits host_limits() {
+  const HostLimits groups = read_control_groups();
+  return {std::min(groups.cores, allowed_cores()),
           std::min<uint64_t>(groups.memory, sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE))};
 }
 

@@ -17,5 +17,7 @@ struct HostLimits {
 HostLimits read_control_groups(const std::string& root = "");
 // The same, within the process's affinity and the machine's memory.
 HostLimits host_limits();
+// How many the process may run on, whatever its quota.
+uint64_t allowed_cores();
 
 }  // namespace briljit

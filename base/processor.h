@@ -37,6 +37,11 @@ inline void relax() {
   __builtin_ia32_pause();
 }
 
+// The address need not be valid.
+inline void prefetch_to_write(const void* address) {
+  asm("prefetchw (%0)" : : "r"(address));
+}
+
 // Where an interrupted worker continues when its signal handler returns.
 inline greg_t& program_counter(void* signal_context) {
   return static_cast<ucontext_t*>(signal_context)->uc_mcontext.gregs[REG_RIP];

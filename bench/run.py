@@ -15,7 +15,7 @@ from pathlib import Path
 from harness import charts, results
 from harness.contenders import PEERS, Field
 from harness.machine import describe_machine
-from harness.measure import Result, best_compilers, measure
+from harness.measure import Result, best_compilers, best_limits, measure
 from harness.programs import BENCH, GROUPS, BenchError, select
 
 BUILD = BENCH.parent / "build"
@@ -71,11 +71,11 @@ def show(measured: list[Result]) -> None:
 def summarise(measured: list[Result]) -> None:
     best = {(result.program, result.label): result for result in measured if result.seconds}
     ratios: dict[tuple[str, str], list[float]] = {}
-    compiled = best_compilers(measured)
+    fastest = {"the best compiler": best_compilers(measured), "the limit": best_limits(measured)}
     for (program, label), result in best.items():
-        if label == "briljit" and program in compiled:
-            ratio = result.best / compiled[program]
-            ratios.setdefault((result.group, "the best compiler"), []).append(ratio)
+        for name, times in fastest.items():
+            if label == "briljit" and program in times:
+                ratios.setdefault((result.group, name), []).append(result.best / times[program])
         if result.contender != "briljit" and (program, "briljit") in best:
             ratio = best[program, "briljit"].best / result.best
             ratios.setdefault((result.group, label), []).append(ratio)

@@ -103,42 +103,44 @@ constexpr bool is_branch(Op op) {
 
 // X(name, effects). Services are the operations that the VM performs in C++ for both tiers. A
 // `value` below is three words: first, second and tag.
-#define BYTECODE_SERVICES(X)                                                             \
-  X(print, acts)                      /* (count, then first and tag of each) */          \
-  X(print_int, acts)                  /* (int) */                                        \
-  X(check_kind, acts)                 /* (tag, TypeKind, complaint) */                   \
-  X(check_element, acts)              /* (container's tag, value's tag, complaint) */    \
-  X(check_speculation, acts)          /* (whether it is required, complaint) */          \
-  X(stash, acts)                      /* (value) */                                      \
-  X(unstash, acts)                    /* () -> value */                                  \
-  X(drop_stash, acts)                 /* (count) */                                      \
-  X(load_any, reads)                  /* (pointer) -> value */                           \
-  X(store_any, writes | reads | acts) /* (pointer, value, complaint) */                  \
-  X(free_any, frees | acts)           /* (value, complaint) */                           \
-  X(check_int_cells, reads)           /* (pointer, complaint) */                         \
-  X(create, acts)                     /* (function, arguments...) -> thread */           \
-  X(join, all)                        /* (thread) -> value */                            \
-  X(wait, all)                        /* (thread) */                                     \
-  X(finished, all)                    /* (thread) -> bool */                             \
-  X(result, all)                      /* (thread) -> value */                            \
-  X(detach, acts)                     /* (thread) */                                     \
-  X(self, acts)                       /* () -> thread */                                 \
-  X(yield, all)                       /* () */                                           \
-  X(yield_to, all)                    /* (thread) */                                     \
-  X(suspend, all)                     /* (thread); of oneself, at the next checkpoint */ \
-  X(checkpoint, all)                  /* () */                                           \
-  X(resume, all)                      /* (thread) */                                     \
-  X(terminate, all)                   /* (thread, value) */                              \
-  X(kill, all)                        /* (thread) */                                     \
-  X(enter_atomic, all)                /* () */                                           \
-  X(leave_atomic, all)                /* () */                                           \
-  X(preempt, all)                     /* (bool) */                                       \
-  X(preemptible, all)                 /* () -> bool */                                   \
-  X(new_mvar, acts)                   /* (index into Module::cell_types) -> mvar */      \
-  X(take, all)                        /* (mvar) -> value */                              \
-  X(put, all)                         /* (mvar, value) */                                \
-  X(bind, acts)                       /* (cont's first word, its tag, value) -> cont */  \
-  X(unbind, acts)                     /* (cont, its tag) -> value */                     \
+#define BYTECODE_SERVICES(X)                                                               \
+  X(print, acts)                      /* (count, then first and tag of each) */            \
+  X(print_int, acts)                  /* (int) */                                          \
+  X(check_kind, acts)                 /* (tag, TypeKind, complaint) */                     \
+  X(check_element, acts)              /* (container's tag, value's tag, complaint) */      \
+  X(check_speculation, acts)          /* (whether it is required, complaint) */            \
+  X(stash, acts)                      /* (value) */                                        \
+  X(unstash, acts)                    /* () -> value */                                    \
+  X(drop_stash, acts)                 /* (count) */                                        \
+  X(load_any, reads)                  /* (pointer) -> value */                             \
+  X(store_any, writes | reads | acts) /* (pointer, value, complaint) */                    \
+  X(free_any, frees | acts)           /* (value, complaint) */                             \
+  X(check_int_cells, reads)           /* (pointer, complaint) */                           \
+  X(create, acts)                     /* (function, arguments...) -> thread */             \
+  X(join, all)                        /* (thread) -> value */                              \
+  X(wait, all)                        /* (thread) */                                       \
+  X(end_call, all)                    /* (thread, value, whether it is a join) -> value */ \
+  X(await_call, all)                  /* (thread, return address) */                       \
+  X(finished, all)                    /* (thread) -> bool */                               \
+  X(result, all)                      /* (thread) -> value */                              \
+  X(detach, acts)                     /* (thread) */                                       \
+  X(self, acts)                       /* () -> thread */                                   \
+  X(yield, all)                       /* () */                                             \
+  X(yield_to, all)                    /* (thread) */                                       \
+  X(suspend, all)                     /* (thread); of oneself, at the next checkpoint */   \
+  X(checkpoint, all)                  /* () */                                             \
+  X(resume, all)                      /* (thread) */                                       \
+  X(terminate, all)                   /* (thread, value) */                                \
+  X(kill, all)                        /* (thread) */                                       \
+  X(enter_atomic, all)                /* () */                                             \
+  X(leave_atomic, all)                /* () */                                             \
+  X(preempt, all)                     /* (bool) */                                         \
+  X(preemptible, all)                 /* () -> bool */                                     \
+  X(new_mvar, acts)                   /* (index into Module::cell_types) -> mvar */        \
+  X(take, all)                        /* (mvar) -> value */                                \
+  X(put, all)                         /* (mvar, value) */                                  \
+  X(bind, acts)                       /* (cont's first word, its tag, value) -> cont */    \
+  X(unbind, acts)                     /* (cont, its tag) -> value */                       \
   X(throw_to, all)                    /* (cont's first word, value) */
 
 enum class Service : uint8_t {
@@ -179,6 +181,8 @@ struct Function {
   uint32_t loop_count = 0;
   // What a caller can notice, so not what it does to allocations that it has made itself.
   uint16_t effects = effect::none;
+  // Whether it, or anything that it calls, must know which thread it runs on.
+  bool asks_identity = false;
   std::vector<bool> real_slots;  // For each slot, whether it holds a float.
   std::vector<Instruction> code;
   std::vector<uint32_t> origins;  // For each instruction, the index of the Bril instruction.

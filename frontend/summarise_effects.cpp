@@ -54,6 +54,13 @@ uint16_t own_effects(const Function& function) {
   return effects;
 }
 
+// A thread must tell its own continuations from those of a joiner.
+bool asks_identity(const Instruction& at) {
+  const auto service = static_cast<Service>(at.a);
+  return at.op == Op::service &&
+         (service == Service::self || service == Service::throw_to || service == Service::bind);
+}
+
 }  // namespace
 
 void summarise_effects(Module& module) {
@@ -62,19 +69,23 @@ void summarise_effects(Module& module) {
   for (uint32_t id = 0; id < module.functions.size(); ++id) {
     work.push_back(id);
     module.functions[id].effects = own_effects(module.functions[id]);
-    for (const Instruction& at : module.functions[id].code)
-      if (at.op == Op::call)
+    for (const Instruction& at : module.functions[id].code) {
+      if (at.op == Op::call || at.op == Op::call_cont)
         calls.emplace_back(at.a, id);
+      module.functions[id].asks_identity |= asks_identity(at);
+    }
   }
   const Groups callers(module.functions.size(), calls);
   while (!work.empty()) {
     const uint32_t callee = work.back();
     work.pop_back();
     for (const uint32_t caller : callers[callee]) {
-      uint16_t& effects = module.functions[caller].effects;
-      if ((module.functions[callee].effects & ~effects) != 0)
+      const Function& from = module.functions[callee];
+      Function& to = module.functions[caller];
+      if ((from.effects & ~to.effects) != 0 || (from.asks_identity && !to.asks_identity))
         work.push_back(caller);
-      effects |= module.functions[callee].effects;
+      to.effects |= from.effects;
+      to.asks_identity |= from.asks_identity;
     }
   }
 }

@@ -50,7 +50,7 @@ __attribute__((no_sanitize("thread"))) uint64_t first_uninitialized(const char* 
 
 }  // namespace
 
-BRILJIT_VECTOR_CLONES void fill_uninitialized(char* cells, size_t bytes) {
+BRILJIT_VECTOR_CLONES void fill_with_pattern(char* cells, size_t bytes) {
   const Words pattern = Words{} + uninitialized;
   const size_t end = (bytes + 7) / 8 * 8;
   if (end < sizeof pattern) {
@@ -65,6 +65,10 @@ BRILJIT_VECTOR_CLONES void fill_uninitialized(char* cells, size_t bytes) {
        at += sizeof pattern)
     std::memcpy(cells + at, &pattern, sizeof pattern);
   std::memcpy(cells + end - sizeof pattern, &pattern, sizeof pattern);
+}
+
+void fill_uninitialized(char* cells, size_t bytes) {
+  fill_with_pattern(cells, bytes);
   // The store orders nothing; the allocation is not yet shared.
   if (bytes > largest_linear)
     mark_of(cells).store(0, std::memory_order_relaxed);

@@ -14,6 +14,7 @@ constexpr size_t arena_bytes = size_t{32} << 20;
 constexpr size_t most_sparse_bytes = size_t{128} << 10;
 // Freed large allocations stay resident up to this total, for programs that allocate in a loop.
 constexpr size_t max_cached_bytes = size_t{32} << 20;
+constexpr size_t least_shared_bytes = 2 * huge_page_bytes;
 constexpr size_t span_prefix = 4096;
 
 size_t round_up(size_t bytes, size_t unit) {
@@ -28,6 +29,11 @@ Heap::Heap(std::vector<CellKind> kinds, size_t max_bytes)
 size_t Heap::peak_bytes() {
   const std::lock_guard lock(mutex_);
   return peak_bytes_;
+}
+
+uint64_t Heap::times_locked() {
+  const std::lock_guard lock(mutex_);
+  return times_locked_;
 }
 
 // `touched` is how many of the bytes will probably be used.
@@ -58,6 +64,7 @@ void Heap::charge(size_t bytes) {
 
 Page* Heap::acquire_page(uint32_t bin) {
   std::unique_lock lock(mutex_);
+  ++times_locked_;
   charge(page_bytes);
   // A bin that needs a second page has filled its first.
   const bool is_first = !empty_pages_.contains(bin);
@@ -84,18 +91,24 @@ void Heap::release_page(Page* page) {
   const bool worn_out = page->retired != 0;
   madvise(page, page_bytes, MADV_DONTNEED);
   const std::lock_guard lock(mutex_);
+  ++times_locked_;
   used_bytes_ -= page_bytes;
   if (!worn_out)
     empty_pages_[bin].push_back({page, generation});
 }
 
-Ref Heap::allocate_large(uint32_t kind, uint64_t length, bool is_whole) {
-  if (length > max_bytes_ / kinds_[kind].bytes)
-    throw OverLimit();
-  const size_t bytes = length * kinds_[kind].bytes;
-  const size_t needed = bytes + span_prefix + 16;
-  const size_t span_bytes = round_up(needed, std::max(page_bytes, std::bit_floor(needed) / 4));
-  std::unique_lock lock(mutex_);
+size_t Span::needed_for(size_t cell_bytes) {
+  return cell_bytes + span_prefix + 16;
+}
+
+size_t Span::size_for(size_t needed) {
+  return round_up(needed, std::max(page_bytes, std::bit_floor(needed) / 4));
+}
+
+Span& Heap::acquire_span(uint32_t kind, size_t needed) {
+  const size_t span_bytes = Span::size_for(needed);
+  const std::lock_guard lock(mutex_);
+  ++times_locked_;
   charge(needed);
   std::vector<Span*>& pool = free_spans_[{kind, span_bytes}];
   if (pool.empty()) {
@@ -107,17 +120,35 @@ Ref Heap::allocate_large(uint32_t kind, uint64_t length, bool is_whole) {
   }
   Span& span = *pool.back();
   pool.pop_back();
-  BRILJIT_ASSERT(span.length == 0 && span.bytes >= needed && !is_free(span.ref));
   cached_bytes_ -= span.resident;
-  span.resident = std::max(span.resident, needed);
+  span.charged = needed;
+  return span;
+}
+
+Ref Heap::allocate_in(Span& span, uint64_t length, bool is_whole) const {
+  const size_t bytes = length * kinds_[span.kind].bytes;
+  BRILJIT_ASSERT(span.length == 0 && span.charged >= Span::needed_for(bytes) && !is_free(span.ref));
+  const bool is_resident = std::exchange(span.resident, std::max(span.resident, span.charged)) != 0;
   span.length = length;
-  const Ref ref = span.ref;
-  lock.unlock();
-  (new (page_of(cells_of(ref))) Page{})->tag = kinds_[kind].tag;
-  if (!is_whole)
-    fill_uninitialized(cells_of(ref), bytes);
-  set_header(cells_of(ref), first_header(ref, length, is_whole));
-  return ref;
+  char* cells = cells_of(span.ref);
+  Page* page = new (page_of(cells)) Page{};
+  page->tag = kinds_[span.kind].tag;
+  page->span = &span;
+  if (sharer_ && bytes >= least_shared_bytes && !(is_whole && is_resident)) {
+    // Each part is one huge page, so that one worker takes its fault.
+    const size_t skew = std::bit_cast<size_t>(cells) % huge_page_bytes;
+    sharer_((skew + bytes - 1) / huge_page_bytes + 1, [&](size_t part) {
+      const size_t start = std::max(part * huge_page_bytes, skew) - skew;
+      const size_t end = std::min((part + 1) * huge_page_bytes - skew, bytes);
+      fill_with_pattern(cells + start, is_whole ? 1 : end - start);
+    });
+    // The store orders nothing; the allocation is not yet shared.
+    mark_of(cells).store(0, std::memory_order_relaxed);
+  } else if (!is_whole) {
+    fill_uninitialized(cells, bytes);
+  }
+  set_header(cells, first_header(span.ref, length, is_whole));
+  return span.ref;
 }
 
 void Heap::decommit(Span& span) {
@@ -125,25 +156,20 @@ void Heap::decommit(Span& span) {
   span.resident = 0;
 }
 
-void Heap::free_large(Ref ref) {
+// A span whose generations have run out has a null reference.
+void Heap::release_span(Span& span) {
   const std::lock_guard lock(mutex_);
-  Span* span = span_containing(cells_of(ref));
-  if (span == nullptr || span->length == 0)
-    return;  // Two threads raced to free it.
-  set_header(cells_of(ref), 0);
-  used_bytes_ -= span->length * kinds_[span->kind].bytes + span_prefix + 16;
-  span->length = 0;
-  const bool worn_out = is_last_generation(ref);
-  if (worn_out || cached_bytes_ + span->resident > max_cached_bytes)
-    decommit(*span);
-  if (worn_out)
+  ++times_locked_;
+  used_bytes_ -= span.charged;
+  if (span.ref == 0 || cached_bytes_ + span.resident > max_cached_bytes)
+    decommit(span);
+  if (span.ref == 0)
     return;
-  cached_bytes_ += span->resident;
-  span->ref -= 2 * generation_step;
-  free_spans_[{span->kind, span->bytes}].push_back(span);
+  cached_bytes_ += span.resident;
+  free_spans_[{span.kind, span.bytes}].push_back(&span);
 }
 
-Heap::Span* Heap::span_containing(const char* address) {
+Span* Heap::span_containing(const char* address) {
   const auto after = spans_.upper_bound(address);
   if (after == spans_.begin())
     return nullptr;

@@ -30,6 +30,22 @@ struct Allocation {
   CellKind kind;
 };
 
+// The address range of one large allocation, kept for its successors of the same size and kind.
+// Whoever has acquired it writes the last four fields.
+struct Span {
+  char* start;
+  size_t bytes;
+  uint32_t kind;
+  Ref ref;  // Of the current allocation, or of the next one.
+  uint64_t length = 0;
+  size_t charged = 0;  // Against the heap's limit.
+  size_t resident = 0;
+
+  // What an allocation of so many bytes needs, and the size of the span that it gets.
+  static size_t needed_for(size_t cell_bytes);
+  static size_t size_for(size_t needed);
+};
+
 // The heap's own limit stands in the way. When the system refuses, that is another std::bad_alloc.
 struct OverLimit : std::bad_alloc {};
 
@@ -42,11 +58,20 @@ class Heap {
   const std::vector<CellKind>& kinds() const { return kinds_; }
   size_t peak_bytes();
 
+  size_t max_bytes() const { return max_bytes_; }
+  uint64_t times_locked();
+
   // Both throw std::bad_alloc.
   Page* acquire_page(uint32_t bin);
-  Ref allocate_large(uint32_t kind, uint64_t length, bool is_whole);
+  Span& acquire_span(uint32_t kind, size_t needed);
   void release_page(Page* page);
-  void free_large(Ref ref);
+  void release_span(Span& span);
+  // Makes a new allocation in a span, and takes no lock.
+  Ref allocate_in(Span& span, uint64_t length, bool is_whole) const;
+
+  // Gives the heap a way to have other workers fill the parts of a very large allocation.
+  using Sharer = std::function<void(size_t parts, const std::function<void(size_t)>& fill)>;
+  void share_work(Sharer sharer) { sharer_ = std::move(sharer); }
 
   // A program may really store the `uninitialized` pattern. It notes the cell first, and a load
   // that finds the pattern asks. Cells never become uninitialized again, so notes need no removal,
@@ -60,15 +85,6 @@ class Heap {
   void for_each_allocation(const std::function<void(const Allocation&)>& visit);
 
  private:
-  // The address range of one large allocation, kept for its successors of the same size and kind.
-  struct Span {
-    char* start;
-    size_t bytes;
-    uint32_t kind;
-    Ref ref;  // Of the current allocation, or of the next one.
-    uint64_t length = 0;
-    size_t resident = 0;
-  };
   struct Arena {
     char* next = nullptr;
     size_t left = 0;
@@ -86,8 +102,10 @@ class Heap {
 
   const std::vector<CellKind> kinds_;
   const size_t max_bytes_;
+  Sharer sharer_;
 
-  std::mutex mutex_;  // Protects everything below.
+  std::mutex mutex_;           // Protects everything below.
+  uint64_t times_locked_ = 0;  // For pages and spans.
   size_t used_bytes_ = 0;
   size_t peak_bytes_ = 0;
   size_t cached_bytes_ = 0;   // Resident in free spans.

@@ -114,6 +114,7 @@ constexpr size_t slot_bytes(uint32_t size_class) {
 }
 
 class LocalHeap;
+struct Span;
 
 // One worker's free slots of one bin.
 //
@@ -134,6 +135,7 @@ struct Page {
   // The rest of this line belongs to the owner.
   uint32_t carved;      // Slots that have been given a header.
   uint32_t free_count;  // Scratch for a sweep.
+  Span* span;           // Only for a large allocation.
   uint64_t generation;  // For slots not yet carved; after a sweep, the lowest in the page.
 
   // Slots that other workers have freed. Whoever makes this list non-empty also pushes the page on

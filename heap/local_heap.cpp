@@ -9,6 +9,9 @@ namespace {
 constexpr size_t pages_before_first_sweep = 64;
 constexpr uint32_t sent_home_in_turn = 8;
 constexpr size_t adopted_bytes = size_t{256} << 10;
+// The spans that workers keep count against the heap's limit, so each may have only a part of it.
+constexpr size_t max_kept_span_bytes = size_t{4} << 20;
+constexpr size_t kept_spans_divisor = 1024;
 constexpr size_t carve_bytes = 4096;
 // Keeps the lists off cache lines that other workers' data may share.
 constexpr size_t padding_lists = 4;
@@ -30,6 +33,52 @@ LocalHeap::LocalHeap(Heap& heap)
       bins_(heap.kinds().size() * size_classes),
       next_sweep_(pages_before_first_sweep) {
   free_lists = list_storage_.data() + padding_lists;
+}
+
+Ref LocalHeap::allocate_large(uint32_t kind, uint64_t length, bool is_whole) {
+  if (length > heap_.max_bytes() / heap_.kinds()[kind].bytes)
+    throw OverLimit();
+  const size_t needed = Span::needed_for(length * heap_.kinds()[kind].bytes);
+  const size_t size = Span::size_for(needed);
+  const auto kept = std::find_if(spans_.rbegin(), spans_.rend(), [&](const Span* span) {
+    return span->kind == kind && span->bytes == size && span->charged >= needed;
+  });
+  Span* span = nullptr;
+  if (kept != spans_.rend()) {
+    span = *kept;
+    spans_.erase(std::prev(kept.base()));
+    span_bytes_ -= span->charged;
+  } else {
+    try {
+      span = &heap_.acquire_span(kind, needed);
+    } catch (const std::bad_alloc&) {
+      release_spans(0);
+      span = &heap_.acquire_span(kind, needed);
+    }
+  }
+  return heap_.allocate_in(*span, length, is_whole);
+}
+
+void LocalHeap::free_large(Ref ref) {
+  Span& span = *page_of(cells_of(ref))->span;
+  set_header(cells_of(ref), 0);
+  span.length = 0;
+  span.ref = is_last_generation(ref) ? 0 : ref - 2 * generation_step;
+  const size_t most = std::min(max_kept_span_bytes, heap_.max_bytes() / kept_spans_divisor);
+  if (span.ref == 0 || span.charged > most)
+    return heap_.release_span(span);
+  release_spans(most - span.charged);
+  spans_.push_back(&span);
+  span_bytes_ += span.charged;
+}
+
+void LocalHeap::release_spans(size_t bytes) {
+  auto kept = spans_.begin();
+  for (; span_bytes_ > bytes; ++kept) {
+    span_bytes_ -= (*kept)->charged;
+    heap_.release_span(**kept);
+  }
+  spans_.erase(spans_.begin(), kept);
 }
 
 void LocalHeap::refill(uint32_t bin) {
@@ -87,7 +136,7 @@ void LocalHeap::free_elsewhere(Ref ref) {
   char* cells = cells_of(ref);
   Page* page = page_of(cells);
   if (page->owner == nullptr)
-    return heap_.free_large(ref);
+    return free_large(ref);
   if (is_last_generation(ref)) {
     set_header(cells, 0);
     ++page->retired;
@@ -140,6 +189,7 @@ void LocalHeap::send_home(uint64_t slot) {
 }
 
 void LocalHeap::sweep() {
+  release_spans(0);
   for (Page* page : pages_)
     page->free_count = page->retired;
   for (uint32_t bin = 0; bin < bins_.size(); ++bin)

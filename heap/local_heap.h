@@ -15,7 +15,7 @@ class LocalHeap {
     BRILJIT_ASSERT(length != 0 && kind < heap_.kinds().size());
     const size_t bytes = length * heap_.kinds()[kind].bytes;
     if (length > largest_small || bytes > largest_small)
-      return heap_.allocate_large(kind, length, is_whole);
+      return allocate_large(kind, length, is_whole);
     const uint32_t bin = kind * size_classes + size_class(bytes);
     if (free_lists[bin].first == 0)
       refill(bin);
@@ -42,7 +42,7 @@ class LocalHeap {
     page->free_list->first = ref & address_mask;
   }
 
-  // Returns the pages with no live allocation to the shared heap.
+  // Returns the pages with no live allocation, and the spans, to the shared heap.
   void sweep();
 
   // Other threads may read it; it orders nothing.
@@ -59,6 +59,10 @@ class LocalHeap {
     std::atomic<Page*> pending = nullptr;  // Pages with remote frees; any worker pushes.
   };
 
+  Ref allocate_large(uint32_t kind, uint64_t length, bool is_whole);
+  void free_large(Ref ref);
+  // Returns the oldest spans to the shared heap, until the rest are charged no more than `bytes`.
+  void release_spans(size_t bytes);
   void refill(uint32_t bin);
   uint64_t take_remote_frees(Bin& bin);
   void carve(Page& page);
@@ -71,6 +75,9 @@ class LocalHeap {
   std::vector<FreeList> list_storage_;
   std::vector<Bin> bins_;
   std::vector<Page*> pages_;
+  // Freed large allocations, oldest first, so that a loop which makes them takes no lock.
+  std::vector<Span*> spans_;
+  size_t span_bytes_ = 0;
   std::atomic<size_t> page_count_ = 0;
   size_t next_sweep_;
 };

@@ -17,6 +17,7 @@ namespace briljit::jit {
 // Why compiled code gave control back to enter().
 enum class Exit : uint32_t {
   none,
+  switched,      // A service has gone on to another fiber, or to none, which must be loaded.
   returned,      // To an interpreted frame, or out of the thread's function.
   called,        // A function that has no code: Context::callee.
   stopped,       // A service could not simply return.
@@ -39,6 +40,8 @@ enum class Helper : uint8_t {
   shortest_row,
   refill_threads,
   spawned,
+  publish,
+  claim,       // (handle, whether it keeps its record) -> sched::claim()
   grow_stack,  // (frame bytes) -> the frame pointer to go on with
   shrink_stack,
 };
@@ -63,6 +66,7 @@ struct Continuation {
   char* frame;
   char* stack_limit;  // Tells whether a throw stays within one stack segment.
   uint64_t atomic_depth;
+  sched::Call* thread;  // Worker::calls, which tells the threads on one fiber apart.
 };
 
 struct Context {

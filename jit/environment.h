@@ -16,6 +16,8 @@ struct Options {
   bool verifies = false;
   bool fails_guards = false;  // At random, for testing.
   bool pads_jumps = false;
+  bool defers_spawns = true;   // Off under the schedulers that take every spawn at once.
+  bool counts_spawns = false;  // Even those that stay latent.
   bool dumps_ir = false;
   bool dumps_passes = false;
   bool dumps_asm = false;
@@ -29,7 +31,8 @@ struct Profile {
   //  - A load or a store: whether it has met a whole allocation, and whether another.
   //  - A load of a tagged cell: the first tag that it gave, and whether there was another.
   //  - A division: whether it has had no negative operand, and whether it has had one.
-  //  - `enter`: whether it has run.
+  //  - A join or a wait: one more than the first function that it met, and than another.
+  //  - `enter`: whether it has run, and whether it has been asked for its handle as a thread.
   std::atomic<uint32_t>* counts = nullptr;
   // For each Bril instruction.
   std::atomic<uint8_t>* doubts = nullptr;
@@ -51,6 +54,15 @@ struct Environment {
   bool speculates = true;
   // Told of each pass that has changed the function being compiled.
   std::function<void(std::string_view pass, const Function&)> observe{};
+
+  bool has_trait(uint8_t trait) const { return (module.traits & trait) != 0; }
+  // What a thread of this function needs when it runs as a call: a sched::Call, and its record.
+  bool marks_call(FunctionId thread) const {
+    return has_trait(trait::stops) || module.functions[thread].asks_identity;
+  }
+  bool keeps_record(FunctionId thread) const {
+    return marks_call(thread) || has_trait(trait::observes);
+  }
 
   uint8_t doubts_about(const Function& function, SiteId site) const {
     return profile(function.sites[site].function).doubts_at(function.sites[site].origin);

@@ -25,6 +25,7 @@ enum : uint8_t {
   change = 8,      // The last pass without this need has changed something.
   no_caller = 16,  // The function is not being prepared for inlining.
   allocations = 32,
+  joins = 64,
 };
 }
 
@@ -50,13 +51,17 @@ class Callees {
   explicit Callees(const Environment& environment) : environment_(environment) {}
 
   const Function* get(FunctionId id);
+  const Function* leaf(FunctionId id);
   void exclude(FunctionId id) { prepared_[id]; }
   bool is_preparing() const { return depth_ != 0; }
 
  private:
+  Function build(FunctionId id);
+
   const Environment& environment_;
   // Empty while a function is being prepared, and for one that is not to be inlined.
   std::map<uint32_t, std::optional<Function>> prepared_;
+  std::map<uint32_t, std::optional<Function>> leaves_;
   int depth_ = 0;
   size_t total_size_ = 0;
 };
@@ -79,6 +84,7 @@ constexpr Pass early_passes[] = {
 // vectorize_loops, so that vectors never live across a call to a helper.
 constexpr Pass late_passes[] = {
     PASS(need::recursion,             inline_recursion, unit.id),
+    PASS(need::joins,                 expand_joins, unit.environment, [&](FunctionId id) { return unit.callees.leaf(id); }),
     PASS(need::nothing,               guard_expectations, Expectation::type),
     PASS(need::nothing,               thread_jumps),
     PASS(need::change,                thread_jumps),
@@ -136,6 +142,9 @@ uint8_t survey(const Unit& unit) {
       met |= inst.op == Op::cells ? need::memory : need::nothing;
       met |= inst.op == Op::alloc && unit.function.is_constant(inst.args[0]) ? need::allocations
                                                                              : need::nothing;
+      // The leaf of a thread may access memory.
+      if (inst.is_service(bytecode::Service::join) || inst.is_service(bytecode::Service::wait))
+        met |= need::joins | need::memory;
       met |= inst.op == Op::call && inst.number == unit.id ? need::recursion : need::nothing;
     }
   }
@@ -169,6 +178,22 @@ void prepare(const Unit& unit) {
     run_passes(unit, early_passes, survey(unit));
 }
 
+Function Callees::build(FunctionId id) {
+  Function function = build_function(environment_, id);
+  ++depth_;
+  prepare({function, id, environment_, *this});
+  --depth_;
+  return function;
+}
+
+const Function* Callees::leaf(FunctionId id) {
+  const bytecode::Function& source = environment_.module.functions[id];
+  if (source.code.size() <= max_callee_bytecode && !leaves_.contains(id))
+    leaves_[id] = leaf_of(build(id), source.result_words);
+  std::optional<Function>& found = leaves_[id];
+  return found ? &*found : nullptr;
+}
+
 const Function* Callees::get(FunctionId id) {
   const size_t size = environment_.module.functions[id].code.size();
   if (size > max_callee_bytecode)
@@ -178,13 +203,9 @@ const Function* Callees::get(FunctionId id) {
       return nullptr;
     exclude(id);
     total_size_ += size;
-    Function function = build_function(environment_, id);
-    const Unit unit{function, id, environment_, *this};
-    ++depth_;
-    prepare(unit);
-    --depth_;
+    Function function = build(id);
     // A recursive function is better off compiled once, on its own.
-    if ((survey(unit) & need::recursion) == 0)
+    if ((survey({function, id, environment_, *this}) & need::recursion) == 0)
       prepared_[id] = std::move(function);
   }
   std::optional<Function>& prepared = prepared_[id];

@@ -90,10 +90,11 @@ uint64_t read_register(const Snapshot& snapshot, uint32_t reg);
 // After a guard has failed in a function without a frame: parks the fiber at the function's return.
 char* park_frameless(const Snapshot& snapshot, char* stack);
 
-// Return addresses that mark an interpreted caller, the bottom of a thread, and the link between
-// two stack segments.
+// Return addresses that mark an interpreted caller, the bottom of a fiber, a thread that the VM
+// runs as a call, and the link between two stack segments.
 const void* interpreter_return_address();
 const void* thread_return_address();
+const void* join_return_address();
 const void* segment_return_address();
 // Where a signal handler sends compiled code, after setting Snapshot::address.
 const void* interrupt_address();

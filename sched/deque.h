@@ -1,11 +1,16 @@
 // A worker's handles of threads that may not have started.
 //
-// The owner appends with two plain stores. Everything else takes the lock, which is rare because a
-// join never touches the deque: it claims the thread's record and leaves a stale entry, and stale
-// entries are swept out when the array fills. Unlike a Chase-Lev pop, that is equally cheap
-// whichever child is joined first.
+//     stale or taken    published           hidden
+//                    | ................ | ............ |
+//                   top               shared         cursor
+//
+// The owner appends with plain stores, and other workers see only what it has published. Taking
+// anything needs the lock, which is rare because a join never removes an entry: it claims the
+// thread's record and leaves a stale entry, and those are swept out when the array fills. Unlike a
+// Chase-Lev pop, that is equally cheap whichever child is joined first.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "sched/thread.h"
@@ -14,42 +19,64 @@ namespace briljit::sched {
 
 class Deque {
  public:
+  struct Entry {
+    Handle handle;
+    uintptr_t spawner;  // The address of its frame, by which siblings are recognised.
+  };
+
   Deque();
 
-  // For the owner. True if it must call make_room() and tell the scheduler before the next push.
-  bool push(Handle handle) {
-    Handle* slot = cursor.load(std::memory_order_relaxed);
-    *slot = handle;
-    // The release pairs with the loads of thieves. WorkerPool explains why no fence follows.
-    cursor.store(slot + 1, std::memory_order_release);
-    std::atomic_signal_fence(std::memory_order_seq_cst);
-    return slot + 1 >= limit.load(std::memory_order_relaxed);
-  }
+  // For the owner.
+  void push(Entry entry);
+  // It must follow a push by compiled code that reached the limit.
   void make_room();
-  // Zero if there is no ready thread.
+  // False if no ready thread was hidden.
+  bool publish();
+  // Nothing may be hidden. Zero if there is no ready thread.
   Handle take_newest();
+  // Tells thieves which way the owner is going, and saves them from looking at the entry.
+  void note_claim(Handle handle);
+  bool is_watched() const { return limit.load(std::memory_order_relaxed) == nullptr; }
+  void watch_after(ptrdiff_t pushes) {
+    Entry* const next = cursor;
+    limit.store(next + std::min(pushes, entries_.data() + entries_.size() - next),
+                std::memory_order_relaxed);
+  }
+  void stop_watching() { limit = entries_.data() + entries_.size(); }
 
-  // For any worker.
-  void watch_next_push() { limit = nullptr; }
+  // For any worker. The first two are hints, which order nothing.
+  bool looks_empty() const { return top_.load(std::memory_order_relaxed) == shared_; }
+  bool has_hidden() const {
+    return cursor.load(std::memory_order_relaxed) != shared_.load(std::memory_order_relaxed);
+  }
+  void watch() { limit = nullptr; }
   Handle take_oldest();
   bool has_ready();
-  // Moves some of a long deque's oldest entries to the caller's own, which is empty.
-  bool share_with(Deque& thief);
+  // Gives the oldest thread. But if that begins a run of siblings, gives the one that their joiner
+  // will reach last, and moves the rest of that half to the caller's own deque, which is empty.
+  Handle share_with(Deque& thief);
   uint64_t total_pushed();
 
-  // Compiled code pushes through these.
-  std::atomic<Handle*> cursor;
-  std::atomic<Handle*> limit = nullptr;
+  // Compiled code pushes through these. A null limit means that the next spawn must be published.
+  std::atomic<Entry*> cursor;
+  std::atomic<Entry*> limit = nullptr;
 
  private:
-  bool looks_empty() const { return top_ == cursor; }
-  Handle* skip_stale();
-  void move_cursor(Handle* to);
+  Entry* first() const;
+  Entry* skip_stale();
+  void move_cursor(Entry* to);
+  void receive_loot();
 
-  alignas(64) QueueLock lock_;  // Protects the rest, and moving the cursor back.
-  std::atomic<Handle*> top_;
-  std::vector<Handle> entries_;
-  uint64_t removed_ = 0;  // With the cursor's index, this counts pushes at no cost to them.
+  // Only the owner writes these. The entries before `claimed_` are stale.
+  std::atomic<Entry*> claimed_;
+  std::atomic<bool> joins_newest_first_ = false;
+  Counter removed_;          // With the cursor's index, this counts pushes at no cost to them.
+  std::vector<Entry> loot_;  // On its way from another deque.
+
+  alignas(64) QueueLock lock_;  // Protects the published entries, and the array itself.
+  std::atomic<Entry*> top_;
+  std::atomic<Entry*> shared_;
+  std::vector<Entry> entries_;
 };
 
 }  // namespace briljit::sched

@@ -12,8 +12,8 @@ class GlobalScheduler final : public Scheduler, WorkerPool::Source {
   explicit GlobalScheduler(Runtime& runtime) : runtime_(runtime), pool_(runtime, *this) {}
 
   // The deque is always watched, so every spawn comes here.
-  void spawned(Worker& worker) override {
-    if (const Handle handle = worker.deque.take_newest())
+  void published(Worker& worker) override {
+    while (const Handle handle = worker.deque.take_newest())
       push(worker, {handle, nullptr});
   }
 
@@ -47,6 +47,10 @@ class GlobalScheduler final : public Scheduler, WorkerPool::Source {
     return fiber != nullptr ? fiber : pool_.search(worker);
   }
 
+  void share(size_t count, const std::function<void(size_t)>& part) override {
+    pool_.share(count, part);
+  }
+  uint32_t peak_searchers() const override { return pool_.peak_searchers(); }
   void shut_down() override { pool_.shut_down(); }
 
  private:

@@ -20,7 +20,7 @@ class OsScheduler final : public Scheduler {
     prctl(futex_hash, set_slots, 8192, 0, 0);
   }
 
-  void spawned(Worker& worker) override {
+  void published(Worker& worker) override {
     const Handle handle = worker.deque.take_newest();
     if (Fiber* fiber = handle == 0 ? nullptr : runtime_.start(worker, handle))
       enqueue(worker, *fiber);

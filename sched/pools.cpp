@@ -50,7 +50,7 @@ void Runtime::refill_threads(Worker& worker) {
     const uint64_t address = first + i * record_bytes_;
     const Handle handle = address << (Thread::address_shift - Thread::alignment_shift);
     auto* thread = new (std::bit_cast<void*>(address))
-        Thread{handle + Thread::unused, &worker, 0, false, false, {}, {}};
+        Thread{handle + Thread::unused, worker.public_key(), 0, false, false, {}, {}};
     thread->next_unused = std::exchange(worker.unused_threads, thread);
   }
 }
@@ -62,7 +62,7 @@ Handle Runtime::create(Worker& worker, uint32_t function, const uint64_t* argume
   BRILJIT_ASSERT(thread.state() == Thread::unused && thread.waiters.empty());
   const Handle handle = thread.handle();
   // The release of the word publishes these, and pairs with the claim.
-  thread.owner.store(&worker, std::memory_order_relaxed);
+  thread.key.store(worker.public_key(), std::memory_order_relaxed);
   thread.function.store(function, std::memory_order_relaxed);
   std::copy_n(arguments, count, thread.words());
   thread.word.store(handle, std::memory_order_release);
@@ -71,42 +71,59 @@ Handle Runtime::create(Worker& worker, uint32_t function, const uint64_t* argume
 
 void Runtime::release_locked(Worker& worker, Thread& thread) {
   BRILJIT_ASSERT(lock_of(thread.waiters).is_held_by_caller());
-  BRILJIT_ASSERT(thread.state() == Thread::ended && thread.waiters.empty());
+  BRILJIT_ASSERT(thread.state() != Thread::unused && thread.waiters.empty());
   const Handle handle = thread.handle();
-  const bool worn_out = (handle & Thread::generation_mask) == Thread::generation_mask;
-  // Whoever acts on this holds the same lock, or takes the record from a list below.
-  thread.word.store(handle + (worn_out ? 0 : Thread::generation_step) + Thread::unused,
-                    std::memory_order_relaxed);
+  // Whoever acts on this holds the same lock, or takes the record from a list.
+  thread.word.store(Thread::consumed(handle), std::memory_order_relaxed);
   thread.detached = thread.doomed = false;
-  if (worn_out)
+  reuse(worker, handle);
+}
+
+void Runtime::reuse(Worker& worker, Handle handle) {
+  if (Thread::is_last_generation(handle))
     return;
-  Worker* owner = thread.owner;
-  if (owner == &worker) {
+  Thread& thread = Thread::of(handle);
+  Worker& owner = spawner_of(thread.key.load(std::memory_order_relaxed));
+  if (&owner == &worker) {
     thread.next_unused = std::exchange(worker.unused_threads, &thread);
     return;
   }
-  thread.next_unused = owner->returned_threads;
-  while (!owner->returned_threads.compare_exchange_weak(thread.next_unused, &thread)) {
+  thread.next_unused = owner.returned_threads;
+  while (!owner.returned_threads.compare_exchange_weak(thread.next_unused, &thread)) {
   }
 }
 
 Fiber* Runtime::start(Worker& worker, Handle handle) {
-  const std::lock_guard lock(lock_of(Thread::of(handle).waiters));
+  Thread& thread = Thread::of(handle);
+  uint64_t word = handle;
+  if (thread.word.compare_exchange_strong(word, handle + Thread::starting))
+    return &give_fiber(worker, handle);
+  if (word != handle + Thread::watched)
+    return nullptr;
+  const std::lock_guard lock(lock_of(thread.waiters));
   return start_locked(worker, handle);
 }
 
 Fiber* Runtime::start_locked(Worker& worker, Handle handle) {
   Thread& thread = Thread::of(handle);
   BRILJIT_ASSERT(lock_of(thread.waiters).is_held_by_caller());
-  if (uint64_t expected = handle;
-      !thread.word.compare_exchange_strong(expected, handle + Thread::started))
-    return nullptr;
+  uint64_t word = handle + (thread.word & Thread::watched);
+  return thread.word.compare_exchange_strong(word, word + Thread::starting)
+             ? &give_fiber(worker, word)
+             : nullptr;
+}
+
+// `word` is what the record held before it was claimed.
+Fiber& Runtime::give_fiber(Worker& worker, uint64_t word) {
+  Thread& thread = Thread::of(word);
   Fiber& fiber = acquire_fiber(worker);
   BRILJIT_ASSERT(fiber.thread == nullptr && fiber.fresh && fiber.queue == nullptr);
   fiber.thread = &thread;
   thread.fiber = &fiber;
+  // The release pairs with the exchange that sets `watched`.
+  thread.word.store(word + Thread::started, std::memory_order_release);
   worker.threads_started += 1;
-  return &fiber;
+  return fiber;
 }
 
 Fiber& Runtime::acquire_fiber(Worker& worker) {
@@ -135,7 +152,8 @@ void Runtime::recycle(Worker& worker, Fiber& fiber) {
   fiber.thread = nullptr;
   fiber.home = nullptr;
   fiber.fresh = true;
-  fiber.repeating = fiber.yields_after_atomic = fiber.suspends_itself = false;
+  fiber.calls = nullptr;
+  fiber.repeating = fiber.yields_after_atomic = fiber.suspends_itself = fiber.awaits_stop = false;
   if (options_.stops_threads) {
     const std::lock_guard lock(fiber.lock);
     fiber.suspended = fiber.doomed = fiber.dead = false;

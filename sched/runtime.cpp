@@ -3,10 +3,13 @@
 
 #include <algorithm>
 
+#include "sched/mvar.h"
+
 namespace briljit::sched {
 namespace {
 constexpr uint32_t max_os_threads = 1U << 15;
-}
+static_assert(max_os_threads <= Worker::key_step);
+}  // namespace
 
 Runtime::Runtime(Host& host, const Options& options)
     : host_(host),
@@ -20,7 +23,10 @@ Runtime::Runtime(Host& host, const Options& options)
                  : options.scheduler == SchedulerKind::global ? make_global_scheduler(*this)
                                                               : make_os_scheduler(*this)),
       workers_(std::make_unique_for_overwrite<Worker*[]>(
-          options.scheduler == SchedulerKind::os ? max_os_threads : options.workers)) {}
+          options.scheduler == SchedulerKind::os ? max_os_threads : options.workers)) {
+  if (options.pins_workers)
+    sched_getaffinity(0, sizeof allowed_cores_, &allowed_cores_);
+}
 
 Runtime::~Runtime() = default;
 
@@ -46,9 +52,24 @@ std::vector<Fiber*> Runtime::run(uint32_t function, const uint64_t* arguments, s
   return stuck;
 }
 
+// Workers take the allowed cores in turn. If the system refuses, the worker stays free to move.
+void Runtime::pin(const Worker& worker) const {
+  int skipped = static_cast<int>(worker.index) % std::max(CPU_COUNT(&allowed_cores_), 1);
+  for (int core = 0; core < CPU_SETSIZE; ++core) {
+    if (!CPU_ISSET(core, &allowed_cores_) || skipped-- != 0)
+      continue;
+    cpu_set_t only{};
+    CPU_SET(core, &only);
+    sched_setaffinity(0, sizeof only, &only);
+  }
+}
+
 void Runtime::work(Worker& worker) {
   try {
+    if (options_.pins_workers)
+      pin(worker);
     worker.timer.attach(worker);
+    step_in(worker);
     while (Fiber* fiber = scheduler_->dequeue(worker))
       dispatch(worker, *fiber);
     worker.timer.detach();
@@ -57,45 +78,92 @@ void Runtime::work(Worker& worker) {
   }
 }
 
-void Runtime::lock_self(Fiber& fiber) {
+inline void Runtime::lock_self(Worker& worker, Fiber& fiber) {
   // The acquire pairs with the release by the worker that ran it last. Only one worker can have
   // dequeued it, so the store need not be ordered.
   for (Backoff backoff; fiber.on_worker.load(std::memory_order_acquire);)
     backoff.pause();
   fiber.on_worker.store(true, std::memory_order_relaxed);
-}
-
-void Runtime::dispatch(Worker& worker, Fiber& fiber) {
-  lock_self(fiber);
   BRILJIT_ASSERT(fiber.thread != nullptr && fiber.queue == nullptr);
   worker.dispatches += 1;
-  while (!options_.stops_threads || admit(worker, fiber)) {
-    // Only this worker's signal handler reads `fiber`, so program order is enough.
-    worker.fiber.store(&fiber, std::memory_order_relaxed);
-    std::atomic_signal_fence(std::memory_order_seq_cst);
-    if (worker.interrupted)
+}
+
+inline void Runtime::arrive(Worker& worker, Fiber& fiber) {
+  worker.calls = fiber.calls;
+  // Only this worker's signal handler reads `fiber`, so program order is enough.
+  worker.fiber.store(&fiber, std::memory_order_relaxed);
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+}
+
+// A fiber that is not running hides nothing, or its threads could wait unseen for ever.
+inline void Runtime::depart(Worker& worker, Fiber& fiber, Stop stop) {
+  BRILJIT_ASSERT(stop != Stop::none && stop != Stop::retry && stop != Stop::calls);
+  BRILJIT_ASSERT(worker.atomic_depth == 0 && worker.is_mid_join == 0 && held_ranks() == 0);
+  publish(worker);
+  fiber.calls = worker.calls;
+  if (stop == Stop::blocked)
+    worker.parks += 1;
+}
+
+void Runtime::dispatch(Worker& worker, Fiber& first) {
+  Fiber* fiber = &first;
+  lock_self(worker, first);
+  while (!options_.stops_threads || admit(worker, *fiber)) {
+    arrive(worker, *fiber);
+    if ((worker.interrupts & interrupt::stop) != 0)
       start_slice(worker);
-    const Stop stop = host_.run(worker, fiber);
+    const Stop stop = host_.run(worker, *fiber);
+    fiber = worker.fiber.load(std::memory_order_relaxed);
+    if (fiber == nullptr)
+      return;
     worker.fiber.store(nullptr, std::memory_order_relaxed);
-    BRILJIT_ASSERT(stop != Stop::none && stop != Stop::retry);
-    BRILJIT_ASSERT(worker.atomic_depth == 0 && held_ranks() == 0);
+    depart(worker, *fiber, stop);
     if (options_.stops_threads)
-      leave(worker, fiber, stop);
+      leave(worker, *fiber, stop);
     if (stop == Stop::ended) {
-      scheduler_->retire(worker, fiber);
-      terminate(worker, *fiber.thread, fiber.value, true);
-      return recycle(worker, fiber);
+      scheduler_->retire(worker, *fiber);
+      terminate(worker, *fiber->thread, fiber->value, true);
+      return recycle(worker, *fiber);
     }
-    if (stop == Stop::blocked)
-      worker.parks += 1;
-    if (stop == Stop::blocked || gives_way(worker, fiber, stop))
-      return fiber.on_worker.store(false, std::memory_order_release);
+    if (stop == Stop::blocked || gives_way(worker, *fiber, stop))
+      return fiber->on_worker.store(false, std::memory_order_release);
   }
+}
+
+Fiber* Runtime::switch_from(Worker& worker, Fiber& fiber) {
+  constexpr uint64_t dispatches_between_tries = 64;
+  // The acquire pairs with the release in Scheduler::hand_off(). The other load is only a hint.
+  Fiber* next = worker.next.load(std::memory_order_acquire);
+  if (!options_.switches_directly || next == nullptr || worker.slice_ended ||
+      worker.interrupts.load(std::memory_order_relaxed) != 0 ||
+      worker.dispatches % cooperative_slice == cooperative_slice - 1 ||
+      !worker.swap_if<Fiber*>(worker.next, next, nullptr))
+    return &fiber;
+  if (!worker.is_solo && worker.dispatches % dispatches_between_tries == 0)
+    try_solo(worker);
+  // No other worker can be stopping a soloist's threads, so their fibers need no locks.
+  const bool needs_locks =
+      options_.stops_threads && (!worker.is_solo || fiber.suspended || fiber.doomed ||
+                                 fiber.must_split || next->suspended || next->dead);
+  depart(worker, fiber, Stop::blocked);
+  if (needs_locks) {
+    worker.fiber.store(nullptr, std::memory_order_relaxed);
+    leave(worker, fiber, Stop::blocked);
+  } else if (options_.stops_threads) {
+    next->running_on = std::exchange(fiber.running_on, nullptr);
+  }
+  fiber.on_worker.store(false, std::memory_order_release);
+  lock_self(worker, *next);
+  if (needs_locks && !admit(worker, *next))
+    return nullptr;
+  arrive(worker, *next);
+  return next;
 }
 
 // Handles an interrupt that came between two fibers, or that the last one blocked before seeing.
 void Runtime::start_slice(Worker& worker) {
-  worker.interrupted = false;
+  worker.interrupts = 0;
+  end_solo(worker);
   worker.slice_ended |= preemptive_;
   worker.timer.disarm();
   if (options_.scheduler != SchedulerKind::os)
@@ -104,7 +172,8 @@ void Runtime::start_slice(Worker& worker) {
 
 // Handles a yield or an interrupt. True if the fiber has gone back to the scheduler.
 bool Runtime::gives_way(Worker& worker, Fiber& fiber, Stop stop) {
-  const bool interrupted = worker.interrupted.exchange(false);
+  const bool interrupted = (worker.interrupts.exchange(0) & interrupt::stop) != 0;
+  end_solo(worker);
   if (interrupted)
     worker.timer.disarm();
   const bool preempts = interrupted && preemptive_;
@@ -127,7 +196,7 @@ void Runtime::set_preemptive(bool preemptive) {
     return;
   // No timer was running. Each worker starts its own when it is interrupted.
   for (uint32_t i = 0; i < worker_count(); ++i)
-    Timer::interrupt(worker(i));
+    Timer::interrupt(worker(i), interrupt::stop);
 }
 
 // False if the fiber may not run. It has then been recycled, or is held until it is resumed.
@@ -150,6 +219,12 @@ bool Runtime::admit(Worker& worker, Fiber& fiber) {
 void Runtime::leave(Worker& worker, Fiber& fiber, Stop stop) {
   fiber.lock.lock();
   fiber.running_on = nullptr;
+  const bool must_split = std::exchange(fiber.must_split, false) || fiber.suspended || fiber.doomed;
+  if (must_split && fiber.calls != nullptr) {
+    const std::vector<Fiber*> joiners = split(worker, fiber);
+    fiber.lock.unlock();
+    return schedule_joiners(worker, joiners);
+  }
   if (fiber.doomed && stop != Stop::ended)
     return destroy(worker, fiber);
   if (fiber.doomed)
@@ -166,10 +241,12 @@ void Runtime::destroy(Worker& worker, Fiber& fiber) {
   Thread& thread = *fiber.thread;
   const Value value = fiber.last_value;
   bool unqueued = std::exchange(fiber.held, false);
+  if (!unqueued && fiber.waiting_on != nullptr && MVar::withdraw_sole_taker(fiber))
+    unqueued = true;
   fiber.lock.unlock();
   if (FiberQueue* list = fiber.waiting_on; list != nullptr && !unqueued) {
     const std::lock_guard lock(lock_of(*list));
-    unqueued = fiber.waiting_on == list && fiber.dead;
+    unqueued = fiber.queue == list && fiber.dead;
     if (unqueued)
       list->remove(fiber);
   }
@@ -179,18 +256,24 @@ void Runtime::destroy(Worker& worker, Fiber& fiber) {
 }
 
 void Runtime::terminate(Worker& worker, Thread& thread, const Value& value, bool worker_is_free) {
+  std::copy(value.begin(), value.end(), thread.words());
+  const Handle handle = thread.handle();
+  if (uint64_t unwatched = handle + Thread::started;
+      thread.word.compare_exchange_strong(unwatched, handle + Thread::ended))
+    return;
   FiberQueue woken;
-  Worker& spawner = *thread.owner;
+  Worker& spawner = spawner_of(thread.key);
   {
     const std::lock_guard lock(lock_of(thread.waiters));
-    BRILJIT_ASSERT(thread.state() == Thread::started);
-    std::copy(value.begin(), value.end(), thread.words());
-    // Whoever acts on this holds the same lock.
-    thread.word.store(thread.handle() + Thread::ended, std::memory_order_relaxed);
+    BRILJIT_ASSERT(thread.state() == Thread::called || thread.state() == Thread::started);
     while (Fiber* waiter = thread.waiters.pop())
       woken.push(*waiter);
+    thread.doomed = false;
+    // The release pairs with the exchange of a join that takes no lock.
     if (thread.detached)
       release_locked(worker, thread);
+    else
+      thread.word.store(handle + Thread::ended, std::memory_order_release);
   }
   while (Fiber* waiter = woken.pop()) {
     if (worker_is_free && woken.empty())

@@ -19,6 +19,7 @@ enum class Stop : uint8_t {
   blocked,  // Repeat it when the fiber runs again.
   yielded,  // It is done, and others should run.
   paused,   // It is done, and the thread has suspended itself.
+  calls,    // The host must run the awaited thread as a call, and then end_call().
   interrupted,
   ended,  // The thread's result is in Fiber::value.
 };
@@ -33,7 +34,11 @@ class Host {
   virtual Worker& make_worker(Runtime& runtime, uint32_t index) = 0;
   virtual std::unique_ptr<Fiber> make_fiber(SegmentPool& pool, size_t stack_bytes) = 0;
   virtual Stop run(Worker& worker, Fiber& fiber) = 0;
-  // Called in a signal handler, which will return to `address`.
+  // `lower` has been given the frames above `call`, and `upper` keeps those of the call's thread.
+  // The host must make that thread end at its return, and `lower` wait for it with await_call().
+  virtual void split(Worker& /*worker*/, Fiber& /*upper*/, Fiber& /*lower*/, Call& /*call*/) {}
+  // Called in a signal handler, which will return to `address`. The result is about stopping the
+  // fiber; one that cannot stop may still be diverted, in order to publish.
   virtual Interruption interrupt(Worker& worker, uintptr_t& address) = 0;
   virtual void note_steal(Worker& /*thief*/, const Worker& /*victim*/) {}
   // Called in a catch block, when the system has refused a worker something.
@@ -48,11 +53,15 @@ struct Options {
 
   SchedulerKind scheduler = SchedulerKind::steal;
   uint32_t workers = 1;
+  uint32_t cores = max_workers;  // More workers than this run only when work has waited long.
+  bool pins_workers = false;
   int64_t timeslice = default_timeslice;  // In nanoseconds; zero for cooperative scheduling.
   size_t max_stack = size_t{1} << 30;
-  size_t max_memory = SIZE_MAX;  // For thread records and fibers together.
-  uint32_t argument_words = 0;   // The most that any thread takes.
-  bool stops_threads = false;    // Whether threads may be suspended or terminated.
+  size_t max_memory = SIZE_MAX;   // For thread records and fibers together.
+  uint32_t argument_words = 0;    // The most that any thread takes.
+  bool stops_threads = false;     // Whether threads may be suspended or terminated.
+  bool calls_threads = false;     // Whether the host accepts Stop::calls.
+  bool switches_directly = true;  // Whether switch_from() may pass by Host::run().
 };
 
 // A thread operation was used wrongly.
@@ -62,6 +71,9 @@ struct Misuse : std::runtime_error {
 
 class Runtime {
  public:
+  // Without a timer, this many dispatches make a time slice.
+  static constexpr uint64_t cooperative_slice = 4096;
+
   Runtime(Host& host, const Options& options);
   Runtime(const Runtime&) = delete;
   Runtime& operator=(const Runtime&) = delete;
@@ -89,12 +101,61 @@ class Runtime {
       worker.timer.arm(timeslice());
   }
 
+  // For a host whose fiber has just blocked, and been saved: goes on to the worker's next fiber
+  // without the dispatch loop. Returns `fiber` if it cannot, and null if Host::run() must return
+  // with no fiber at all.
+  Fiber* switch_from(Worker& worker, Fiber& fiber);
+
+  // hiding.cpp
+  // Lets other workers at every thread that this one hides.
+  void publish(Worker& worker) {
+    if (worker.hides_work() || worker.is_in_burst)
+      publish_hidden(worker);
+    else
+      renew_key(worker);
+  }
+  // For a spawn by compiled code that has found its deque full or watched.
+  void spawned(Worker& worker);
+  // For a join that could not claim its thread alone.
+  void publish_siblings(Worker& worker);
+  // For a worker that another has asked to publish.
+  void answer(Worker& worker);
+  // For a thief: has the victim publish at its next spawn, or by a signal if that is long in
+  // coming.
+  void request_work(Worker& thief, Worker& victim, int64_t now);
+  // Returns once no other worker hides the record.
+  void expose(Worker& worker, const Thread& thread) {
+    const uint64_t key = thread.key;
+    if (Worker& owner = spawner_of(key); &owner != &worker && owner.key == key)
+      request_record(worker, owner, key);
+  }
+
+  // solo.cpp
+  // A worker is inactive between these two, and touches no fiber or MVar.
+  void step_aside();
+  void step_in(Worker& worker);
+  // It must precede anything long that does not answer().
+  void end_solo(Worker& worker) {
+    if (std::exchange(worker.is_solo, false))
+      soloist_ = nullptr;
+  }
+
+  // splitting.cpp
+  // The handle of the thread that runs as this call on `fiber`.
+  Handle identify(Worker& worker, Fiber& fiber, Call& call);
+  // Gives each thread on a locked fiber one of its own. The fiber is not running, or is the
+  // worker's. The caller must pass the result to schedule_joiners() once it holds no lock.
+  std::vector<Fiber*> split(Worker& worker, Fiber& fiber);
+  void schedule_joiners(Worker& worker, const std::vector<Fiber*>& joiners);
+
   // For thread operations.
   Handle create(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count);
   void refill_threads(Worker& worker);
   Fiber* start_locked(Worker& worker, Handle handle);
   void terminate(Worker& worker, Thread& thread, const Value& value, bool worker_is_free);
   void release_locked(Worker& worker, Thread& thread);
+  // Keeps the record of a handle that the caller has made stale.
+  void reuse(Worker& worker, Handle handle);
   // Ends the thread of a fiber that is not running. Releases the fiber's lock, which is held.
   void destroy(Worker& worker, Fiber& fiber);
   WaitListLock& lock_of(const FiberQueue& wait_list) {
@@ -117,8 +178,25 @@ class Runtime {
   int64_t timeslice() const {
     return options_.timeslice != 0 ? options_.timeslice : Options::default_timeslice;
   }
-  void dispatch(Worker& worker, Fiber& fiber);
-  static void lock_self(Fiber& fiber);
+  void dispatch(Worker& worker, Fiber& first);
+  static void lock_self(Worker& worker, Fiber& fiber);
+  static void arrive(Worker& worker, Fiber& fiber);
+  void depart(Worker& worker, Fiber& fiber, Stop stop);
+  void pin(const Worker& worker) const;
+  Worker& spawner_of(uint64_t key) const { return worker(key % Worker::key_step); }
+  static void renew_key(Worker& worker) {
+    // The release pairs with expose(). Nothing is hidden, so a thief's zero may be overwritten.
+    const uint64_t key = worker.key.load(std::memory_order_relaxed) + Worker::key_step;
+    worker.key.store(key, std::memory_order_release);
+    worker.claim_key.store(key, std::memory_order_relaxed);
+  }
+  void stop_watching(Worker& worker);
+  void publish_hidden(Worker& worker);
+  void promote_latent(Worker& worker);
+  void request_record(Worker& worker, Worker& owner, uint64_t key);
+  static void ask_until(Worker& worker, Worker& other, const std::function<bool()>& has_answered);
+  void try_solo(Worker& worker);
+  Fiber& give_fiber(Worker& worker, uint64_t word);
   bool admit(Worker& worker, Fiber& fiber);
   void leave(Worker& worker, Fiber& fiber, Stop stop);
   void start_slice(Worker& worker);
@@ -130,11 +208,14 @@ class Runtime {
   alignas(64) Host& host_;
   const Options options_;
   const size_t record_bytes_;
+  cpu_set_t allowed_cores_{};
   std::atomic<bool> preemptive_;
   std::unique_ptr<Scheduler> scheduler_;
   // Entries below the count never change.
   std::unique_ptr<Worker*[]> workers_;
   std::atomic<uint32_t> worker_count_ = 0;
+  alignas(64) std::atomic<uint32_t> active_workers_ = 0;
+  std::atomic<Worker*> soloist_ = nullptr;
   Stripe stripes_[1 << stripe_bits];
   SegmentPool segments_;
 

@@ -2,6 +2,7 @@
 // `terminate` this is the interface of Fisher and Reppy; all blocking is written over it.
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "sched/worker.h"
@@ -13,8 +14,8 @@ class Scheduler {
  public:
   virtual ~Scheduler() = default;
 
-  // The worker pushed on its deque while that was full or watched.
-  virtual void spawned(Worker& worker) = 0;
+  // The worker has published threads in its deque.
+  virtual void published(Worker& worker) = 0;
   // Makes a fiber ready while the worker goes on with its own.
   virtual void enqueue(Worker& worker, Fiber& fiber) = 0;
   // The same when the worker's own fiber is about to stop, so no other worker need be woken.
@@ -29,6 +30,12 @@ class Scheduler {
   virtual bool withdraw(Fiber& fiber) = 0;
   // Waits for a fiber. Null once no thread can ever run again.
   virtual Fiber* dequeue(Worker& worker) = 0;
+  // Runs `part` on each number below `count`, with the help of any workers that are idle.
+  virtual void share(size_t count, const std::function<void(size_t)>& part) {
+    for (size_t i = 0; i < count; ++i)
+      part(i);
+  }
+  virtual uint32_t peak_searchers() const { return 0; }
   // The fiber's thread has ended.
   virtual void retire(Worker& /*worker*/, Fiber& /*fiber*/) {}
   // Called by the first worker when its dequeue has given null. Waits for the others.

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <memory>
 #include <new>
 #include <utility>
 
@@ -57,6 +58,12 @@ Segment* SegmentPool::acquire(size_t bytes) {
 void SegmentPool::release(Segment* segment) {
   while (segment != nullptr) {
     Segment* released = std::exchange(segment, segment->spare);
+    if (released->is_piece()) {
+      const std::unique_ptr<Piece> piece(static_cast<Piece*>(released));
+      if (--piece->whole->pieces != 0)
+        continue;
+      released = std::unique_ptr<Piece::Whole>(piece->whole)->segment;
+    }
     const std::lock_guard lock(mutex_);
     used_bytes_ -= released->bytes;
     if (released->bytes > largest_pooled)
@@ -73,26 +80,37 @@ size_t SegmentPool::peak_bytes() {
 }
 
 Stack::~Stack() {
-  reset(0);
-  pool_.release(current_);
+  pool_.release(first());
+  pool_.release(set_aside_);
+}
+
+Segment* Stack::first() const {
+  Segment* segment = current_;
+  while (segment->previous != nullptr)
+    segment = segment->previous;
+  return segment;
 }
 
 void Stack::reset(size_t allowance) {
-  while (current_->previous != nullptr)
-    current_ = current_->previous;
-  pool_.release(std::exchange(current_->spare, nullptr));
+  current_ = first();
+  if (set_aside_ != nullptr)
+    pool_.release(std::exchange(current_, std::exchange(set_aside_, nullptr)));
+  else if (current_->is_piece())
+    pool_.release(std::exchange(current_, pool_.acquire(first_bytes_)));
+  if (current_->spare != nullptr)
+    pool_.release(std::exchange(current_->spare, nullptr));
   allow(allowance);
 }
 
 void Stack::allow(size_t allowance) {
   allowance_ = allowance;
   const size_t allowed = allowance - std::min(allowance, current_->below);
-  limit_ = top() - std::min(allowed, current_->bytes - sizeof(Segment) - reserve);
+  limit_ = top() - std::min(allowed, static_cast<size_t>(top() - current_->bottom()) - reserve);
 }
 
 size_t Stack::depth_at(const void* address) const {
   Segment* segment = current_;
-  while (segment->previous != nullptr && (address > segment->top() || address < segment->bottom()))
+  while (segment->previous != nullptr && !segment->holds(address))
     segment = segment->previous;
   return segment->below + (segment->top() - static_cast<const char*>(address));
 }
@@ -104,8 +122,8 @@ bool Stack::grow(size_t bytes) {
   const size_t needed = bytes + sizeof(Segment) + reserve;
   if (current_->spare == nullptr || current_->spare->bytes < needed) {
     pool_.release(std::exchange(current_->spare, nullptr));
-    current_->spare =
-        pool_.acquire(std::max({smallest_growth, current_->bytes * 2, std::bit_ceil(needed)}));
+    const size_t doubled = current_->is_piece() ? largest_pooled : current_->bytes * 2;
+    current_->spare = pool_.acquire(std::max({smallest_growth, doubled, std::bit_ceil(needed)}));
     current_->spare->previous = current_;
   }
   current_ = current_->spare;
@@ -119,6 +137,46 @@ void Stack::shrink() {
   pool_.release(std::exchange(current_->spare, nullptr));
   current_ = current_->previous;
   allow(allowance_);
+}
+
+void Stack::split(char* address, Stack& lower, size_t allowance) {
+  Segment* segment = current_;
+  while (!segment->holds(address))
+    segment = segment->previous;
+  const bool is_current = segment == current_;
+  if (!segment->is_piece()) {
+    auto* piece = new Piece{{segment->previous, segment->spare, 0, segment->below},
+                            new Piece::Whole{segment, 1},
+                            segment->bottom(),
+                            segment->top()};
+    if (piece->previous != nullptr)
+      piece->previous->spare = piece;
+    segment = piece;
+  }
+  auto& given = *static_cast<Piece*>(segment);
+  const size_t depth = given.below + (given.end - address);
+  auto* kept = new Piece{{nullptr, given.spare, 0, depth}, given.whole, given.start, address};
+  ++given.whole->pieces;
+  if (kept->spare != nullptr)
+    kept->spare->previous = kept;
+  given.spare = nullptr;
+  given.start = address - reserve;
+  lower.set_aside_ = std::exchange(lower.current_, &given);
+  lower.allow(allowance_);
+  if (is_current)
+    current_ = kept;
+  allow(std::max(allowance_, depth + allowance));
+}
+
+bool Stack::reclaim() {
+  if (!current_->is_piece())
+    return false;
+  auto& piece = *static_cast<Piece*>(current_);
+  char* const bottom = piece.whole->segment->bottom();
+  if (piece.whole->pieces != 1 || std::exchange(piece.start, bottom) == bottom)
+    return false;
+  allow(allowance_);
+  return true;
 }
 
 }  // namespace briljit::sched

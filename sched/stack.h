@@ -1,22 +1,44 @@
 // Stacks that grow by segments. They have no guard pages: code compares against limit() instead.
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <mutex>
 #include <vector>
 
 namespace briljit::sched {
 
-// Lies at the top of its own memory; frames grow down from it.
+// Lies at the top of its own memory, unless it is a Piece; frames grow down from there.
 struct alignas(16) Segment {
   Segment* previous = nullptr;
   Segment* spare = nullptr;  // The next segment, kept so that a call on the boundary stays cheap.
-  size_t bytes = 0;          // A power of two.
+  size_t bytes = 0;          // A power of two, or zero for a Piece.
   size_t below = 0;          // The size of all earlier segments.
 
-  char* top() { return reinterpret_cast<char*>(this); }
-  char* bottom() { return reinterpret_cast<char*>(this + 1) - bytes; }
+  bool is_piece() const { return bytes == 0; }
+  char* top();
+  char* bottom();
+  bool holds(const void* address) { return address <= top() && address >= bottom(); }
 };
+
+// One stack's part of a segment that was split. The last piece to go releases the whole.
+struct Piece : Segment {
+  struct Whole {
+    Segment* segment;
+    std::atomic<size_t> pieces;
+  };
+
+  Whole* whole;
+  char* start;
+  char* end;
+};
+
+inline char* Segment::top() {
+  return is_piece() ? static_cast<Piece*>(this)->end : reinterpret_cast<char*>(this);
+}
+inline char* Segment::bottom() {
+  return is_piece() ? static_cast<Piece*>(this)->start : reinterpret_cast<char*>(this + 1) - bytes;
+}
 
 // Carves segments from large reservations, since Linux allows only some 65,000 mappings.
 class SegmentPool {
@@ -52,7 +74,8 @@ class Stack {
   // Usable below limit(), for return addresses and the small frames that skip the check.
   static constexpr size_t reserve = 128;
 
-  Stack(SegmentPool& pool, size_t bytes) : pool_(pool), current_(pool.acquire(bytes)) {}
+  Stack(SegmentPool& pool, size_t bytes)
+      : pool_(pool), current_(pool.acquire(bytes)), first_bytes_(bytes) {}
   Stack(const Stack&) = delete;
   Stack& operator=(const Stack&) = delete;
   ~Stack();
@@ -64,9 +87,6 @@ class Stack {
 
   char* top() const { return current_->top(); }
   char* limit() const { return limit_; }
-  bool holds(const void* address) const {
-    return address <= current_->top() && address >= current_->bottom();
-  }
   // Roughly how much is in use at and above `address`, in any segment.
   size_t depth_at(const void* address) const;
 
@@ -74,13 +94,24 @@ class Stack {
   bool grow(size_t bytes);
   void shrink();
   void unwind_to(const void* address) {
-    while (!holds(address))
+    while (!current_->holds(address))
       shrink();
   }
 
+  // Gives everything at and above `address` to `lower`, which is empty, and allows the rest
+  // `allowance` bytes. The `reserve` below `address` is in both. So before `lower` is used, the
+  // frames there must have returned or been abandoned.
+  void split(char* address, Stack& lower, size_t allowance);
+  // Takes back the rest of a segment whose other pieces have gone. False if there is none.
+  bool reclaim();
+
  private:
+  Segment* first() const;
+
   SegmentPool& pool_;
   Segment* current_;
+  Segment* set_aside_ = nullptr;  // Its own first segment, while it has those of another stack.
+  size_t first_bytes_;
   char* limit_ = nullptr;
   size_t allowance_ = 0;
 };

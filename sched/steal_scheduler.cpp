@@ -5,8 +5,6 @@
 namespace briljit::sched {
 namespace {
 
-// Without a timer, this many dispatches make a time slice.
-constexpr uint64_t cooperative_slice = 4096;
 // A fiber in a worker's `next` slot is usually about to run there, with its data in that cache.
 constexpr int64_t next_slot_grace = 4000;
 
@@ -14,10 +12,7 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
  public:
   explicit StealScheduler(Runtime& runtime) : runtime_(runtime), pool_(runtime, *this) {}
 
-  void spawned(Worker& worker) override {
-    worker.deque.make_room();
-    announce(worker);
-  }
+  void published(Worker& worker) override { announce(worker); }
 
   void enqueue(Worker& worker, Fiber& fiber) override {
     hand_off(worker, fiber);
@@ -42,7 +37,7 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
   bool enqueue_self(Worker& worker, Fiber& fiber, bool voluntary) override {
     // Watching before looking means that the next spawn starts the timer again.
     if (worker.slice_ended)
-      worker.deque.watch_next_push();
+      worker.deque.watch();
     if (worker.next == nullptr && worker.ready.empty() && !worker.deque.has_ready()) {
       Fiber* stolen = voluntary ? find(worker) : nullptr;
       if (stolen == nullptr)
@@ -76,6 +71,10 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
     return fiber != nullptr ? fiber : pool_.search(worker);
   }
 
+  void share(size_t count, const std::function<void(size_t)>& part) override {
+    pool_.share(count, part);
+  }
+  uint32_t peak_searchers() const override { return pool_.peak_searchers(); }
   void shut_down() override { pool_.shut_down(); }
 
  private:
@@ -92,8 +91,13 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
     announce(worker);
   }
 
+  static Fiber* take_next(Worker& worker) {
+    Fiber* next = worker.next;
+    return next != nullptr && worker.swap_if<Fiber*>(worker.next, next, nullptr) ? next : nullptr;
+  }
+
   void flush_next(Worker& worker) {
-    if (Fiber* next = worker.next.exchange(nullptr))
+    if (Fiber* next = take_next(worker))
       push_ready(worker, *next);
   }
 
@@ -104,8 +108,8 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
     return worker.ready.pop();
   }
 
-  Fiber* start_from(Worker& worker, Deque& deque, bool oldest) {
-    while (const Handle handle = oldest ? deque.take_oldest() : deque.take_newest())
+  Fiber* start_own(Worker& worker, bool oldest) {
+    while (const Handle handle = oldest ? worker.deque.take_oldest() : worker.deque.take_newest())
       if (Fiber* fiber = runtime_.start(worker, handle))
         return fiber;
     return nullptr;
@@ -114,22 +118,23 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
   // Slices go in turn to ready fibers and to unstarted threads, oldest first, so nothing starves
   // and a fork-join tree gains only one fiber in two slices. Within a slice the newest goes first.
   Fiber* take_own(Worker& worker) {
-    if (worker.dispatches % cooperative_slice == cooperative_slice - 1 && !runtime_.preemptive())
+    if (worker.dispatches % Runtime::cooperative_slice == Runtime::cooperative_slice - 1 &&
+        !runtime_.preemptive())
       worker.slice_ended = true;
     const bool new_slice = std::exchange(worker.slice_ended, false);
     if (new_slice) {
       flush_next(worker);
       worker.prefers_unstarted = !worker.prefers_unstarted;
     }
-    Fiber* fiber = worker.next == nullptr ? nullptr : worker.next.exchange(nullptr);
+    Fiber* fiber = take_next(worker);
     if (fiber == nullptr && !worker.prefers_unstarted)
       fiber = pop_ready(worker);
     if (fiber == nullptr)
-      fiber = start_from(worker, worker.deque, new_slice);
+      fiber = start_own(worker, new_slice);
     return fiber != nullptr ? fiber : pop_ready(worker);
   }
 
-  static Fiber* steal_next(Worker& victim) {
+  static Fiber* steal_next(Worker& thief, Worker& victim) {
     const uint64_t dispatches = victim.dispatches;
     Fiber* fiber = victim.next;
     if (fiber == nullptr)
@@ -138,30 +143,49 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
       processor::relax();
     if (victim.dispatches == dispatches && victim.next.compare_exchange_strong(fiber, nullptr))
       return fiber;
+    thief.search.was_rebuffed = true;
+    return nullptr;
+  }
+
+  Fiber* steal_threads(Worker& thief, Worker& victim) {
+    if (victim.deque.looks_empty())
+      return nullptr;
+    while (const Handle handle = victim.deque.share_with(thief.deque)) {
+      if (!thief.deque.looks_empty())
+        runtime_.ensure_timer(thief);
+      Fiber* fiber = runtime_.start(thief, handle);
+      if (fiber != nullptr || (fiber = start_own(thief, false)) != nullptr)
+        return fiber;
+    }
+    thief.search.was_rebuffed = true;
     return nullptr;
   }
 
   Fiber* steal_from(Worker& thief, Worker& victim) {
-    Fiber* fiber = nullptr;
-    if (victim.deque.share_with(thief.deque)) {
-      runtime_.ensure_timer(thief);
-      fiber = start_from(thief, thief.deque, false);
-    }
-    if (fiber == nullptr)
-      fiber = start_from(thief, victim.deque, true);
+    Fiber* fiber = steal_threads(thief, victim);
     if (fiber == nullptr)
       fiber = pop_ready(victim);
-    return fiber != nullptr ? fiber : steal_next(victim);
+    return fiber != nullptr ? fiber : steal_next(thief, victim);
   }
 
   Fiber* find(Worker& worker) override {
     worker.random = worker.random * 1664525 + 1013904223;
     const uint32_t count = runtime_.worker_count();
+    const int64_t now = now_nanoseconds();
     for (uint32_t i = 0; i < count; ++i) {
       Worker& victim = runtime_.worker(((worker.random >> 16) + i) % count);
-      Fiber* fiber = &victim == &worker ? nullptr : steal_from(worker, victim);
+      if (&victim == &worker)
+        continue;
+      worker.probes += 1;
+      Fiber* fiber = steal_from(worker, victim);
+      // A thief that has taken the last thread will soon be back for more.
+      if (victim.deque.looks_empty() &&
+          (fiber == nullptr ? !worker.search.was_rebuffed : worker.search.caution == 0))
+        runtime_.request_work(worker, victim, now);
       if (fiber == nullptr)
         continue;
+      worker.search.saw_more =
+          !victim.deque.looks_empty() || !worker.deque.looks_empty() || !victim.ready.empty();
       worker.steals += 1;
       runtime_.host().note_steal(worker, victim);
       return fiber;

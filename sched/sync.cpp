@@ -1,36 +1,32 @@
 #include "sched/sync.h"
 
 #include <linux/futex.h>
-#include <linux/membarrier.h>
 #include <sys/syscall.h>
 #include <unistd.h>
-
-#include <ctime>
 
 namespace briljit::sched {
 
 void Event::post() {
-  posted_ = 1;
-  syscall(SYS_futex, &posted_, FUTEX_WAKE_PRIVATE, 1);
+  if (state_.exchange(posted) == awaited)
+    syscall(SYS_futex, &state_, FUTEX_WAKE_PRIVATE, 1);
 }
 
-void Event::wait() {
-  while (posted_.exchange(0) == 0)
-    syscall(SYS_futex, &posted_, FUTEX_WAIT_PRIVATE, 0, nullptr);
+bool Event::sleep(const timespec* timeout) {
+  if (State expected = quiet; state_.compare_exchange_strong(expected, awaited))
+    syscall(SYS_futex, &state_, FUTEX_WAIT_PRIVATE, awaited, timeout);
+  return state_.exchange(quiet) == posted;
+}
+
+void Event::wait(int64_t spins_until) {
+  while (spins_until != 0 && state_ != posted && now_nanoseconds() < spins_until)
+    processor::relax();
+  while (!sleep(nullptr)) {
+  }
 }
 
 bool Event::wait_for(int64_t nanoseconds) {
   const timespec timeout{nanoseconds / 1'000'000'000, nanoseconds % 1'000'000'000};
-  syscall(SYS_futex, &posted_, FUTEX_WAIT_PRIVATE, 0, &timeout);
-  return posted_.exchange(0) != 0;
-}
-
-bool prepare_barrier() {
-  return syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0) == 0;
-}
-
-void barrier_on_all_workers() {
-  syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0);
+  return sleep(&timeout);
 }
 
 int64_t now_nanoseconds() {

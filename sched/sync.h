@@ -5,6 +5,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <ctime>
 
 #include "base/assertion.h"
 #include "base/processor.h"
@@ -30,8 +31,7 @@ class Backoff {
 // The order of the scheduler's locks. A worker that holds one may take only those that an arrow
 // leads to:
 //
-//     wait list --+--> fiber
-//                 +--> Runtime's mutex --> SegmentPool's mutex
+//     wait list --> fiber --> Runtime's mutex --> SegmentPool's mutex
 //     WorkerPool's or OsScheduler's mutex --> Runtime's mutex
 //     queue: a deque's, a ready queue's, or the global one. Nothing is taken under these.
 //
@@ -79,12 +79,16 @@ using QueueLock = SpinLock<LockRank::queue>;
 class Event {
  public:
   void post();
-  void wait();
+  // Until the time given, it spins, and a post then needs no system call.
+  void wait(int64_t spins_until = 0);
   // False if the time ran out.
   bool wait_for(int64_t nanoseconds);
 
  private:
-  std::atomic<uint32_t> posted_ = 0;
+  enum State : uint32_t { quiet, posted, awaited };
+  bool sleep(const timespec* timeout);
+
+  std::atomic<State> state_ = quiet;
 };
 
 // A statistic with one writer at a time. Others may read it, and it orders nothing.
@@ -96,11 +100,6 @@ class Counter {
  private:
   std::atomic<uint64_t> value_ = 0;
 };
-
-// A memory barrier on every running worker, so that their own fast paths need none. The first call
-// must be prepare_barrier(), which says whether the kernel has one.
-bool prepare_barrier();
-void barrier_on_all_workers();
 
 int64_t now_nanoseconds();
 

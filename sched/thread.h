@@ -1,14 +1,19 @@
 // The record of a thread, the fiber that it gets once it starts, and the queues that fibers wait
 // in.
 //
-// A thread's states. Most threads take only the short way round at the top, and never get a fiber.
+// A thread's states. Most threads never get a fiber, and many never get a record; see hiding.cpp.
 //
-//                spawn              a joiner claims it, and calls its function
-//     unused ------------> ready ----------------------------------------------> unused
-//                            | a worker, or an operation on it, gives it a fiber    ^
-//                            v                                                      | join, kill,
-//                         started ----------------------> ended --------------------+ or detach
-//                                   returns, or terminate
+//               spawn            a joiner claims it, if nothing could observe it
+//     unused ----------> ready -------------------------------------------------> unused
+//                         | |  a joiner claims it                                  ^ ^
+//                         | +----------------------> called ------------------------+ | join, kill,
+//                         | a worker, or an            | |      returns to a `join`   | or detach
+//                         | operation, gives it        | +----------------------+     |
+//                         v a fiber                    | returns to a `wait`    v     |
+//                      started <-----------------------+ its fiber is split   ended --+
+//                         |                                                     ^
+//                         +-----------------------------------------------------+
+//                                           returns, or terminate
 //
 // Each return to `unused` steps the generation, which makes the old handle stale. While a thread is
 // `started`, its fiber is in exactly one of these places:
@@ -73,24 +78,30 @@ using Handle = uint64_t;
 // Compiled code creates records, and claims them, by itself.
 struct Thread {
   // States are compared by order, and `ready` is zero so that the word then equals the handle.
-  enum State : uint64_t { ready, started, ended, unused };
-  static constexpr uint64_t state_mask = 15;
+  // `starting` lasts only while whoever has claimed the thread fills in `fiber`.
+  enum State : uint64_t { ready, starting, called, started, ended, unused };
+  static constexpr uint64_t state_mask = 7;
+  // Someone holds the lock of `waiters`, or has left something to do at the thread's end. The
+  // exchanges that need no lock all expect this bit to be clear, so they fail and take the lock.
+  static constexpr uint64_t watched = 8;
   static constexpr uint64_t generation_step = 16;
   static constexpr int alignment_shift = 6;
   static constexpr int address_shift = 64 - (address_bits - alignment_shift);
   static constexpr uint64_t generation_mask = (uint64_t{1} << address_shift) - generation_step;
 
   // The current handle plus a State. Whoever moves it away from `ready` runs the thread, so the
-  // handles in queues are mere hints. Other changes hold the lock of `waiters`.
+  // handles in queues are mere hints.
   std::atomic<uint64_t> word;
-  // The worker that spawned it and gets the record back. A joiner may read these two while the
-  // record is being reused; the word then tells it so.
-  std::atomic<Worker*> owner;
+  // The Worker::key under which it was spawned. A joiner may read these two while the record is
+  // being reused; the word then tells it so.
+  std::atomic<uint64_t> key;
   std::atomic<uint32_t> function;
-  // The lock of `waiters` protects the rest once the thread has started.
+  // The lock of `waiters` protects these two.
   bool detached;
   bool doomed;  // A `terminate` is under way.
   union {
+    // Where it runs; for a `called` thread, only if threads can be stopped. A split changes it
+    // under the lock of the old fiber, so it is read through fiber_ref().
     Fiber* fiber;
     Thread* next_unused;
   };
@@ -104,12 +115,54 @@ struct Thread {
   }
   // A hint, to be confirmed by claiming the thread.
   static bool is_ready(Handle handle) {
-    return of(handle).word.load(std::memory_order_relaxed) == handle;
+    return (of(handle).word.load(std::memory_order_relaxed) & ~watched) == handle;
   }
-  Handle handle() const { return word & ~state_mask; }
+  // `unused` if the handle is stale.
+  static State state_of(Handle handle) {
+    const uint64_t offset = of(handle).word - handle;
+    return offset < generation_step ? static_cast<State>(offset & state_mask) : unused;
+  }
+  // The word that makes the handle stale.
+  static uint64_t consumed(Handle handle) {
+    return handle + (is_last_generation(handle) ? 0 : generation_step) + unused;
+  }
+  static bool is_last_generation(Handle handle) {
+    return (handle & generation_mask) == generation_mask;
+  }
+  Handle handle() const { return word & ~(state_mask | watched); }
   State state() const { return static_cast<State>(word & state_mask); }
+  std::atomic_ref<Fiber*> fiber_ref() { return std::atomic_ref(fiber); }
 
-  static_assert(ready == 0 && are_consecutive({ready, started, ended, unused}));
+  static_assert(ready == 0 && are_consecutive({ready, starting, called, started, ended, unused}));
+};
+
+// Stands for a thread that has no record, where a handle would be. It fits a 32-bit immediate.
+struct Unnamed {
+  static constexpr uint32_t max_function = (1U << 19) - 1;
+  static constexpr uint32_t max_words = 255;
+
+  uint32_t function;
+  uint32_t words;  // Of its arguments.
+
+  uint64_t encode() const { return function << 12 | words << 4 | 1; }
+  static bool is_in(uint64_t word) { return (word & 1) != 0; }
+  static Unnamed decode(uint64_t word) {
+    return {static_cast<uint32_t>(word >> 12), static_cast<uint32_t>(word >> 4 & max_words)};
+  }
+};
+
+// A spawn that so far exists only in its spawner's frame. Its arguments follow.
+struct Latent {
+  Latent* previous;
+  uint64_t thread;  // Unnamed, or the handle once it has been given a record.
+};
+
+// Marks where a thread runs as a call on its joiner's stack, directly above that call's return
+// slot. Compiled code leaves it out if nothing could ask who is running.
+struct Call {
+  Call* previous;
+  uint64_t thread;  // Its handle, or Unnamed until something has needed one.
+  char* frame;      // The joiner's, if threads can be stopped.
 };
 
 // Unless noted, a field belongs to the worker that runs the fiber.
@@ -120,12 +173,14 @@ struct Fiber {
   virtual ~Fiber() = default;
 
   Stack stack;
-  Thread* thread = nullptr;  // Null while the fiber is pooled.
+  Thread* thread = nullptr;  // The outermost. Null while the fiber is pooled.
+  Call* calls = nullptr;     // Worker::calls, while it is not running.
   Value value{};             // Its result, or what an MVar handed to it.
   bool fresh = true;         // It has not run yet.
   bool repeating = false;    // The current operation has already blocked or asked for a retry.
   bool yields_after_atomic = false;
   bool suspends_itself = false;
+  bool awaits_stop = false;  // Its `suspend` has marked the other thread, which is still running.
   bool roomy = false;
 
   // Set from before the fiber can be found in a wait list until its worker has left it.
@@ -136,6 +191,7 @@ struct Fiber {
   bool suspended = false;
   bool held = false;  // It was suspended when its turn came, and is in no queue.
   bool doomed = false;
+  bool must_split = false;         // A thread that it runs as a call is to be stopped.
   std::atomic<bool> dead = false;  // Its thread has ended; whoever dequeues it recycles it.
   Worker* running_on = nullptr;
   Value last_value{};  // What `terminate` gave it.
@@ -143,6 +199,8 @@ struct Fiber {
   // The lock of the queue that it is in protects this group.
   std::atomic<FiberQueue*> queue = nullptr;
   std::atomic<FiberQueue*> waiting_on = nullptr;  // The queue, if that is a wait list.
+  // The state of the MVar that it last waited for, which names it while it is the only taker.
+  std::atomic<uint64_t>* sole_taker_in = nullptr;
   Fiber* previous = nullptr;
   Fiber* next = nullptr;
 

@@ -76,22 +76,25 @@ void Timer::disarm() {
   retries_ = 0;
 }
 
-void Timer::interrupt(Worker& worker) {
-  if (!worker.interrupted.exchange(true) && worker.timer.created_)
+// A stop is retried by the worker's own timer. Whoever asks it to publish must ask again.
+void Timer::interrupt(Worker& worker, uint8_t reason) {
+  const bool is_new = (worker.interrupts.fetch_or(reason) & reason) == 0;
+  if (reason == interrupt::publish || (is_new && worker.timer.created_))
     pthread_kill(worker.timer.thread_, SIGRTMIN);
 }
 
-void Timer::on_signal(int /*signal*/, siginfo_t* /*info*/, void* context) {
+void Timer::on_signal(int /*signal*/, siginfo_t* info, void* context) {
   Worker* worker = signalled_worker;
   if (worker == nullptr)
     return;
   const int saved_errno = errno;
-  worker->interrupted = true;
-  if (worker->fiber != nullptr) {
+  if (info->si_code == SI_TIMER)
+    worker->interrupts |= interrupt::stop;
+  if (worker->fiber != nullptr && worker->interrupts != 0) {
     auto address = static_cast<uintptr_t>(processor::program_counter(context));
     const Host::Interruption result = worker->runtime.host().interrupt(*worker, address);
     processor::program_counter(context) = static_cast<greg_t>(address);
-    if (result != Host::Interruption::diverted)
+    if (result != Host::Interruption::diverted && (worker->interrupts & interrupt::stop) != 0)
       worker->timer.set(++worker->timer.retries_ *
                         (result == Host::Interruption::unsafe ? retry_early : retry_later));
   }

@@ -26,8 +26,8 @@ class Timer {
   void disarm();
   bool armed() const { return armed_; }
 
-  // Called by another worker.
-  static void interrupt(Worker& worker);
+  // Called by another worker, with one of the reasons in worker.h.
+  static void interrupt(Worker& worker, uint8_t reason);
 
  private:
   BRILJIT_SIGNAL_HANDLER static void on_signal(int signal, siginfo_t* info, void* context);

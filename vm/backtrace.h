@@ -24,8 +24,8 @@ struct Backtrace {
 // Adds the frames of the innermost thread on the stack to `trace`.
 Backtrace walk_stack(Machine& machine, char* stack, char* frame, Backtrace trace = {});
 
-// One for each thread on the stack, innermost first.
-std::vector<Backtrace> walk_all_threads(Machine& machine, char* stack, char* frame);
+// One for each thread on a fiber that has stopped, innermost first.
+std::vector<Backtrace> walk_all_threads(Machine& machine, const Fiber& fiber);
 
 // The frame of the join that is running the innermost thread as a call; null if there is none.
 const char* base_of_inline_thread(Machine& machine, char* stack, char* frame);

@@ -15,6 +15,7 @@ uint64_t serial_of(uint64_t first_word) {
   return first_word & ~uint64_t{binding::mask};
 }
 
+// It may be that of a joiner on the same fiber.
 jit::Continuation* find_live(const Runner& runner, uint64_t serial) {
   jit::Continuation* record = runner.context.continuation;
   while (record != nullptr && record->serial != serial)
@@ -24,7 +25,7 @@ jit::Continuation* find_live(const Runner& runner, uint64_t serial) {
 
 jit::Continuation& require_live(Runner& runner, uint64_t serial) {
   jit::Continuation* record = find_live(runner, serial);
-  if (record == nullptr)
+  if (record == nullptr || record->thread != runner.context.worker.calls)
     fail(runner, "throw to a continuation that is dead, or belongs to another thread");
   return *record;
 }
@@ -39,7 +40,8 @@ void bind(Runner& runner, uint64_t* words) {
   words[0] = bound.serial + (fits ? binding::word : binding::boxed);
   if (fits) {
     words[1] = bound.value[0];
-  } else if (find_live(runner, bound.serial) == nullptr) {
+  } else if (const jit::Continuation* record = find_live(runner, bound.serial);
+             record == nullptr || record->thread != runner.context.worker.calls) {
     words[1] = ~runner.machine.keep_foreign_value(bound);
   } else {
     std::vector<BoundValue>& own = runner.fiber->extras().bound_values;
@@ -66,6 +68,8 @@ void unbind(Runner& runner, uint64_t* words) {
 sched::Stop throw_to(Runner& runner, uint64_t* words) {
   jit::Context& context = runner.context;
   jit::Continuation& record = require_live(runner, serial_of(words[0]));
+  // The frames that are left may hold latent spawns.
+  runner.publish();
   std::copy(words + 1, words + 4, words);
   context.continuation = &record;
   context.frame = record.frame;

@@ -1,5 +1,7 @@
 #include "vm/failed_guards.h"
 
+#include <algorithm>
+
 #include "vm/interpreted_frames.h"
 #include "vm/machine.h"
 
@@ -19,6 +21,18 @@ uint64_t value_of(const jit::Context& context, const Source& source) {
                           : std::bit_cast<const char*>(target::read_register(
                                 context.snapshot, target::outer_frame_register));
   return *reinterpret_cast<const uint64_t*>(frame - source.number);
+}
+
+// Its latent spawns have been published. The guard left the stack at the frame's record.
+void find_handles(const jit::Context& context, const jit::Code& code, jit::StateId id,
+                  uint64_t* values) {
+  for (; id.valid(); id = code.states[id].caller) {
+    const jit::FrameState& state = code.states[id];
+    for (const auto& [slot, offset] : state.latent)
+      values[std::ranges::find(state.slots, slot) - state.slots.begin()] =
+          reinterpret_cast<const sched::Latent*>(context.stack + offset)->thread;
+    values += state.slots.size();
+  }
 }
 
 // Leaves the fiber parked at the return address of the compiled function.
@@ -46,6 +60,8 @@ void rebuild_frames(Runner& runner, const jit::Code& code, const jit::FrameState
     rebuild_frames(runner, code, code.states[state.caller], values + state.slots.size());
   else if (code.loop_pc)
     frame = Frame::at(runner.context.frame);
+  if (state.is_join)
+    return push_join_frame(runner, values[0], state.pc != 0);
   if (frame == nullptr)
     frame =
         push_frame(runner, state.function.valid() ? tiering.function(state.function)
@@ -84,6 +100,9 @@ jit::Exit handle_failed_guard(Runner& runner) {
   std::vector<uint64_t> values;
   for (const Source& source : sources)
     values.push_back(value_of(context, source));
+  runner.publish();
+  context.worker.is_mid_join = 0;
+  find_handles(context, *code, guard->state, values.data());
   if (doubt == jit::doubt::testing) {
     // The gaps grow, so that every loop gets somewhere.
     const uint64_t failures = ++runner.forced_failures;

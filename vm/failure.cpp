@@ -132,7 +132,7 @@ void fail_with_deadlock(Machine& machine, const std::vector<sched::Fiber*>& stuc
                                    : fiber.service == bytecode::Service::take
                                        ? "waits to take from an mvar"
                                        : "waits for a thread to end";
-    for (const Backtrace& trace : walk_all_threads(machine, fiber.stack_pointer, fiber.frame))
+    for (const Backtrace& trace : walk_all_threads(machine, fiber))
       ++groups[{trace.thread, trace.calls[0],
                 trace.is_joiner ? "waits for a thread to end" : state}];
   }

@@ -74,11 +74,22 @@ class Runner {
 
   // Runs the fiber until it stops.
   sched::Stop run(Fiber& next);
-  // An atomic section is never interrupted. The flag orders nothing.
-  bool must_stop() const {
-    return context.worker.interrupted.load(std::memory_order_relaxed) &&
-           context.worker.atomic_depth == 0;
+  // For a `take` by compiled code that has blocked. Exit::none if the service's stub can simply
+  // return into the next fiber.
+  jit::Exit switch_after_take();
+  // The flags order nothing.
+  uint8_t interrupts() const { return context.worker.interrupts.load(std::memory_order_relaxed); }
+  bool can_stop() const {
+    return context.worker.atomic_depth == 0 && context.worker.is_mid_join == 0;
   }
+  bool must_stop() const { return (interrupts() & sched::interrupt::stop) != 0 && can_stop(); }
+  // For what does not answer when it is asked to: the interpreter and the compiler.
+  void publish() {
+    context.worker.runtime.end_solo(context.worker);
+    context.worker.runtime.publish(context.worker);
+  }
+  // What a thread ends with, when its function has just returned.
+  sched::Value take_result(FunctionId function);
 
   Machine& machine;
   jit::Context& context;
@@ -88,10 +99,11 @@ class Runner {
   std::string line;                      // Scratch for printing.
 
  private:
+  jit::Exit load();
+  void load_stack();
   jit::Exit start();
   jit::Exit resume();
   jit::Exit step(jit::Exit exit);
-  void end_thread();
   void save(jit::Exit exit);
 };
 

@@ -82,8 +82,13 @@ uint64_t perform(Runner& runner, Helper helper) {
       context.worker.runtime.refill_threads(context.worker);
       break;
     case Helper::spawned:
-      context.worker.runtime.scheduler().spawned(context.worker);
+      context.worker.runtime.spawned(context.worker);
       break;
+    case Helper::publish:
+      runner.publish();
+      break;
+    case Helper::claim:
+      return sched::claim(context.worker, first, second != 0) ? 1 : 0;
     case Helper::grow_stack:
       return extend_frame(runner, first);
     case Helper::shrink_stack:
@@ -148,8 +153,8 @@ void confirm_initialized(Runner& runner, const char* cell) {
 
 sched::Handle spawn_thread(Runner& runner, FunctionId function, size_t argument_count) {
   try {
-    return sched::spawn(runner.context.worker, function, runner.context.arguments(),
-                        argument_count);
+    return sched::spawn(runner.context.worker, function, runner.context.arguments(), argument_count,
+                        reinterpret_cast<uintptr_t>(runner.context.frame));
   } catch (...) {
     fail_with_exception(runner);
   }
@@ -158,6 +163,10 @@ sched::Handle spawn_thread(Runner& runner, FunctionId function, size_t argument_
 bool grow_stack(Runner& runner, const char* top, size_t bytes, FunctionId callee) {
   sched::Stack& stack = runner.fiber->stack;
   const sched::Options& options = runner.machine.settings.sched;
+  if (stack.reclaim() && top - stack.limit() >= static_cast<ptrdiff_t>(bytes)) {
+    runner.context.stack_limit = stack.limit();
+    return false;
+  }
   bool grew = stack.grow(bytes);
   if (!grew) {
     // A thread that runs on its joiner's stack is not charged for the joiner's frames.

@@ -50,6 +50,14 @@ void note_tag(const jit::Profile& profile, uint32_t pc, uint32_t tag) {
     note_outcome(profile, pc, 1);
 }
 
+// The record may be in use again, which only spoils a guess.
+void note_thread(const jit::Profile& profile, uint32_t pc, sched::Handle handle) {
+  const uint32_t seen = sched::Thread::of(handle).function.load(std::memory_order_relaxed) + 1;
+  const int which = profile.count(pc, 0) == 0 ? 0 : 1;
+  if (profile.count(pc, which) == 0 && profile.count(pc, 0) != seen)
+    profile.counts[2 * pc + which].store(seen, std::memory_order_relaxed);
+}
+
 // The cell that a load or store means. The slow paths are kept out of the dispatch loop.
 class Cells {
  public:
@@ -313,8 +321,11 @@ ret : {
   }
   PARK();
   if (pc->op == Op::service) {
-    if (run_service(context, pc->a) != Exit::none)
-      return Exit::stopped;
+    const auto service = static_cast<bytecode::Service>(pc->a);
+    if (profiles && (service == bytecode::Service::join || service == bytecode::Service::wait))
+      note_thread(frame->function->profile, pc - code, arguments[0]);
+    if (const Exit exit = run_service(runner, service); exit != Exit::none)
+      return exit;
     goto receive;
   }
   if (pc->op == Op::spawn) {
@@ -323,8 +334,8 @@ ret : {
   }
   if (pc->op == Op::call_cont) {
     jit::Continuation* record = reinterpret_cast<jit::Continuation*>(s) - 1;
-    *record = {context.continuation, context.next_serial, frame->pointer(), context.stack_limit,
-               context.worker.atomic_depth};
+    *record = {context.continuation, context.next_serial,         frame->pointer(),
+               context.stack_limit,  context.worker.atomic_depth, context.worker.calls};
     context.continuation = record;
     arguments[0] =
         std::exchange(context.next_serial, context.next_serial + jit::Context::serial_step);

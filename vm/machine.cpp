@@ -9,6 +9,7 @@
 #include "base/strings.h"
 #include "sched/mvar.h"
 #include "vm/failure.h"
+#include "vm/services.h"
 
 namespace briljit::vm {
 namespace {
@@ -24,11 +25,15 @@ std::vector<heap::CellKind> cell_kinds(const Program& program, const bytecode::M
   return kinds;
 }
 
-sched::Options scheduling(const bytecode::Module& module, sched::Options options) {
+sched::Options scheduling(const bytecode::Module& module, const Settings& settings) {
+  sched::Options options = settings.sched;
   options.argument_words = module.functions[0].parameter_words;
   for (const FunctionId id : module.spawned)
     options.argument_words = std::max(options.argument_words, module.functions[id].parameter_words);
-  options.stops_threads = (module.traits & trait::stops) != 0;
+  options.stops_threads = (module.traits & (trait::stops | trait::holds)) != 0;
+  options.calls_threads = true;
+  options.switches_directly =
+      settings.trace.empty() && options.scheduler != sched::SchedulerKind::os;
   return options;
 }
 
@@ -60,7 +65,9 @@ Machine::Machine(const Program& program, const bytecode::Module& module, const S
       reports_(reports),
       trace_(reports.trace()),
       started_(started),
-      runtime_(*this, scheduling(module, settings.sched)) {
+      runtime_(*this, scheduling(module, settings)) {
+  if (!module.spawned.empty() && settings.sched.workers > 1)
+    heap.share_work(std::bind_front(&sched::Scheduler::share, &runtime_.scheduler()));
   if (!settings.jit.checks_memory)
     catch_memory_faults();
 }
@@ -88,13 +95,21 @@ sched::Stop Machine::run(sched::Worker& worker, sched::Fiber& fiber) {
 
 Machine::Interruption Machine::interrupt(sched::Worker& worker, uintptr_t& address) {
   const jit::CodeSpace& space = tiering.compiler().space();
-  if (!space.contains(address) || worker.atomic_depth != 0)
+  if (!space.contains(address))
     return Interruption::will_poll;
-  if (space.is_unsafe(address))
-    return Interruption::unsafe;
-  Runner::of(worker).context.snapshot.address =
-      std::exchange(address, reinterpret_cast<uintptr_t>(target::interrupt_address()));
-  return Interruption::diverted;
+  Runner& runner = Runner::of(worker);
+  const bool is_safe = !space.is_unsafe(address);
+  if (is_safe && (runner.can_stop() || (runner.interrupts() & sched::interrupt::publish) != 0))
+    runner.context.snapshot.address =
+        std::exchange(address, reinterpret_cast<uintptr_t>(target::interrupt_address()));
+  return worker.atomic_depth != 0       ? Interruption::will_poll
+         : is_safe && runner.can_stop() ? Interruption::diverted
+                                        : Interruption::unsafe;
+}
+
+void Machine::split(sched::Worker& worker, sched::Fiber& upper, sched::Fiber& lower,
+                    sched::Call& call) {
+  split_fiber(Runner::of(worker), static_cast<Fiber&>(upper), static_cast<Fiber&>(lower), call);
 }
 
 void Machine::note_steal(sched::Worker& thief, const sched::Worker& victim) {
@@ -204,6 +219,9 @@ Statistics Machine::statistics() {
   result.load_time = loaded_ - started_;
   result.run_time = sched::now_nanoseconds() - loaded_;
   result.peak_heap_bytes = heap.peak_bytes();
+  result.peak_searchers = runtime_.scheduler().peak_searchers();
+  result.heap_locks = heap.times_locked();
+  result.output_locks = output.times_locked();
   result.peak_stack_bytes = runtime_.peak_stack_bytes();
   for (uint32_t id = 0; id < module.functions.size(); ++id) {
     const FunctionState& function = tiering.function(id);
@@ -216,10 +234,11 @@ Statistics Machine::statistics() {
   }
   for (uint32_t index = 0; index < runtime_.worker_count(); ++index) {
     sched::Worker& worker = runtime_.worker(index);
-    result.workers.push_back({worker.deque.total_pushed() + worker.threads_created,
-                              worker.threads_started, worker.steals, worker.parks,
-                              worker.preemptions, worker.idle_nanoseconds,
-                              Runner::of(worker).context.heap.page_count()});
+    result.workers.push_back(
+        {worker.deque.total_pushed() + worker.threads_created - worker.promotions,
+         worker.threads_started, worker.steals, worker.parks, worker.preemptions,
+         worker.idle_nanoseconds, Runner::of(worker).context.heap.page_count(), worker.probes,
+         worker.requests, worker.sleeps, worker.wake_ups});
   }
   return result;
 }

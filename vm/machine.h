@@ -36,6 +36,8 @@ class Machine final : public sched::Host {
   sched::Worker& make_worker(sched::Runtime& runtime, uint32_t index) override;
   std::unique_ptr<sched::Fiber> make_fiber(sched::SegmentPool& pool, size_t stack_bytes) override;
   sched::Stop run(sched::Worker& worker, sched::Fiber& fiber) override;
+  void split(sched::Worker& worker, sched::Fiber& upper, sched::Fiber& lower,
+             sched::Call& call) override;
   Interruption interrupt(sched::Worker& worker, uintptr_t& address) override;
   void note_steal(sched::Worker& thief, const sched::Worker& victim) override;
 

@@ -3,9 +3,11 @@
 #include <poll.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <csignal>
 #include <cstring>
+#include <utility>
 
 namespace briljit::vm {
 namespace {
@@ -53,12 +55,14 @@ Output::Output(bool shared)
 
 Output::~Output() {
   signalled_output = nullptr;
+  for (const Tray* tray : trays_)
+    delete tray;
 }
 
 void Output::flush_in_signal_handler() {
   Output* output = signalled_output;
   if (output != nullptr && !output->writing_.exchange(true))
-    write_fully(STDOUT_FILENO, {output->buffer_.get(), output->size_});
+    output->write_all({});
 }
 
 void Output::on_signal(int signal) {
@@ -71,17 +75,68 @@ void Output::on_signal(int signal) {
   // A flush that is under way ends the process when it is done.
   if (output->writing_.exchange(true))
     return;
-  write_fully(STDOUT_FILENO, {output->buffer_.get(), output->size_});
+  output->write_all({});
   die_of(signal);
 }
 
+int Output::append(std::string_view text) {
+  int error = 0;
+  if (text.size() > capacity - size_)
+    error = write_fully(STDOUT_FILENO, {buffer_.get(), size_.exchange(0)});
+  if (text.size() > capacity)
+    return error != 0 ? error : write_fully(STDOUT_FILENO, text);
+  std::copy(text.begin(), text.end(), buffer_.get() + size_);
+  commit(size_ + text.size());
+  return error;
+}
+
+int Output::write_all(std::string_view extra) {
+  struct Cursor {
+    const Tray* tray;
+    uint32_t run, end;
+    // The heap has its greatest on top.
+    bool operator<(const Cursor& other) const {
+      return tray->runs[run].first_number > other.tray->runs[other.run].first_number;
+    }
+  };
+  Cursor heap[max_trays];
+  Cursor* end = heap;
+  for (const Tray* tray : trays_)
+    if (tray != nullptr && tray->run_count != 0)
+      *end++ = {tray, 0, tray->run_count};
+  std::make_heap(heap, end);
+  int error = 0;
+  while (end != heap && error == 0) {
+    std::pop_heap(heap, end);
+    Cursor& next = end[-1];
+    const uint32_t start = next.run == 0 ? 0 : next.tray->runs[next.run - 1].end.load();
+    error = append({next.tray->text + start, next.tray->runs[next.run].end - start});
+    if (++next.run == next.end)
+      --end;
+    else
+      std::push_heap(heap, end);
+  }
+  error = error != 0 ? error : append(extra);
+  return error != 0 ? error : write_fully(STDOUT_FILENO, {buffer_.get(), size_.exchange(0)});
+}
+
+// `mutex_` is held, if the output is shared.
 void Output::flush(std::string_view extra) {
+  ++times_locked_;
+  for (Tray* tray : trays_)
+    if (tray != nullptr)
+      tray->mutex.lock();
   while (writing_.exchange(true))
     pause();
-  int error = write_fully(STDOUT_FILENO, {buffer_.get(), size_});
-  if (error == 0)
-    error = write_fully(STDOUT_FILENO, extra);
+  const int error = write_all(extra);
   size_ = 0;
+  for (Tray* tray : trays_) {
+    if (tray == nullptr)
+      continue;
+    tray->run_count = tray->next_number = 0;
+    if (!is_closed_)
+      tray->mutex.unlock();
+  }
   writing_ = false;
   if (deferred_signal_ != 0)
     die_of(deferred_signal_);
@@ -89,25 +144,53 @@ void Output::flush(std::string_view extra) {
     throw OutputError{error};
 }
 
-void Output::print_line(std::string_view line) {
+// False if it is full. The releases pair with the loads in a signal handler.
+bool Output::add_to_tray(uint32_t worker, std::string_view line) {
+  std::atomic<Tray*>& slot = trays_[worker % max_trays];
+  if (slot == nullptr) {
+    const std::lock_guard lock(mutex_);
+    if (slot == nullptr)
+      slot = new Tray;
+  }
+  Tray& tray = *slot;
+  const std::lock_guard lock(tray.mutex);
+  const uint32_t runs = tray.run_count;
+  const uint32_t size = runs == 0 ? 0 : tray.runs[runs - 1].end.load();
+  if (line.size() > capacity - size || runs == Tray::max_runs)
+    return false;
+  std::memcpy(tray.text + size, line.data(), line.size());
+  const uint64_t number = next_number_++;
+  const bool extends = std::exchange(tray.next_number, number + 1) == number;
+  Tray::Run& run = tray.runs[extends ? runs - 1 : runs];
+  run.end.store(size + line.size(), std::memory_order_release);
+  if (!extends) {
+    run.first_number = number;
+    tray.run_count.store(runs + 1, std::memory_order_release);
+  }
+  return true;
+}
+
+void Output::print_line(uint32_t worker, std::string_view line) {
+  if (shared_ && !by_line_ && add_to_tray(worker, line))
+    return;
   std::unique_lock lock(mutex_, std::defer_lock);
   if (shared_)
     lock.lock();
-  if (by_line_ || line.size() > capacity - size_)
+  if (shared_ || by_line_ || line.size() > capacity - size_)
     return flush(line);
-  std::memcpy(buffer_.get() + size_, line.data(), line.size());
-  commit(size_ + line.size());
+  append(line);
 }
 
-void Output::print_int_slowly(int64_t value) {
+void Output::print_int_slowly(uint32_t worker, int64_t value) {
   char text[max_formatted_bytes];
   char* end = format_int(text, value);
   *end = '\n';
-  print_line({text, end + 1});
+  print_line(worker, {text, end + 1});
 }
 
 void Output::close() {
   mutex_.lock();
+  is_closed_ = true;
   flush();
 }
 

@@ -1,7 +1,9 @@
-// Standard output: one buffer for all workers, so that lines keep the order that synchronisation
-// gives them. SIGINT and SIGTERM write out what it holds.
+// Standard output. In a program with threads, each worker keeps its lines in a tray of its own, and
+// numbers them from one counter. Merging the trays by those numbers gives the order that
+// synchronisation implies. SIGINT and SIGTERM write out what has been printed.
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <memory>
 #include <mutex>
@@ -25,16 +27,18 @@ class Output {
   Output& operator=(const Output&) = delete;
   ~Output();
 
-  void print_line(std::string_view line);
-  void print_int(int64_t value) {
+  void print_line(uint32_t worker, std::string_view line);
+  void print_int(uint32_t worker, int64_t value) {
     if (shared_ || by_line_ || size_ > capacity - max_formatted_bytes)
-      return print_int_slowly(value);
+      return print_int_slowly(worker, value);
     char* end = format_int(buffer_.get() + size_, value);
     *end = '\n';
     commit(end + 1 - buffer_.get());
   }
   // Flushes, and blocks every later print for good.
   void close();
+  // How often the workers' trays had to be stopped and merged.
+  uint64_t times_locked() const { return times_locked_; }
 
   // For a fault that a signal reports: writes what it can.
   static void flush_in_signal_handler();
@@ -42,19 +46,44 @@ class Output {
  private:
   static constexpr size_t capacity = size_t{64} << 10;
 
+  static constexpr size_t max_trays = 64;
+
+  struct Tray {
+    // Lines with consecutive numbers.
+    struct Run {
+      uint64_t first_number;
+      std::atomic<uint32_t> end;
+    };
+    static constexpr size_t max_runs = 4096;
+
+    std::mutex mutex;          // Protects the rest, except from a signal handler.
+    uint64_t next_number = 0;  // That would extend the last run.
+    std::atomic<uint32_t> run_count = 0;
+    Run runs[max_runs];
+    char text[capacity];
+  };
+
   BRILJIT_SIGNAL_HANDLER static void on_signal(int signal);
-  void print_int_slowly(int64_t value);
+  void print_int_slowly(uint32_t worker, int64_t value);
+  bool add_to_tray(uint32_t worker, std::string_view line);
+  // These two allocate nothing, and return errno or zero.
+  int append(std::string_view text);
+  int write_all(std::string_view extra);
   // The release pairs with the load in a signal handler on any worker.
   void commit(size_t size) { size_.store(size, std::memory_order_release); }
   void flush(std::string_view extra = {});
 
   const bool shared_;
   const bool by_line_;
-  std::mutex mutex_;  // Protects the buffer, if it is shared.
+  std::mutex mutex_;  // Protects the buffer if it is shared, and adding a tray.
+  std::array<std::atomic<Tray*>, max_trays> trays_{};
+  uint64_t times_locked_ = 0;
+  bool is_closed_ = false;
   std::unique_ptr<char[]> buffer_;
   std::atomic<size_t> size_ = 0;
   std::atomic<bool> writing_ = false;  // Keeps a flush and a signal handler apart.
   std::atomic<int> deferred_signal_ = 0;
+  alignas(64) std::atomic<uint64_t> next_number_ = 1;
 };
 
 // Returns errno, or zero.

@@ -18,10 +18,12 @@ struct Statistics {
   };
   struct Worker {
     uint64_t threads_spawned, threads_run, steals, parks, preemptions, idle_time, pages;
+    uint64_t probes, signals, sleeps, wake_ups;
   };
 
   uint64_t load_time = 0, run_time = 0;
   uint64_t peak_heap_bytes = 0, peak_stack_bytes = 0;
+  uint64_t peak_searchers = 0, heap_locks = 0, output_locks = 0;
   std::vector<Function> functions;
   std::vector<Worker> workers;
 

@@ -35,7 +35,7 @@ jit::Context& make_context(Machine& machine, sched::Runtime& runtime, uint32_t i
 Runner::Runner(Machine& machine, sched::Runtime& runtime, uint32_t index)
     : machine(machine), context(make_context(machine, runtime, index)) {
   context.owner = this;
-  context.service = run_service;
+  context.service = serve_compiled_code;
   context.helper = run_helper;
 }
 
@@ -46,13 +46,52 @@ Runner::~Runner() {
 
 Stop Runner::run(Fiber& next) {
   fiber = &next;
-  context.stack_limit = next.stack.limit();
-  Exit exit = std::exchange(next.fresh, false) ? start() : resume();
-  while (exit == Exit::called || exit == Exit::returned || exit == Exit::guard_failed ||
-         (exit == Exit::stopped && stop == Stop::none))
-    exit = step(exit);
-  save(exit);
-  return exit == Exit::interrupted ? Stop::interrupted : stop;
+  for (Exit exit = Exit::switched;;) {
+    if (exit == Exit::switched) {
+      if (fiber == nullptr)
+        return Stop::blocked;
+      exit = load();
+    } else if (exit == Exit::interrupted && !must_stop()) {
+      context.worker.runtime.answer(context.worker);
+      exit = target::reenter(context, context.stack, context.frame);
+    } else if (exit == Exit::interrupted || (exit == Exit::stopped && stop != Stop::none)) {
+      save(exit);
+      return exit == Exit::interrupted ? Stop::interrupted : stop;
+    } else {
+      exit = step(exit);
+    }
+  }
+}
+
+Exit Runner::switch_after_take() {
+  fiber->repeating = true;
+  fiber->service = bytecode::Service::take;
+  stop = Stop::blocked;
+  fiber->stack_pointer = context.stack;
+  fiber->frame = context.frame;
+  fiber->continuation = context.continuation;
+  const Fiber* blocked = fiber;
+  fiber = static_cast<Fiber*>(context.worker.runtime.switch_from(context.worker, *fiber));
+  if (fiber == blocked)
+    return Exit::stopped;
+  if (fiber == nullptr || !fiber->repeating || fiber->service != bytecode::Service::take ||
+      target::return_address_at(fiber->stack_pointer) == target::interpreter_return_address())
+    return Exit::switched;
+  load_stack();
+  fiber->repeating = false;
+  sched::copy_words<3>(fiber->value.data(), context.arguments());
+  return Exit::none;
+}
+
+inline Exit Runner::load() {
+  return std::exchange(fiber->fresh, false) ? start() : resume();
+}
+
+inline void Runner::load_stack() {
+  context.stack_limit = fiber->stack.limit();
+  context.stack = fiber->stack_pointer;
+  context.frame = fiber->frame;
+  context.continuation = fiber->continuation;
 }
 
 inline Exit Runner::start() {
@@ -61,6 +100,7 @@ inline Exit Runner::start() {
   fiber->lazy_extras.reset();
   std::copy_n(fiber->thread->words(), machine.module.functions[context.callee].parameter_words,
               context.arguments());
+  context.stack_limit = fiber->stack.limit();
   context.continuation = nullptr;
   context.frame = nullptr;
   context.stack = target::park_below(fiber->stack.top());
@@ -69,9 +109,7 @@ inline Exit Runner::start() {
 }
 
 inline Exit Runner::resume() {
-  context.stack = fiber->stack_pointer;
-  context.frame = fiber->frame;
-  context.continuation = fiber->continuation;
+  load_stack();
   if (fiber->has_snapshot) {
     fiber->has_snapshot = false;
     context.snapshot = fiber->extras().snapshot;
@@ -80,10 +118,8 @@ inline Exit Runner::resume() {
     return target::reenter(context, context.stack, context.frame);
   }
   sched::copy_words<4>(fiber->arguments.data(), context.arguments());
-  return fiber->repeating &&
-                 run_service(context, static_cast<uint32_t>(fiber->service)) != Exit::none
-             ? Exit::stopped
-             : Exit::returned;
+  const Exit exit = fiber->repeating ? run_service(*this, fiber->service) : Exit::none;
+  return exit == Exit::none ? Exit::returned : exit;
 }
 
 inline Exit Runner::step(Exit exit) {
@@ -91,30 +127,37 @@ inline Exit Runner::step(Exit exit) {
     return handle_failed_guard(*this);
   if (exit == Exit::called) {
     FunctionState& callee = machine.tiering.function(context.callee);
-    const void* entry = machine.tiering.on_call(callee, context.worker.index);
-    return entry != nullptr ? target::enter(context, entry, context.stack, context.frame)
-                            : interpret_call(*this, callee);
+    if (callee.entry == nullptr)
+      publish();
+    if (const void* entry = machine.tiering.on_call(callee, context.worker.index))
+      return target::enter(context, entry, context.stack, context.frame);
+    publish();
+    return interpret_call(*this, callee);
   }
   const void* address = target::return_address_at(context.stack);
-  if (address == target::interpreter_return_address())
+  if (address == target::interpreter_return_address()) {
+    publish();
     return interpret_rest(*this);
+  }
+  if (address == target::join_return_address())
+    return return_to_join(*this);
   if (address != target::thread_return_address())
     return target::enter(context, address, target::top_of(context.stack), context.frame);
-  end_thread();
+  fiber->value = take_result(fiber->function);
+  stop = Stop::ended;
   return Exit::stopped;
 }
 
-void Runner::end_thread() {
-  const bytecode::Function& function = machine.module.functions[fiber->function];
+sched::Value Runner::take_result(FunctionId function) {
+  const bytecode::Function& source = machine.module.functions[function];
   const uint64_t* words = context.arguments();
-  const TypeId type = function.result_type;
-  fiber->value = {words[0], words[1],
-                  !type.valid()       ? type::unset
-                  : type == type::any ? words[2]
-                                      : machine.program.types.tag(type)};
+  const TypeId type = source.result_type;
   if (machine.module.counting == bytecode::Counting::returned)
-    context.instruction_count += words[function.result_words - 1];
-  stop = Stop::ended;
+    context.instruction_count += words[source.result_words - 1];
+  return {words[0], words[1],
+          !type.valid()       ? type::unset
+          : type == type::any ? words[2]
+                              : machine.program.types.tag(type)};
 }
 
 inline void Runner::save(Exit exit) {

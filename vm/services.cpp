@@ -26,7 +26,7 @@ void print(Runner& runner, const uint64_t* words) {
         format_value(end, runner.machine.program.types, words[1 + 2 * i], TypeId(words[2 + 2 * i]));
   }
   *end++ = '\n';
-  runner.machine.output.print_line({runner.line.data(), end});
+  runner.machine.output.print_line(runner.context.worker.index, {runner.line.data(), end});
 }
 
 sched::MVar& mvar_at(Runner& runner, heap::Ref ref) {
@@ -47,7 +47,7 @@ Stop put(Runner& runner, const uint64_t* words) {
   return Stop::none;
 }
 
-[[gnu::noinline]] Stop perform(Runner& runner, Service service) {
+Stop perform(Runner& runner, Service service) {
   sched::Worker& worker = runner.context.worker;
   uint64_t* words = runner.context.arguments();
   sched::Value value{};
@@ -59,16 +59,18 @@ Stop put(Runner& runner, const uint64_t* words) {
   // clang-format off
   switch (service) {
     case Service::print: print(runner, words); break;
-    case Service::print_int: runner.machine.output.print_int(static_cast<int64_t>(words[0])); break;
+    case Service::print_int: runner.machine.output.print_int(worker.index, static_cast<int64_t>(words[0])); break;
     case Service::create:
       words[0] = sched::spawn_suspended(worker, words[0], words + 1, runner.machine.module.functions[words[0]].parameter_words);
       break;
-    case Service::join: return giving_value(sched::join(worker, words[0], value));
-    case Service::wait: return sched::wait(worker, words[0]);
+    case Service::join: worker.is_mid_join = 0; return giving_value(sched::join(worker, words[0], value));
+    case Service::wait: worker.is_mid_join = 0; return sched::wait(worker, words[0]);
+    case Service::end_call: worker.is_mid_join = 0; end_call(runner, words); break;
+    case Service::await_call: return await_call(runner, words);
     case Service::finished: words[0] = sched::finished(worker, words[0]) ? 1 : 0; break;
     case Service::result: value = sched::result(worker, words[0]); return giving_value(Stop::none);
     case Service::detach: sched::detach(worker, words[0]); break;
-    case Service::self: words[0] = runner.fiber->thread->handle(); break;
+    case Service::self: words[0] = self(runner); break;
     case Service::yield: return sched::yield(worker);
     case Service::yield_to: return sched::yield_to(worker, words[0]);
     case Service::suspend: return sched::suspend(worker, words[0]);
@@ -104,32 +106,48 @@ Stop put(Runner& runner, const uint64_t* words) {
   return Stop::none;
 }
 
-jit::Exit run_generally(Runner& runner, Service service) {
+}  // namespace
+
+jit::Exit run_service(Runner& runner, Service service) try {
   Fiber& fiber = *runner.fiber;
   Stop stop = Stop::none;
   do {
-    uint64_t* words = runner.context.arguments();
-    stop = service == Service::take  ? take(runner, words)
-           : service == Service::put ? put(runner, words)
-                                     : perform(runner, service);
+    stop = perform(runner, service);
     fiber.repeating = stop == Stop::retry || stop == Stop::blocked;
+    if ((runner.interrupts() & sched::interrupt::publish) != 0)
+      runner.context.worker.runtime.answer(runner.context.worker);
   } while (stop == Stop::retry && !runner.must_stop());
+  if (stop == Stop::calls)
+    return call_thread(runner, runner.context.arguments()[0], service == Service::join);
   fiber.service = service;
   if (stop == Stop::retry || (stop == Stop::none && runner.must_stop()))
     stop = Stop::interrupted;
   runner.stop = stop;
   return stop == Stop::none && service != Service::throw_to ? jit::Exit::none : jit::Exit::stopped;
+} catch (...) {
+  fail_with_exception(runner);
 }
 
-}  // namespace
-
-jit::Exit run_service(jit::Context& context, uint32_t service) {
+// Programs print, pass and collect millions of values, so those services get short cuts.
+jit::Exit serve_compiled_code(jit::Context& context, uint32_t number) {
   Runner& runner = Runner::of(context);
+  const auto service = static_cast<Service>(number);
+  uint64_t* words = context.arguments();
+  if (runner.interrupts() != 0)
+    return run_service(runner, service);
   try {
-    // Programs print millions of integers, so that gets a short cut.
-    if (static_cast<Service>(service) != Service::print_int || runner.must_stop())
-      return run_generally(runner, static_cast<Service>(service));
-    runner.machine.output.print_int(static_cast<int64_t>(context.arguments()[0]));
+    if (service == Service::take)
+      return mvar_at(runner, words[0]).take(context.worker, words) == Stop::none
+                 ? jit::Exit::none
+                 : runner.switch_after_take();
+    if (service == Service::put)
+      put(runner, words);
+    else if (service == Service::print_int)
+      runner.machine.output.print_int(context.worker.index, static_cast<int64_t>(words[0]));
+    else if (service == Service::join && sched::join_ended(context.worker, words[0], words))
+      context.worker.is_mid_join = 0;
+    else
+      return run_service(runner, service);
     return jit::Exit::none;
   } catch (...) {
     fail_with_exception(runner);

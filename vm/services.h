@@ -7,7 +7,9 @@
 namespace briljit::vm {
 
 // Exit::none if the service is done and its caller can simply go on.
-jit::Exit run_service(jit::Context& context, uint32_t service);
+jit::Exit run_service(Runner& runner, bytecode::Service service);
+// The same, except that the fiber which goes on may be another.
+jit::Exit serve_compiled_code(jit::Context& context, uint32_t service);
 uint64_t run_helper(jit::Context& context, jit::Helper helper);
 
 // helpers.cpp
@@ -20,6 +22,15 @@ sched::Handle spawn_thread(Runner& runner, FunctionId function, size_t argument_
 // that needs it, unless that has already been entered.
 bool grow_stack(Runner& runner, const char* top, size_t bytes, FunctionId callee = {});
 void shrink_stack(Runner& runner);
+
+// thread_calls.cpp
+// Calls the function of the thread that a `join`, which `consumes` it, or a `wait` has claimed.
+jit::Exit call_thread(Runner& runner, sched::Handle handle, bool consumes);
+// The first half of that. `thread` is as in a sched::Call.
+void push_join_frame(Runner& runner, uint64_t thread, bool consumes);
+jit::Exit return_to_join(Runner& runner);
+// See sched::Host::split().
+void split_fiber(Runner& runner, Fiber& upper, Fiber& lower, sched::Call& call);
 
 // The rest are the services of the same names, on the words of the context's arguments.
 
@@ -34,6 +45,11 @@ void check_speculation(Runner& runner, const uint64_t* words);
 void stash(Runner& runner, const uint64_t* words);
 void unstash(Runner& runner, uint64_t* words);
 void drop_stash(Runner& runner, const uint64_t* words);
+
+// thread_calls.cpp
+void end_call(Runner& runner, uint64_t* words);
+sched::Stop await_call(Runner& runner, uint64_t* words);
+sched::Handle self(Runner& runner);
 
 // continuation_services.cpp
 void bind(Runner& runner, uint64_t* words);

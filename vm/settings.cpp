@@ -124,6 +124,9 @@ constexpr Option options[] = {
     {'w', "workers", "N", "run threads on N workers (default: one a core)",
      SETS(settings.sched.workers = whole_number(value, 1, sched::Options::max_workers))},
     {0, "no-workers", "", "the same as --workers 1", SETS(settings.sched.workers = 1)},
+    {0, "cores", "N", "let N workers run at once (default: one a core)",
+     SETS(settings.sched.cores = whole_number(value, 1, sched::Options::max_workers))},
+    {0, "pin", "", "bind each worker to a core", SETS(settings.sched.pins_workers = true)},
     {0, "tier", "TIER", "auto (default), interp or jit",
      SETS(settings.tier = one_of<Tier>(value, {"auto", "interp", "jit"}))},
     {0, "sched", "NAME", "steal (default), global or os",
@@ -231,12 +234,15 @@ Settings parse_command_line(std::span<const char* const> words) {
   Settings settings;
   const HostLimits host = host_limits();
   settings.sched.workers = std::min<uint64_t>(host.cores, sched::Options::max_workers);
+  settings.sched.cores = std::min<uint64_t>(allowed_cores(), sched::Options::max_workers);
   // The rest is for the VM itself, so that it lives to report a program that takes too much.
   settings.max_heap = settings.sched.max_memory = host.memory / 4 * 3;
   settings.jit.isa = jit::target::host_isa();
   settings.jit.pads_jumps = jit::target::host_needs_padded_jumps();
   settings.jit.verifies = makes_assertions;
   Parser(words, settings).parse();
+  settings.jit.defers_spawns = settings.sched.scheduler == sched::SchedulerKind::steal;
+  settings.jit.counts_spawns = settings.stats.has_value();
   std::vector<std::string>& arguments = settings.arguments;
   if (settings.file.empty() && !arguments.empty() && names_program(arguments[0])) {
     settings.file = arguments[0];

@@ -39,7 +39,10 @@ Row summary(const Statistics& run) {
           {"parks", std::to_string(total(run.workers, &Worker::parks))},
           {"preemptions", std::to_string(total(run.workers, &Worker::preemptions))},
           {"peak_heap_bytes", std::to_string(run.peak_heap_bytes)},
-          {"peak_stack_bytes", std::to_string(run.peak_stack_bytes)}};
+          {"peak_stack_bytes", std::to_string(run.peak_stack_bytes)},
+          {"peak_searchers", std::to_string(run.peak_searchers)},
+          {"heap_locks", std::to_string(run.heap_locks)},
+          {"output_locks", std::to_string(run.output_locks)}};
 }
 
 Row row(const Statistics::Function& function, std::string (*quote)(std::string_view)) {
@@ -62,7 +65,11 @@ std::vector<Row> worker_rows(const Statistics& run) {
                     {"parks", std::to_string(worker.parks)},
                     {"preemptions", std::to_string(worker.preemptions)},
                     {"idle_ms", milliseconds(worker.idle_time)},
-                    {"pages", std::to_string(worker.pages)}});
+                    {"pages", std::to_string(worker.pages)},
+                    {"probes", std::to_string(worker.probes)},
+                    {"signals", std::to_string(worker.signals)},
+                    {"sleeps", std::to_string(worker.sleeps)},
+                    {"wake_ups", std::to_string(worker.wake_ups)}});
   return rows;
 }
 

@@ -41,7 +41,7 @@ Tiering::Tiering(const Program& program, const bytecode::Module& module, const S
       settings_(settings),
       trace_(trace),
       has_spare_core_(settings.tier == Tier::automatic && module.spawned.empty() &&
-                      settings.sched.workers > 1),
+                      settings.sched.workers > 1 && !settings.sched.pins_workers),
       functions_(module.functions.size()),
       compiler_({program, module, settings.jit,
                  [this](FunctionId id) { return functions_[id].profile; }}) {

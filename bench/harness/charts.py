@@ -3,10 +3,11 @@
 import itertools
 import math
 from html import escape
+from dataclasses import replace
 from pathlib import Path
 
-from .contenders import COMPILERS
-from .measure import Result, best_compilers
+from .contenders import COMPILERS, LIMITS
+from .measure import Result, best_compilers, best_limits
 
 # Okabe and Ito's palette, which stays distinct for colour-blind readers.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999999"]
@@ -97,7 +98,13 @@ def _speed_ups(results: list[Result]) -> Rows:
 def draw(folder: Path, results: list[Result]) -> list[Path]:
     timed = [result for result in results if result.seconds]
     threaded = {result.program for result in timed if result.scheduler}
-    parallel = [at for at in timed if at.program in threaded and at.contender not in COMPILERS]
+    limits = best_limits(timed)
+    parallel = [
+        replace(at, contender="the limit") if at.contender in LIMITS else at
+        for at in timed
+        if at.program in threaded and at.contender not in COMPILERS
+        and (at.contender not in LIMITS or at.best == limits[at.program])
+    ]
     charts = {
         "sequential": (
             "briljit's time relative to the fastest unchecked compiler",

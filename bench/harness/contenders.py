@@ -20,7 +20,10 @@ TASK_LIBRARIES = {
     "oneTBB": ["g++", "-O2", "-DTBB", "-ltbb"],
     "OpenMP": ["g++", "-O2", "-DOPENMP", "-fopenmp"],
 }
-PEERS = (*COMPILERS, *TASK_LIBRARIES, "Go")
+# A compiler's build, in which spawns are calls, divided perfectly among the workers: one copy runs
+# for each of them at once, and the time is divided by their number.
+LIMITS = {f"limit-{name}": command for name, command in COMPILERS.items()}
+PEERS = (*COMPILERS, *LIMITS, *TASK_LIBRARIES, "Go")
 BRIL_ARITHMETIC = ["-fwrapv", "-ffp-contract=off"]
 
 
@@ -32,6 +35,7 @@ class Contender:
     scheduler: str = ""
     stdin: bytes = b""
     environment: dict[str, str] = field(default_factory=dict)
+    copies: int = 1
 
 
 @dataclass
@@ -56,12 +60,15 @@ class Field:
         ]
         skipped = []
         for peer in self.peers:
-            if peer in TASK_LIBRARIES and not program.has_threads:
+            if peer in TASK_LIBRARIES | LIMITS and not program.has_threads:
                 continue
             try:
                 binary = self._build(program, peer)
             except bril.Unsupported as reason:
                 skipped.append(f"{peer}: {reason}")
+                continue
+            if peer in LIMITS:
+                chosen.append(Contender(peer, [str(binary)], workers[-1], copies=workers[-1]))
                 continue
             for n in [1] if peer in COMPILERS else workers:
                 limits = {"WORKERS": str(n), "GOMAXPROCS": str(n)}
@@ -73,6 +80,7 @@ class Field:
         return chosen, skipped
 
     def _build(self, program: Program, peer: str) -> Path:
+        peer = peer.removeprefix("limit-")
         tool, *flags = ["go"] if peer == "Go" else (COMPILERS | TASK_LIBRARIES)[peer]
         if shutil.which(tool) is None:
             raise bril.Unsupported(f"{tool} is not installed")

@@ -10,7 +10,7 @@ import threading
 import time
 from dataclasses import dataclass, field
 
-from .contenders import COMPILERS, Contender
+from .contenders import COMPILERS, LIMITS, Contender
 from .programs import Program
 
 
@@ -63,9 +63,12 @@ def run_once(contender: Contender, arguments: list[str], limit: float) -> Run:
         environment = os.environ | contender.environment
         start = time.perf_counter()
         try:
-            process = subprocess.Popen(
-                [*contender.command, *arguments],
-                stdin=stdin, stdout=stdout, stderr=stderr, env=environment,
+            process, *copies = (
+                subprocess.Popen(
+                    [*contender.command, *arguments], stdin=stdin,
+                    stdout=subprocess.DEVNULL if copy else stdout, stderr=stderr, env=environment,
+                )
+                for copy in range(contender.copies)
             )
         except OSError as error:
             return Run(fault=f"cannot start: {error.strerror}")
@@ -73,6 +76,10 @@ def run_once(contender: Contender, arguments: list[str], limit: float) -> Run:
         watchdog.daemon = True
         watchdog.start()
         _, status = os.waitpid(process.pid, 0)
+        for copy in copies:
+            if status != 0:
+                copy.kill()
+            copy.wait()
         seconds = time.perf_counter() - start
         watchdog.cancel()
         process.returncode = os.waitstatus_to_exitcode(status)
@@ -83,7 +90,7 @@ def run_once(contender: Contender, arguments: list[str], limit: float) -> Run:
         if process.returncode != 0:
             message = stderr.readline().decode(errors="replace").strip()
             return Run(fault=f"exit status {process.returncode}: {message}")
-        return Run(seconds, hashlib.sha256(stdout.read()).hexdigest())
+        return Run(seconds / contender.copies, hashlib.sha256(stdout.read()).hexdigest())
 
 
 def peak_kib(contender: Contender, arguments: list[str], limit: float) -> int:
@@ -129,6 +136,15 @@ def measure(program: Program, contenders: list[Contender], runs: int, limit: flo
         if not result.fault:
             result.peak_kib = peak_kib(contender, program.arguments, limit)
     return results
+
+
+def best_limits(results: list[Result]) -> dict[str, float]:
+    """For each program with threads, the time of the fastest limit."""
+    times: dict[str, float] = {}
+    for result in results:
+        if result.seconds and result.contender in LIMITS:
+            times[result.program] = min(result.best, times.get(result.program, result.best))
+    return times
 
 
 def best_compilers(results: list[Result]) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Translates Bril to C++ with no run-time checks.
 
-With TBB or OPENMP defined, a spawn becomes a task of that library; otherwise it is a call.
+With TBB or OPENMP defined, a spawn becomes a task of that library; otherwise it is a call. A task
+whose handle goes only to a join lives on the stack.
 """
 
 from .bril import INFIX, Function, Instruction, Unsupported, element, identifier
@@ -10,29 +11,30 @@ PRELUDE = r"""
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <new>
 #if defined TBB
 #include <tbb/global_control.h>
 #include <tbb/task_group.h>
 struct Task { tbb::task_group group; long result; };
 typedef Task* Thread;
-#define SPAWN(t, work) { Task* task = t = new Task; task->group.run([=] { work; }); }
-#define JOIN(t, use) { Task* task = t; task->group.wait(); use; delete task; }
+#define SPAWN(t, make, work) { Task* task = t = make; task->group.run([=] { work; }); }
+#define JOIN(t, use, drop) { Task* task = t; task->group.wait(); use; drop; }
 #define RUN(call) \
   tbb::global_control limit(tbb::global_control::max_allowed_parallelism, \
                             atoi(getenv("WORKERS"))); call;
 #elif defined OPENMP
 struct Task { long result; };
 typedef Task* Thread;
-#define SPAWN(t, work) { Task* task = t = new Task; auto job = [=] { work; }; \
+#define SPAWN(t, make, work) { Task* task = t = make; auto job = [=] { work; }; \
   _Pragma("omp task firstprivate(job)") job(); }
-#define JOIN(t, use) { _Pragma("omp taskwait") Task* task = t; use; delete task; }
+#define JOIN(t, use, drop) { _Pragma("omp taskwait") Task* task = t; use; drop; }
 #define RUN(call) _Pragma("omp parallel num_threads(atoi(getenv(\"WORKERS\")))") \
   _Pragma("omp single") call;
 #else
 struct Task { long result; };
 typedef Task Thread;
-#define SPAWN(t, work) { Task* task = &t; work; }
-#define JOIN(t, use) { Task* task = &t; use; }
+#define SPAWN(t, make, work) { Task* task = &t; work; }
+#define JOIN(t, use, drop) { Task* task = &t; use; }
 #define RUN(call) call;
 #endif
 template <class T> static void keep(Task* task, T x) { memcpy(&task->result, &x, sizeof x); }
@@ -99,7 +101,16 @@ def _type(type: str) -> str:
     return SCALARS[type]
 
 
-def _statement(at: Instruction, results: dict[str, str]) -> str:
+def _local_threads(function: Function) -> set[str]:
+    names = {at.dest for at in function.body if at.op == "spawn"} - set(function.parameters)
+    names &= {at.args[0] for at in function.body if at.op == "join"}
+    for at in function.body:
+        names -= set() if at.op == "spawn" else {at.dest}
+        names -= set() if at.op == "join" else set(at.args)
+    return names
+
+
+def _statement(at: Instruction, results: dict[str, str], local: set[str]) -> str:
     dest = identifier("v", at.dest)
     args = [identifier("v", name) for name in at.args]
     if at.op == "const" and at.type == "int":
@@ -110,10 +121,12 @@ def _statement(at: Instruction, results: dict[str, str]) -> str:
         call = f"{identifier('f', at.funcs[0])}({', '.join(args)})"
         if at.op == "call":
             return f"{dest} = {call};" if at.dest else f"{call};"
-        return f"SPAWN({dest}, {'keep(task, ' if results[at.funcs[0]] else '('}{call}))"
+        make = f"new (room_{dest}) Task" if at.dest in local else "new Task"
+        return f"SPAWN({dest}, {make}, {'keep(task, ' if results[at.funcs[0]] else '('}{call}))"
     if at.op == "join":
         use = f"memcpy(&{dest}, &task->result, sizeof {dest})" if at.dest else ""
-        return f"JOIN({args[0]}, {use})"
+        drop = "task->~Task()" if at.args[0] in local else "delete task"
+        return f"JOIN({args[0]}, {use}, {drop})"
     if at.op == "print":
         words = " putchar_unlocked(' '); ".join(f"put({arg});" for arg in args)
         return words + " putchar_unlocked('\\n');"
@@ -132,7 +145,10 @@ def translate(functions: list[Function]) -> str:
         name = identifier("f", function.name)
         heads.append(f"static {_type(function.result)} {name}({', '.join(parameters)})")
         lines = [f"{_type(t)} {identifier('v', n)}{{}};" for n, t in function.locals().items()]
-        lines += [_statement(at, results) for at in function.body]
+        local = _local_threads(function)
+        rooms = (f"room_{identifier('v', n)}" for n in sorted(local))
+        lines += [f"alignas(Task) char {room}[sizeof(Task)];" for room in rooms]
+        lines += [_statement(at, results, local) for at in function.body]
         lines += ["abort();"] if function.result and function.name != "main" else []
         bodies.append(heads[-1] + " {\n  " + "\n  ".join(lines) + "\n}")
     types = [t for f in functions if f.name == "main" for t in f.parameters.values()]

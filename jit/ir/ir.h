@@ -30,27 +30,34 @@ namespace effect = bytecode::effect;
 // but stays until a pass does so. `#` is Inst::number. `state...` is the values of a FrameState.
 //
 // These are gone before a back end sees the function. jit/lower/ spells out most of them.
-#define IR_ABSTRACT_OPS(X)                                                                     \
-  X(constant, pure) /* In no block. */                                                         \
-  X(phi, fixed)                                                                                \
-  X(get_variable, fixed) /* These two exist only until promote_variables(). */                 \
-  X(set_variable, kept)                                                                        \
-  X(pin, fixed)         /* (x, y): x, a reference only if y passed a check. With #, x >= 0. */ \
-  X(cells, pure)        /* (reference) */                                                      \
-  X(length, fixed)      /* (reference, cells); with `effects`, its shape is unknown. */        \
-  X(cell_type, fixed)   /* (cells). Of the tagged shape: (reference), whose top bits tell. */  \
-  X(state, hint)        /* (state...): a place from which the interpreter could go on. */      \
-  X(expect, hint)       /* (left, right, state...): its condition has held so far. */          \
-  X(expect_whole, hint) /* (reference, cells, state...): it has been whole so far. */          \
-  X(reciprocal, pure)   /* (divisor): see reciprocal_of(). */                                  \
-  X(note_pattern, kept) /* As a store, ahead of one that may write `uninitialized`. */         \
-  X(alloc, kept)        /* (length) of cell kind #. */                                         \
-  X(release, kept)      /* (reference, cells) */                                               \
-  X(count, kept)                                                                               \
-  X(call_cont, kept)                                                                           \
-  X(spawn, kept)                                                                               \
-  X(claim, kept)   /* (handle, record): the handle if the joiner may run function #. */        \
-  X(recycle, kept) /* (record) */
+#define IR_ABSTRACT_OPS(X)                                                                       \
+  X(constant, pure) /* In no block. */                                                           \
+  X(phi, fixed)                                                                                  \
+  X(get_variable, fixed) /* These two exist only until promote_variables(). */                   \
+  X(set_variable, kept)                                                                          \
+  X(pin, fixed)         /* (x, y): x, a reference only if y passed a check. With #, x >= 0. */   \
+  X(cells, pure)        /* (reference) */                                                        \
+  X(length, fixed)      /* (reference, cells); with `effects`, its shape is unknown. */          \
+  X(cell_type, fixed)   /* (cells). Of the tagged shape: (reference), whose top bits tell. */    \
+  X(state, hint)        /* (state...): a place from which the interpreter could go on. */        \
+  X(expect, hint)       /* (left, right, state...): its condition has held so far. */            \
+  X(expect_whole, hint) /* (reference, cells, state...): it has been whole so far. */            \
+  X(reciprocal, pure)   /* (divisor): see reciprocal_of(). */                                    \
+  X(note_pattern, kept) /* As a store, ahead of one that may write `uninitialized`. */           \
+  X(alloc, kept)        /* (length) of cell kind #. */                                           \
+  X(release, kept)      /* (reference, cells) */                                                 \
+  X(count, kept)                                                                                 \
+  X(call_cont, kept)                                                                             \
+  X(spawn, kept)                                                                                 \
+  X(defer, kept)  /* (Unnamed, arguments...): a latent spawn, kept at # in the frame record. */  \
+  X(recall, kept) /* (how far the next newer one is, or 0): unlinks it, and gives its thread. */ \
+  X(count_spawn, kept) /* Of a thread that may never get a record. */                            \
+  X(mid_join, kept)    /* Sets Worker::is_mid_join to #. */                                      \
+  X(claim, kept)       /* (handle, record): whether the joiner is to run it, as function #. */   \
+  X(recycle, kept)     /* (record) */                                                            \
+  X(call_thread, kept) /* (thread, arguments...): a call under a sched::Call. See below. */      \
+  X(finish,                                                                                      \
+    kept) /* (handle, record, three words): whether it could end the thread. With #, a join. */
 
 // A back end emits these. None of them knows the layout of the heap or of a thread.
 #define IR_MACHINE_OPS(X)                                                                         \
@@ -91,7 +98,9 @@ namespace effect = bytecode::effect;
   X(poke_context, kept)  /* (value) */                                                            \
   X(context_address, fixed)                                                                       \
   X(frame_address, fixed)                                                                         \
-  X(frame_record, fixed) /* The address of # bytes at the very bottom of the frame. */            \
+  X(peek_frame, fixed)   /* The same for byte # of the record at the very bottom of the frame. */ \
+  X(poke_frame, kept)    /* (value) */                                                            \
+  X(frame_record, fixed) /* The address of that byte. */                                          \
   X(call, kept)                                                                                   \
   X(service, kept)                                                                                \
   X(descend, kept) /* (arguments): see below. */                                                  \
@@ -112,6 +121,8 @@ namespace effect = bytecode::effect;
 // `whole_length` is the word # bytes from the cells, minus the reference: the length of a live and
 // whole allocation. It is a guard that this is greater than `least`, which is not negative. But the
 // VM may find the allocation whole after all, and then repeats the instruction.
+//
+// `call_thread` has one `result` more than its function: what the Call names when it returns.
 //
 // `descend` calls the rest of its function, and returns what that returns. Its `result`s are the
 // arguments as that code finds them, whether it came from here or from a `call` that `descends`.
@@ -231,6 +242,11 @@ struct FrameState {
   std::vector<bytecode::Slot> slots{};
   bool is_in_call = false;  // The instruction at `pc` has begun, and awaits its results.
   StateId caller{};
+  // This is no frame of a function, but stands between a join and the thread that it runs. Its one
+  // value is the thread, as a sched::Call has it, and `pc` is 1 for a join and 0 for a wait.
+  bool is_join = false;
+  // Slots that hold the handle of a latent spawn, and where in the frame record that is.
+  std::vector<std::pair<bytecode::Slot, uint32_t>> latent{};
 };
 
 // The # of an `expect`: what it is about.
@@ -265,6 +281,7 @@ struct Inst {
   bool raw = false;          // A load that may give the pattern, or the pin of its test.
   bool nonnegative = false;  // The dividend of a division, as the last simplify() found.
   bool whole = false;        // An alloc whose cells are all stored to before anything can look.
+  bool to_leaf = false;      // A call that is to be replaced by its callee's leaf; see leaf_of().
   bool descends = false;     // A call to the code after this function's `descend`.
   uint8_t bytes = 8;         // Of a peek or poke, or of each lane of a vector.
   // The rest is for lowered code.
@@ -288,7 +305,11 @@ struct Inst {
   // Gives it the state of `other`, in place of any that it has.
   void take_state(const Inst& other);
   bool is_call() const {
-    return op == Op::call || op == Op::call_cont || op == Op::service || op == Op::descend;
+    return op == Op::call || op == Op::call_cont || op == Op::call_thread || op == Op::service ||
+           op == Op::descend;
+  }
+  bool is_service(bytecode::Service service) const {
+    return op == Op::service && static_cast<bytecode::Service>(number) == service;
   }
   bool is_access() const { return is_plain_access(op) || is_atomic_access(op); }
   int scale() const { return shape == Shape::boolean ? 1 : 8; }
@@ -387,6 +408,7 @@ class Function {
   std::vector<Site> sites;
   std::vector<FrameState> states;
   SiteId entry_site;
+  int64_t record_bytes = 0;  // Of the record at the bottom of its frame. Lowering sets it.
 
  private:
   StableVector<Inst> insts_;

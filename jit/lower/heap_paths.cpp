@@ -5,7 +5,7 @@ namespace briljit::jit {
 namespace {
 
 // Up to this many cells are marked as uninitialized one by one, without a loop.
-constexpr int64_t max_unrolled_fill = 8;
+constexpr int64_t max_unrolled_fill = 12;
 // An inline path is some thirty instructions, and a generated function may have a great many.
 constexpr size_t max_heap_paths = 1000;
 

@@ -43,18 +43,13 @@ void Lowering::lower_block(BlockId block) {
 size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
   using bytecode::Service;
   const Inst& inst = function_[value];
-  const auto is_service = [&](Service service) {
-    return inst.op == Op::service && static_cast<Service>(inst.number) == service;
-  };
-  if (is_service(Service::take) || is_service(Service::put)) {
-    lower_mvar_access(value, results);
+  if (inst.op == Op::service && lower_service(value, results))
     return results.size();
-  }
   if (inst.state.valid() && environment_.options.fails_guards)
     add_failing_guard(inst);
   if (inst.op == Op::check)
     simplify_length_test(function_[value]);
-  if (is_service(Service::throw_to))
+  if (inst.is_service(Service::throw_to))
     lower_throw(value);
   // clang-format off
   switch (inst.op) {
@@ -65,11 +60,17 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
     case Op::note_pattern: lower_note_pattern(inst); break;
     case Op::alloc: function_.replace(value, lower_alloc(inst)); break;
     case Op::release: lower_release(inst); break;
-    case Op::count: lower_count(inst); break;
+    case Op::count: add_to_context(CONTEXT_OFFSET(instruction_count), inst.args[0]); break;
     case Op::call_cont: lower_call_cont(value, results); return results.size();
     case Op::spawn: function_.replace(value, lower_spawn(inst)); break;
+    case Op::defer: lower_defer(inst); break;
+    case Op::recall: function_.replace(value, lower_recall(inst)); break;
+    case Op::count_spawn: add_to_context(CONTEXT_OFFSET(worker.threads_created), constant(1)); break;
+    case Op::mid_join: set_mid_join(inst.number != 0); break;
+    case Op::call_thread: lower_call_thread(value, results); return results.size();
+    case Op::finish: function_.replace(value, lower_finish(inst)); break;
     case Op::claim: function_.replace(value, lower_claim(inst)); break;
-    case Op::recycle: lower_recycle(inst); break;
+    case Op::recycle: recycle(inst.args[0]); let_go(); break;
     case Op::constant: case Op::phi: case Op::get_variable: case Op::set_variable: case Op::pin:
     case Op::state: case Op::expect: case Op::expect_whole:
       BRILJIT_UNREACHABLE("the passes leave no such instruction in a block");
@@ -125,8 +126,24 @@ Value Lowering::peek_context(int64_t offset, uint8_t bytes) {
   return place({.op = Op::peek_context, .kind = Kind::word, .number = offset, .bytes = bytes});
 }
 
-void Lowering::poke_context(int64_t offset, Value value) {
-  place({.op = Op::poke_context, .args = {value}, .number = offset});
+void Lowering::poke_context(int64_t offset, Value value, uint8_t bytes) {
+  place({.op = Op::poke_context, .args = {value}, .number = offset, .bytes = bytes});
+}
+
+void Lowering::add_to_context(int64_t offset, Value amount) {
+  const Value count = peek_context(offset);
+  hold_worker();
+  poke_context(offset, make(Op::add, count, amount));
+  let_go();
+}
+
+Value Lowering::peek_frame(int64_t offset) {
+  return place({Op::peek_frame, Kind::word, {}, offset});
+}
+
+void Lowering::poke_frame(int64_t offset, Value value) {
+  function_.record_bytes = std::max(function_.record_bytes, offset + 8);
+  place({Op::poke_frame, Kind::none, {value}, offset});
 }
 
 Value Lowering::context_address(int64_t offset) {

@@ -1,5 +1,5 @@
 // The writer behind lower(). lower.cpp has the walk and the tools, heap_paths.cpp the accesses,
-// `alloc` and `free`, and thread_paths.cpp spawns, joins, MVars and continuations.
+// `alloc` and `free`, thread_paths.cpp spawns and joins, and service_paths.cpp the rest.
 #pragma once
 
 #include "jit/environment.h"
@@ -36,7 +36,10 @@ class Lowering final : Folder {
   // A poke that makes the earlier ones visible to whoever reads it.
   void publish(Value address, int64_t offset, Value value);
   Value peek_context(int64_t offset, uint8_t bytes = 8);
-  void poke_context(int64_t offset, Value value);
+  void poke_context(int64_t offset, Value value, uint8_t bytes = 8);
+  void add_to_context(int64_t offset, Value amount);
+  Value peek_frame(int64_t offset);
+  void poke_frame(int64_t offset, Value value);
   Value context_address(int64_t offset);
   // The word that was there.
   Value swap_if(Value address, int64_t offset, Value expected, Value value);
@@ -66,14 +69,30 @@ class Lowering final : Folder {
   void lower_release(const Inst& inst);
 
   // thread_paths.cpp
-  void lower_count(const Inst& inst);
+  Value atomic_depth();
+  void set_mid_join(bool is_set);
   Value lower_spawn(const Inst& inst);
+  void lower_defer(const Inst& inst);
+  Value lower_recall(const Inst& inst);
+  // Goes to `moved` unless the record has this state, and to `shared` unless it is hidden. The
+  // worker is held from here.
+  void require_hidden(Value handle, Value record, sched::Thread::State state, BlockId moved,
+                      BlockId shared);
+  void consume(Value handle, Value record, BlockId otherwise);
+  void recycle(Value record);
   Value lower_claim(const Inst& inst);
-  void lower_recycle(const Inst& inst);
-  void lower_mvar_access(Value service, std::span<const Value> results);
+  void lower_call_thread(Value call, std::span<const Value> results);
+  Value lower_finish(const Inst& inst);
+
+  // service_paths.cpp
+  // False if the service has no inline path that gives its results.
+  bool lower_service(Value service, std::span<const Value> results);
+  // Each of these goes to `slow`, or gives the results.
+  Arguments access_mvar(const Inst& inst, std::span<const Value> results, BlockId slow);
+  Arguments read_result(const Inst& inst, std::span<const Value> results, BlockId slow);
+  Arguments find_self(std::span<const Value> results, BlockId slow);
   void lower_throw(Value service);
   void lower_call_cont(Value call, std::span<const Value> results);
-  Value atomic_depth();
 
   const Environment& environment_;
   BlockId block_;

@@ -1,24 +1,24 @@
-// Spawns, joins, MVars and continuations, as far as they need no other worker and do not block.
+// Spawns and joins, as far as they need no other worker. sched/hiding.cpp explains why they need no
+// atomic operation either.
 #include "jit/lower/lowering.h"
-#include "sched/mvar.h"
 
 namespace briljit::jit {
 
-using sched::MVar;
+using sched::Call;
+using sched::Latent;
 using sched::Thread;
 
 Value Lowering::atomic_depth() {
   return peek_context(CONTEXT_OFFSET(worker.atomic_depth), sizeof(sched::Worker::atomic_depth));
 }
 
-void Lowering::lower_count(const Inst& inst) {
-  const Value count = peek_context(CONTEXT_OFFSET(instruction_count));
-  hold_worker();
-  poke_context(CONTEXT_OFFSET(instruction_count), make(Op::add, count, inst.args[0]));
-  let_go();
+void Lowering::set_mid_join(bool is_set) {
+  poke_context(CONTEXT_OFFSET(worker.is_mid_join), constant(is_set ? 1 : 0),
+               sizeof(sched::Worker::is_mid_join));
 }
 
 Value Lowering::lower_spawn(const Inst& inst) {
+  using Entry = sched::Deque::Entry;
   Merge done{function_.add_block()};
   const BlockId again = function_.add_block();
   const BlockId refill = function_.add_block();
@@ -32,20 +32,17 @@ Value Lowering::lower_spawn(const Inst& inst) {
   hold_worker();
   require({Cond::ne, record, constant(0)}, refill);
   poke_context(CONTEXT_OFFSET(worker.unused_threads), peek(record, offsetof(Thread, next_unused)));
-  poke(record, offsetof(Thread, owner), context_address(CONTEXT_OFFSET(worker)));
+  poke(record, offsetof(Thread, key), peek_context(CONTEXT_OFFSET(worker.key)));
   poke(record, offsetof(Thread, function), constant(inst.number), sizeof(Thread::function));
   for (size_t i = 0; i < inst.args.size(); ++i)
     poke(record, static_cast<int64_t>(sizeof(Thread) + 8 * i), inst.args[i]);
   const Value handle = make(Op::sub, peek(record, offsetof(Thread, word)), Thread::unused);
   publish(record, offsetof(Thread, word), handle);
-  // This is Deque::push().
   const Value cursor = peek_context(CONTEXT_OFFSET(worker.deque.cursor));
-  poke(cursor, 0, handle);
-  const Value advanced = make(Op::add, cursor, sizeof(sched::Handle));
-  place({.op = Op::poke_context,
-         .args = {advanced},
-         .number = CONTEXT_OFFSET(worker.deque.cursor),
-         .ordered = true});
+  poke(cursor, offsetof(Entry, handle), handle);
+  poke(cursor, offsetof(Entry, spawner), place({Op::frame_address, Kind::word}));
+  const Value advanced = make(Op::add, cursor, sizeof(Entry));
+  poke_context(CONTEXT_OFFSET(worker.deque.cursor), advanced);
   require({Cond::below, advanced, peek_context(CONTEXT_OFFSET(worker.deque.limit))}, watched);
   leave(done);
   start(watched, true);
@@ -55,120 +52,150 @@ Value Lowering::lower_spawn(const Inst& inst) {
   return handle;
 }
 
-// One exchange both claims the thread and makes its handle stale. A worker may keep a record that
-// another spawned, so it does no harm if the worker changes in between.
+void Lowering::lower_defer(const Inst& inst) {
+  static_assert(offsetof(Latent, previous) == 0 && offsetof(Latent, thread) + 8 == sizeof(Latent));
+  Merge done{function_.add_block()};
+  const BlockId watched = function_.add_block();
+  for (size_t i = 0; i < inst.args.size(); ++i)
+    poke_frame(inst.number + static_cast<int64_t>(offsetof(Latent, thread) + 8 * i), inst.args[i]);
+  const Value previous = peek_context(CONTEXT_OFFSET(worker.latent));
+  hold_worker();
+  poke_frame(inst.number, previous);
+  poke_context(CONTEXT_OFFSET(worker.latent),
+               place({Op::frame_record, Kind::word, {}, inst.number}));
+  let_go();
+  require({Cond::ne, peek_context(CONTEXT_OFFSET(worker.deque.limit)), constant(0)}, watched);
+  leave(done);
+  start(watched);
+  call_helper(Helper::spawned);
+  leave(done);
+  finish(done);
+}
+
+// Once it is off the chain, nothing can publish it. So what it says after that is final.
+Value Lowering::lower_recall(const Inst& inst) {
+  if (environment_.has_trait(trait::excludes)) {
+    // The service must refuse a join inside an atomic section, and needs a handle for that.
+    Merge done{function_.add_block()};
+    const BlockId inside = function_.add_block();
+    require({Cond::eq, atomic_depth(), constant(0)}, inside);
+    leave(done);
+    start(inside);
+    call_helper(Helper::publish);
+    leave(done);
+    finish(done);
+  }
+  const Value previous = peek_frame(inst.number);
+  hold_worker();
+  if (const int64_t distance = function_[inst.args[0]].number; distance != 0)
+    poke_frame(inst.number + distance, previous);
+  else
+    poke_context(CONTEXT_OFFSET(worker.latent), previous);
+  let_go();
+  return peek_frame(inst.number + int64_t{offsetof(Latent, thread)});
+}
+
+void Lowering::require_hidden(Value handle, Value record, Thread::State state, BlockId moved,
+                              BlockId shared) {
+  const Value key = peek_context(CONTEXT_OFFSET(worker.claim_key));
+  hold_worker();
+  require({Cond::eq, peek(record, offsetof(Thread, word)),
+           make(Op::add, handle, static_cast<int64_t>(state))},
+          moved, odds::likely);
+  require({Cond::eq, peek(record, offsetof(Thread, key)), key}, shared, odds::likely);
+}
+
+// A record in its last generation is left to the runtime.
+void Lowering::consume(Value handle, Value record, BlockId otherwise) {
+  const Value stale = make(Op::add, handle, Thread::generation_step + Thread::unused);
+  require({Cond::ne, make(Op::bit_and, stale, Thread::generation_mask), constant(0)}, otherwise);
+  poke(record, offsetof(Thread, word), stale);
+}
+
+// A worker may keep a record that another spawned.
+void Lowering::recycle(Value record) {
+  const Value unused = peek_context(CONTEXT_OFFSET(worker.unused_threads));
+  hold_worker();
+  poke(record, offsetof(Thread, next_unused), unused);
+  poke_context(CONTEXT_OFFSET(worker.unused_threads), record);
+}
+
 Value Lowering::lower_claim(const Inst& inst) {
   const Value handle = inst.args[0];
   const Value record = inst.args[1];
-  const bytecode::Module& module = environment_.module;
+  const bool keeps_record = environment_.keeps_record(FunctionId(inst.number));
   Merge done{function_.add_block()};
   const BlockId refused = function_.add_block();
-  require(
-      {Cond::eq, context_address(CONTEXT_OFFSET(worker)), peek(record, offsetof(Thread, owner))},
-      refused);
-  if (module.spawned.size() > 1)
+  const BlockId shared = function_.add_block();
+  if (environment_.module.spawned.size() > 1)
     require({Cond::eq, peek(record, offsetof(Thread, function), sizeof(Thread::function)),
              constant(inst.number)},
             refused, odds::likely);
-  if ((module.traits & trait::excludes) != 0)
+  if (environment_.has_trait(trait::excludes))
     require({Cond::eq, atomic_depth(), constant(0)}, refused);
-  const Value stale = make(Op::add, handle, Thread::generation_step + Thread::unused);
-  require({Cond::ne, make(Op::bit_and, stale, Thread::generation_mask), constant(0)}, refused);
-  leave(done, {swap_if(record, offsetof(Thread, word), handle, stale)});
+  require_hidden(handle, record, Thread::ready, refused, shared);
+  if (environment_.has_trait(trait::stops))
+    poke(record, offsetof(Thread, fiber), peek_context(CONTEXT_OFFSET(worker.fiber)));
+  if (keeps_record)
+    poke(record, offsetof(Thread, word), make(Op::add, handle, Thread::called));
+  else
+    consume(handle, record, refused);
+  leave(done, {constant(1)});
+  start(shared);
+  leave(done, {call_helper(Helper::claim, {handle, constant(keeps_record ? 1 : 0)})});
   start(refused);
   leave(done, {constant(0)});
   return finish(done)[0];
 }
 
-void Lowering::lower_recycle(const Inst& inst) {
-  const Value unused = peek_context(CONTEXT_OFFSET(worker.unused_threads));
-  hold_worker();
-  poke(inst.args[0], offsetof(Thread, next_unused), unused);
-  poke_context(CONTEXT_OFFSET(worker.unused_threads), inst.args[0]);
-  let_go();
-}
-
-// Whoever finds the MVar `busy` spins, so the worker must not be taken away in between.
-void Lowering::lower_mvar_access(Value service, std::span<const Value> results) {
-  const Inst inst = function_[service];
-  const bool takes = static_cast<bytecode::Service>(inst.number) == bytecode::Service::take;
-  const auto word_offset = [](int64_t word) {
-    return static_cast<int64_t>(offsetof(MVar, value)) + 8 * word;
-  };
-  const Value expected = constant(takes ? MVar::full : MVar::empty);
-  Merge done{function_.add_block()};
-  const BlockId slow = function_.add_block();
-  const Value mvar = cells_of(inst.args[0]);
-  require({Cond::above, make(Op::bit_or, header_of(mvar), heap::whole_bit), inst.args[0]}, slow);
-  require({Cond::eq, peek(mvar, offsetof(MVar, state)), expected}, slow, odds::fair);
-  const Value seen = swap_if(mvar, offsetof(MVar, state), expected, constant(MVar::busy));
-  function_[seen].holds_worker = true;
-  hold_worker();
-  require({Cond::eq, seen, expected}, slow);
-  Arguments words;
-  for (const Value result : results)
-    words.push_back(peek(mvar, word_offset(function_[result].number)));
-  for (size_t i = 1; i < inst.args.size(); ++i)
-    poke(mvar, word_offset(static_cast<int64_t>(i) - 1), inst.args[i]);
-  publish(mvar, offsetof(MVar, state), constant(takes ? MVar::empty : MVar::full));
-  leave(done, words);
-  start(slow);
-  keep(service);
-  words.clear();
-  for (const Value result : results)
-    words.push_back(place(function_[result]));
-  leave(done, words);
-  const Arguments phis = finish(done);
-  for (size_t i = 0; i < results.size(); ++i)
-    function_.replace(results[i], phis[i]);
-}
-
-// A throw to the innermost continuation, within one stack segment and one atomic section. Any other
-// goes on to the service. These fields of the context move with the fiber.
-void Lowering::lower_throw(Value service) {
-  const Arguments& args = function_[service].args;
-  const BlockId slow = function_.add_block();
-  const Value record = peek_context(CONTEXT_OFFSET(continuation));
-  require({Cond::ne, record, constant(0)}, slow);
-  require({Cond::eq, make(Op::bit_and, args[0], ~bytecode::binding::mask),
-           peek(record, offsetof(Continuation, serial))},
-          slow, odds::likely);
-  require({Cond::eq, peek_context(CONTEXT_OFFSET(stack_limit)),
-           peek(record, offsetof(Continuation, stack_limit))},
-          slow);
-  require({Cond::eq, atomic_depth(), peek(record, offsetof(Continuation, atomic_depth))}, slow);
-  place({Op::unwind,
-         Kind::none,
-         {peek(record, offsetof(Continuation, frame)),
-          make(Op::sub, record, target::return_slot_bytes), args[1], args[2], args[3]}});
-  start(slow);
-}
-
-void Lowering::lower_call_cont(Value call, std::span<const Value> results) {
-  const Inst own_record{Op::frame_record, Kind::word, {}, sizeof(Continuation)};
-  const Value serial = peek_context(CONTEXT_OFFSET(next_serial));
-  hold_worker();
-  poke_context(CONTEXT_OFFSET(next_serial), make(Op::add, serial, Context::serial_step));
-  let_go();
-  const Value record = place(own_record);
-  poke(record, offsetof(Continuation, serial), serial);
-  poke(record, offsetof(Continuation, frame), place({Op::frame_address, Kind::word}));
-  poke(record, offsetof(Continuation, previous), peek_context(CONTEXT_OFFSET(continuation)));
-  poke(record, offsetof(Continuation, stack_limit), peek_context(CONTEXT_OFFSET(stack_limit)));
-  poke(record, offsetof(Continuation, atomic_depth), atomic_depth());
-  poke_context(CONTEXT_OFFSET(continuation), record);
-  // The continuation's two words go before the other arguments.
+// A fiber may be split at any Call, so it must not stop between making one and calling.
+void Lowering::lower_call_thread(Value call, std::span<const Value> results) {
   Inst& inst = function_[call];
-  Arguments args{serial, constant(0)};
-  for (const Value arg : inst.args)
-    args.push_back(arg);
+  const bool can_split = environment_.has_trait(trait::stops);
+  const uint32_t result_words = environment_.module.functions[inst.number].result_words;
+  poke_frame(offsetof(Call, thread), inst.args[0]);
+  poke_frame(offsetof(Call, previous), peek_context(CONTEXT_OFFSET(worker.calls)));
+  poke_context(CONTEXT_OFFSET(worker.calls), place({Op::frame_record, Kind::word}));
+  if (can_split) {
+    // The joiner's joiner may then use its reserve here without reaching the thread's frames.
+    function_.record_bytes = std::max<int64_t>(function_.record_bytes, sched::Stack::reserve);
+    poke_frame(offsetof(Call, frame), place({Op::frame_address, Kind::word}));
+    set_mid_join(false);
+    hold_worker();
+  }
   inst.op = Op::call;
-  inst.args = args;
+  inst.args = std::vector(inst.args.begin() + 1, inst.args.end());
   keep(call);
   for (const Value result : results)
-    keep(result);
-  poke_context(CONTEXT_OFFSET(continuation),
-               peek(place(own_record), offsetof(Continuation, previous)));
+    if (function_[result].number < result_words)
+      keep(result);
+  if (can_split)
+    set_mid_join(true);
+  let_go();
+  poke_context(CONTEXT_OFFSET(worker.calls), peek_frame(offsetof(Call, previous)));
+  for (const Value result : results)
+    if (function_[result].number == result_words)
+      function_.replace(result, peek_frame(offsetof(Call, thread)));
+}
+
+Value Lowering::lower_finish(const Inst& inst) {
+  const Value handle = inst.args[0];
+  const Value record = inst.args[1];
+  Merge done{function_.add_block()};
+  const BlockId refused = function_.add_block();
+  require_hidden(handle, record, Thread::called, refused, refused);
+  if (inst.number != 0) {
+    consume(handle, record, refused);
+    recycle(record);
+  } else {
+    for (size_t i = 2; i < inst.args.size(); ++i)
+      poke(record, static_cast<int64_t>(sizeof(Thread) + 8 * (i - 2)), inst.args[i]);
+    publish(record, offsetof(Thread, word), make(Op::add, handle, Thread::ended));
+  }
+  leave(done, {constant(1)});
+  start(refused);
+  leave(done, {constant(0)});
+  return finish(done)[0];
 }
 
 }  // namespace briljit::jit

@@ -22,7 +22,8 @@ size_t size_limit(double frequency) {
   return tiny_size;
 }
 
-// The state that stands before a call, if it has one.
+}  // namespace
+
 const Inst* state_within(const Function& function, BlockId before, Value call) {
   const std::vector<Value>& insts = function[before].insts;
   for (size_t i = insts.size(); i-- > 0;) {
@@ -35,6 +36,8 @@ const Inst* state_within(const Function& function, BlockId before, Value call) {
   }
   return nullptr;
 }
+
+namespace {
 
 // Copies `callee` in place of a call. `before` has no terminator; control goes on in `after`.
 void splice(Function& function, Value call, const Function& callee, BlockId before, BlockId after,
@@ -116,10 +119,7 @@ bool inline_chosen(Function& function, const std::vector<BlockId>& blocks,
     const std::vector<Value> insts = std::exchange(function[block].insts, {});
     for (size_t i = 0; i < insts.size(); ++i) {
       Inst& inst = function[insts[i]];
-      // A thread keeps a frame of its own, where its stack use is measured from.
-      const Function* callee = inst.op == Op::call && !function.sites[inst.site].starts_thread
-                                   ? choose(inst, frequency)
-                                   : nullptr;
+      const Function* callee = inst.op == Op::call ? choose(inst, frequency) : nullptr;
       if (callee == nullptr) {
         inst.block = block;
         function[block].insts.push_back(insts[i]);
@@ -144,10 +144,7 @@ size_t count_calls(const Function& function, FunctionId callee) {
   size_t count = 0;
   for (const BlockId block : function.blocks())
     for (const Value value : function[block].insts)
-      count += function[value].op == Op::call && function[value].number == callee &&
-                       !function.sites[function[value].site].starts_thread
-                   ? 1
-                   : 0;
+      count += function[value].op == Op::call && function[value].number == callee ? 1 : 0;
   return count;
 }
 
@@ -176,6 +173,12 @@ bool inline_calls(Function& function, const CalleeSource& callees) {
                          growth += size;
                          return callee;
                        });
+}
+
+void inline_leaves(Function& function, const CalleeSource& leaves) {
+  inline_chosen(function, function.blocks(), [&](const Inst& call, double) {
+    return call.to_leaf ? leaves(FunctionId(call.number)) : nullptr;
+  });
 }
 
 bool inline_other_calls(Function& function, FunctionId self, size_t skipped) {

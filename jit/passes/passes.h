@@ -23,12 +23,18 @@ inline void tidy(Function& function) {
 bool thread_jumps(Function& function);
 bool split_conditions(Function& function);
 bool loop_tail_calls(Function& function, FunctionId self, const Environment& environment);
+// The state that a call has, if that ends `before` but for pure instructions.
+const Inst* state_within(const Function& function, BlockId before, Value call);
 bool inline_calls(Function& function, const CalleeSource& callees);
 bool inline_recursion(Function& function, FunctionId self);
 // One level, at every call to itself but the one numbered `skipped`. False if there is no such
 // call.
 bool inline_other_calls(Function& function, FunctionId self, size_t skipped);
 bool share_subproblems(Function& function, FunctionId self, const bytecode::Module& module);
+
+std::optional<Function> leaf_of(Function function, size_t result_words);
+void inline_leaves(Function& function, const CalleeSource& leaves);
+bool expand_joins(Function& function, const Environment& environment, const CalleeSource& leaves);
 
 bool guard_expectations(Function& function, Expectation about);
 void lift_states(Function& function, const Loops& loops);

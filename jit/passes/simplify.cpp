@@ -223,7 +223,10 @@ class Simplifier final : public Folder {
   }
 
   // After a loop, using its counter's old value instead of the stepped one would keep both alive.
+  // Taking a dividend's sum apart would only lengthen the chain of operations on it.
   bool is_opaque(Value value) const override {
+    if (value == dividend_)
+      return true;
     const Inst& inst = function_[value];
     const Inst& counter = function_[inst.args[0]];
     const Edges& succs = function_[inst.block].succs;
@@ -281,9 +284,13 @@ class Simplifier final : public Folder {
         known.low == known.high)
       return constant(known.low);
     if (lowers_ && (inst.op == Op::div || inst.op == Op::rem)) {
-      if (const auto divisor = function_.constant_of(inst.args[1]))
-        return inst.op == Op::div ? divide(inst.args[0], *divisor)
-                                  : remainder(inst.args[0], *divisor);
+      if (const auto divisor = function_.constant_of(inst.args[1])) {
+        dividend_ = inst.args[0];
+        const Value result =
+            inst.op == Op::div ? divide(dividend_, *divisor) : remainder(dividend_, *divisor);
+        dividend_ = {};
+        return result;
+      }
       // Where the quotient is needed anyway, one division serves both.
       if (const Value quotient =
               inst.op == Op::rem ? available({Op::div, Kind::word, inst.args}) : Value();
@@ -400,7 +407,8 @@ class Simplifier final : public Folder {
   Graph graph_;
   ValueTable table_;
   BlockId block_;
-  SiteId site_;  // Of the instruction that is being visited.
+  SiteId site_;     // Of the instruction that is being visited.
+  Value dividend_;  // Of the division that is being expanded.
   std::vector<Value> pending_;
   std::vector<Range> ranges_;
   std::unordered_map<uint64_t, uint8_t> excluded_;

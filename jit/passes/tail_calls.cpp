@@ -106,8 +106,7 @@ std::optional<TailCall> find_tail_call(Function& function, BlockId block, Functi
   for (size_t i = insts.size(); i-- > 0 && i + max_tail >= insts.size();) {
     const Inst& inst = function[insts[i]];
     // A call that was inlined from another function has a frame to show in backtraces.
-    if (inst.op != Op::call || inst.number != self || function.sites[inst.site].starts_thread ||
-        function.sites[inst.site].caller.valid())
+    if (inst.op != Op::call || inst.number != self || function.sites[inst.site].caller.valid())
       continue;
     TailCall call(environment.module.functions[self], function, block, i);
     return call.is_possible() ? std::optional(call) : std::nullopt;

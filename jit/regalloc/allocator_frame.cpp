@@ -86,6 +86,7 @@ void RegisterAllocator::find_framed_blocks() {
     const auto operands = std::span(assignment_.operands).subspan(action.first, action.count);
     const Inst& inst = function_[action.result.value];
     return inst.is_call() || inst.op == Op::frame_address || inst.op == Op::frame_record ||
+           inst.op == Op::peek_frame || inst.op == Op::poke_frame ||
            std::any_of(operands.begin(), operands.end(), in_slot);
   };
   assignment_.framed.resize(function_.block_count());

@@ -174,10 +174,11 @@ std::vector<std::vector<Slot>> Outline::live_through(uint32_t block) {
         live.insert(at, slot);
     if ((total += live.size()) > max_listed_slots)
       return {};
-    // Only these can have a state, or follow a call.
+    // Only these can have a state, or follow a call or a join.
     const Opcode op = function_.code[pc].op;
     if (pc == start(block) || op == Opcode::load || op == Opcode::store || op == Opcode::div ||
-        op == Opcode::branch_cells || function_.code[pc - 1].op == Opcode::call)
+        op == Opcode::branch_cells || function_.code[pc - 1].op == Opcode::call ||
+        function_.code[pc - 1].op == Opcode::service)
       lists[pc - start(block)] = live;
   }
   return lists;

@@ -8,10 +8,21 @@ namespace {
 using Opcode = bytecode::Op;
 using bytecode::Service;
 
-constexpr size_t max_join_targets = 4;
+constexpr size_t max_join_guesses = 8;
 constexpr size_t max_state_slots = 100;
-// The guess that a claim succeeds is trusted like this many observations.
-constexpr float claim_samples = 100;
+
+// Whether the function is likely to have guards. A small pure one has them if it divides.
+bool may_guard(const bytecode::Module& module, FunctionId id, int depth = 0) {
+  constexpr size_t max_searched = 100;
+  constexpr int max_depth = 2;
+  const bytecode::Function& function = module.functions[id];
+  return function.effects != effect::none || function.loop_count != 0 ||
+         (function.code.size() <= max_searched &&
+          std::ranges::any_of(function.code, [&](const bytecode::Instruction& at) {
+            return at.op == Opcode::div || (at.op == Opcode::call && depth < max_depth &&
+                                            may_guard(module, FunctionId(at.a), depth + 1));
+          }));
+}
 
 }  // namespace
 
@@ -40,7 +51,7 @@ void Translator::emit_with_state(Inst inst, uint32_t pc) {
   if (live_.empty())
     return;
   const Instruction& at = source_.code[pc];
-  const bool is_in_call = at.op == Opcode::call;
+  const bool is_in_call = at.op == Opcode::call || at.op == Opcode::service;
   std::vector<bytecode::Slot> slots = live_[pc - outline_.start(block) + (is_in_call ? 1 : 0)];
   std::erase_if(slots, [&](bytecode::Slot slot) {
     return (state_slots_ &&
@@ -185,12 +196,12 @@ void Translator::translate(uint32_t pc) {
       return atomic(at);
     case Opcode::call:
       // If the callee is inlined, its states will need this one.
-      if (const auto& callee = environment_.module.functions[at.a]; callee.effects != effect::none || callee.loop_count != 0)
+      if (at.a == id_ ? source_.effects != effect::none || source_.loop_count != 0 : may_guard(environment_.module, FunctionId(at.a)))
         emit_with_state({Op::state}, pc);
       return call(at, Op::call);
     case Opcode::call_cont: return call(at, Op::call_cont);
     case Opcode::service:
-      return static_cast<Service>(at.a) == Service::join ? join(at) : call(at, Op::service);
+      return static_cast<Service>(at.a) == Service::join || static_cast<Service>(at.a) == Service::wait ? join(at) : call(at, Op::service);
     case Opcode::spawn: return write(source_.outputs(at)[0], emit({.op = Op::spawn, .kind = Kind::word, .args = read_all(source_.inputs(at)), .number = at.a, .effects = effect::acts}));
     case Opcode::loop: return emit_with_state({Op::state}, pc);
     // Calls to itself may become a loop.
@@ -386,73 +397,31 @@ void Translator::call(const Instruction& at, Op op) {
   }
 }
 
-// A join first tries to claim a thread that has not started and run it as a plain call. That is
-// allowed only if no operation in the program could tell the difference.
+// The functions that the thread probably runs follow its handle, likeliest first, for
+// expand_joins().
 void Translator::join(const Instruction& at) {
-  const bytecode::Module& module = environment_.module;
-  if (join_targets_.empty() && (module.traits & (trait::observes | trait::stops)) == 0) {
-    const auto consider = [&](FunctionId target) {
-      if (join_targets_.size() < max_join_targets &&
-          std::count(join_targets_.begin(), join_targets_.end(), target) == 0)
-        join_targets_.push_back(target);
-    };
+  Arguments args{read(source_.inputs(at)[0])};
+  const auto guess = [&](uint32_t function) {
+    if (args.size() <= max_join_guesses &&
+        std::count(args.begin() + 1, args.end(), constant(function)) == 0)
+      args.push_back(constant(function));
+  };
+  for (const int which : {0, 1})
+    if (const uint32_t seen = profile_.count(pc_of(at), which); seen != 0)
+      guess(seen - 1);
+  if (spawned_.empty()) {
     for (const Instruction& other : source_.code)
-      if (other.op == Opcode::spawn)
-        consider(FunctionId(other.a));
-    if (join_targets_.empty())
-      for (const FunctionId target : module.spawned)
-        consider(target);
+      if (other.op == Opcode::spawn && spawned_.size() < max_join_guesses &&
+          std::ranges::count(spawned_, other.a) == 0)
+        spawned_.push_back(other.a);
+    const std::vector<FunctionId>& all = environment_.module.spawned;
+    spawned_.insert(spawned_.end(), all.begin(),
+                    all.begin() + static_cast<ptrdiff_t>(std::min(all.size(), max_join_guesses)));
   }
-  const Value handle = read(source_.inputs(at)[0]);
-  const Value record = word(Op::shl, word(Op::shr, handle, constant(sched::Thread::address_shift)),
-                            constant(sched::Thread::alignment_shift));
-  const BlockId joined = function_.add_block();
-  for (const FunctionId target : join_targets_) {
-    const Value claimed = emit({.op = Op::claim,
-                                .kind = Kind::word,
-                                .args = {handle, record},
-                                .number = target,
-                                .effects = effect::acts});
-    const BlockId run = function_.add_block();
-    const BlockId otherwise = function_.add_block();
-    finish_block();
-    function_[block_].samples = claim_samples;
-    function_.end_with_branch(block_, {Cond::eq, claimed, handle}, run, otherwise,
-                              join_targets_.size() == 1 ? odds::likely : odds::fair);
-    start_block(run);
-    run_claimed(at, target, record);
-    finish_block();
-    function_.end_with_jump(block_, joined);
-    start_block(otherwise);
-  }
-  call(at, Op::service);
-  finish_block();
-  function_.end_with_jump(block_, joined);
-  start_block(joined);
-}
-
-void Translator::run_claimed(const Instruction& at, FunctionId target, Value record) {
-  const bytecode::Function& callee = environment_.module.functions[target];
-  std::vector<Value> args;
-  for (uint32_t i = 0; i < callee.parameter_words; ++i)
-    args.push_back(emit({Op::peek,
-                         Kind::word,
-                         {record},
-                         static_cast<int64_t>(sizeof(sched::Thread) + 8 * size_t{i})}));
-  emit({.op = Op::recycle, .args = {record}, .effects = effect::acts});
-  const SiteId own_site =
-      std::exchange(site_, function_.add_site({id_, function_.sites[site_].origin, {}, true}));
-  std::vector<Value> results = call(Op::call, target, args, callee.result_words);
-  site_ = own_site;
-  if (environment_.module.counting == bytecode::Counting::returned) {
-    emit({.op = Op::count, .args = {results.back()}});
-    results.pop_back();
-  }
-  const TypeId tag =
-      callee.result_type.valid() ? environment_.program.types.tag(callee.result_type) : type::unset;
-  while (results.size() < 3)
-    results.push_back(constant(results.size() == 2 ? uint32_t{tag} : 0));
-  for (size_t i = 0; i < at.d; ++i)
+  std::ranges::for_each(spawned_, guess);
+  emit_with_state({Op::state}, pc_of(at));
+  const std::vector<Value> results = call(Op::service, at.a, std::move(args), at.d);
+  for (size_t i = 0; i < results.size(); ++i)
     write(source_.outputs(at)[i], results[i]);
 }
 

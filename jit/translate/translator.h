@@ -72,7 +72,6 @@ class Translator {
   std::vector<Value> call(Op op, uint32_t target, Arguments args, size_t results);
   void call(const Instruction& at, Op op);
   void join(const Instruction& at);
-  void run_claimed(const Instruction& at, FunctionId target, Value record);
 
   const Environment& environment_;
   FunctionId id_;
@@ -88,7 +87,7 @@ class Translator {
   SiteId site_;
   std::unordered_map<uint32_t, SlotState> slots_;
   std::vector<SlotState*> dirty_;
-  std::vector<FunctionId> join_targets_;
+  std::vector<uint32_t> spawned_;  // By this function first, and then by any.
 };
 
 }  // namespace briljit::jit

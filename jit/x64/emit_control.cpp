@@ -54,7 +54,6 @@ MachineCode Emitter::run() {
   as_.addEncodingOptions(asmjit::EncodingOptions::kOptimizedAlign);
 
   const std::vector<BlockId> layout = lay_out_blocks(function_, cfg_, assignment_, destinations_);
-  int64_t record_bytes = 0;
   // How often each block is reached by a jump backwards.
   std::vector<double> repeats(function_.block_count());
   for (const BlockId block : layout) {
@@ -66,11 +65,9 @@ MachineCode Emitter::run() {
       const Inst& inst = function_[value];
       makes_calls_ |= inst.op == Op::call || inst.op == Op::descend;
       descent_ = inst.op == Op::descend ? &inst : descent_;
-      if (inst.op == Op::frame_record)
-        record_bytes = std::max(record_bytes, inst.number);
     }
   }
-  frame_bytes_ = static_cast<int32_t>(assignment_.slot_bytes + record_bytes);
+  frame_bytes_ = static_cast<int32_t>(assignment_.slot_bytes + function_.record_bytes);
 
   for (size_t i = 0; i < layout.size(); ++i) {
     const Block& block = function_[layout[i]];
@@ -195,11 +192,10 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::load: case Op::atomic_load: return emit_load(at, cell(at));
     case Op::store: return kind_of(at.operands[2]) == Kind::vector ? emit_vector_store(at) : emit_store(cell(at), at.operands[2]);
     case Op::atomic_store: case Op::atomic_add: case Op::atomic_swap: return emit_atomic(at);
-    case Op::peek: case Op::peek_context: return emit_load(at, field(at));
-    case Op::poke: case Op::poke_context: return emit_store(field(at), at.operands.back());
-    case Op::context_address: as_.lea(at.out(), field(at)); return;
+    case Op::peek: case Op::peek_context: case Op::peek_frame: return emit_load(at, field(at));
+    case Op::poke: case Op::poke_context: case Op::poke_frame: return emit_store(field(at), at.operands.back());
+    case Op::context_address: case Op::frame_record: as_.lea(at.out(), field(at)); return;
     case Op::frame_address: as_.mov(at.out(), x86::rbp); return;
-    case Op::frame_record: as_.mov(at.out(), x86::rsp); return;
     case Op::call: return emit_call(at);
     case Op::descend: return emit_descend(at);
     case Op::service: return emit_service(at);

@@ -13,8 +13,11 @@ x86::Mem Emitter::cell(const Placed& at) const {
 }
 
 x86::Mem Emitter::field(const Placed& at) {
-  const bool of_context = at.inst.op != Op::peek && at.inst.op != Op::poke;
-  return x86::ptr(of_context ? x86::Gp(context_register) : at.in(0),
+  const Op op = at.inst.op;
+  const bool of_frame = op == Op::peek_frame || op == Op::poke_frame || op == Op::frame_record;
+  return x86::ptr(op == Op::peek || op == Op::poke ? at.in(0)
+                  : of_frame                       ? x86::Gp(x86::rsp)
+                                                   : x86::Gp(context_register),
                   static_cast<int32_t>(at.inst.number), at.inst.bytes);
 }
 

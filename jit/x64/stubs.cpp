@@ -11,8 +11,10 @@ Exit briljit_enter(Context* context, const void* code, char* stack, char* frame)
 Exit briljit_reenter(Context* context, const void* unused, char* stack, char* frame);
 extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_stub[],
     briljit_guard_stub[], briljit_interrupt_stub[], briljit_return_to_interpreter[],
-    briljit_return_from_thread[], briljit_return_from_segment[];
+    briljit_return_from_thread[], briljit_return_to_join[], briljit_return_from_segment[];
 }
+
+static_assert(offsetof(sched::Worker, is_mid_join) == offsetof(sched::Worker, atomic_depth) + 4);
 
 // Never called: it only carries the assembly, which needs the offsets as operands.
 [[gnu::used, gnu::noinline]] static void define_stubs() {
@@ -143,7 +145,7 @@ extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_st
       cmpb $0, %c[interrupt_flag](%%r15)
       jne 1f
       2: ret
-      1: cmpl $0, %c[atomic_depth](%%r15)
+      1: cmpq $0, %c[atomic_depth](%%r15)
       jne 2b
       popq %c[snapshot_address](%%r15)
       jmp briljit_interrupt_stub
@@ -158,6 +160,9 @@ extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_st
     stub briljit_return_from_thread
       nop
     end_stub briljit_return_from_thread
+    stub briljit_return_to_join
+      nop
+    end_stub briljit_return_to_join
     stub briljit_return_to_interpreter
       sub $8, %%rsp
       mov %[returned], %%eax
@@ -219,7 +224,7 @@ extern const char briljit_service_stub[], briljit_helper_stub[], briljit_call_st
         [helper] "i"(offsetof(Context, helper)), [has_avx] "i"(offsetof(Context, stubs.has_avx)),
         [snapshot] "i"(offsetof(Context, snapshot)),
         [snapshot_address] "i"(offsetof(Context, snapshot.address)),
-        [interrupt_flag] "i"(offsetof(Context, worker.interrupted)),
+        [interrupt_flag] "i"(offsetof(Context, worker.interrupts)),
         [atomic_depth] "i"(offsetof(Context, worker.atomic_depth)), [called] "i"(Exit::called),
         [returned] "i"(Exit::returned), [interrupted] "i"(Exit::interrupted),
         [guard_failed] "i"(Exit::guard_failed), [shrink_stack] "i"(Helper::shrink_stack));
@@ -256,6 +261,9 @@ const void* interpreter_return_address() {
 }
 const void* thread_return_address() {
   return briljit_return_from_thread;
+}
+const void* join_return_address() {
+  return briljit_return_to_join;
 }
 const void* segment_return_address() {
   return briljit_return_from_segment;

@@ -31,7 +31,7 @@ class BenchTest(unittest.TestCase):
         self.assertNotIn("FAILED", run.stdout)
         document = json.loads((self.out / "results.json").read_text())
         names = {row["contender"] for row in document["results"]}
-        self.assertLessEqual({"briljit", "g++", "g++-O3", "oneTBB", "OpenMP"}, names)
+        self.assertLessEqual({"briljit", "g++", "g++-O3", "limit-g++", "oneTBB", "OpenMP"}, names)
         with (self.out / "results.csv").open() as file:
             self.assertEqual(len(list(csv.DictReader(file))), len(document["results"]))
         for chart in ("sequential", "parallel", "scaling"):

@@ -4,57 +4,64 @@
  * Worker 0 spawns TASKS threads and then never looks at its deque again, as if it were in a long
  * loop. No thread is quick either: a worker that takes one stays busy. So every thread must be
  * taken by a different worker, and a lost wake-up is an end state with work beside a sleeper.
+ * A spawn is hidden until a thief has asked for it, and only CAP workers may search.
  *
- * -DNO_BARRIER and -DLOOK_FIRST are the two designs that fail.
+ * -DNO_SENTRY and -DNO_SIGNAL are the two designs that fail.
  */
 #define THIEVES 3
 #define TASKS 2
+#define CAP 2
+#define NOBODY 255
 
-byte visible;   /* Pushes that other workers can see. */
-byte buffered;  /* Pushes still in worker 0's store buffer. */
+byte unseen;    /* Spawns that only worker 0 knows. */
+byte buffered;  /* Published, but still in worker 0's store buffer. */
+byte visible;
 byte taken;
 bool watched = true; /* The deque's limit is null. */
+bool signalled;
+byte looks;     /* Each of the sentry's must lead to a steal. */
 byte idle = 0;
-byte searching = THIEVES;
+byte searching = 0;
+byte sentry = NOBODY;
 bool asleep[THIEVES];
-bool posted[THIEVES];
 
-inline drain() { d_step { visible = visible + buffered; buffered = 0 } }
+inline rouse(who) {
+  asleep[who] = false; idle--; searching++;
+  sentry = (sentry == who -> NOBODY : sentry)
+}
 
-/* The two loads of notify(), then wake_one() under the lock. */
-inline notify() {
+/* The loads of notify(), then one round of wake() under the lock. */
+inline wake(most) {
   if
-  :: idle == 0
+  :: searching >= most || idle == 0
   :: else ->
-    if
-    :: searching != 0
-    :: else ->
-      atomic {
+    atomic {
+      if
+      :: idle != 0 && searching < most ->
         if
-        :: idle != 0 && searching == 0 ->
-          if
-          :: asleep[0] -> asleep[0] = false; posted[0] = true
-          :: asleep[1] -> asleep[1] = false; posted[1] = true
-          :: asleep[2] -> asleep[2] = false; posted[2] = true
-          fi;
-          idle--; searching++
-        :: else
+        :: asleep[0] -> rouse(0)
+        :: asleep[1] -> rouse(1)
+        :: asleep[2] -> rouse(2)
         fi
-      }
-    fi
+      :: else
+      fi
+    }
   fi
 }
 
+inline publish() { d_step { buffered = buffered + unseen; unseen = 0 }; wake(1) }
+
 active proctype spawner() {
   byte spawned = 0;
+end:
   do
   :: spawned < TASKS ->
-    buffered++; spawned++;
+    unseen++; spawned++;
     if
-    :: watched -> drain(); watched = false; notify() /* Restoring the limit is a fence. */
+    :: watched -> watched = false; publish()
     :: else
     fi
-  :: else -> break
+  :: atomic { signalled -> signalled = false }; publish()
   od
 }
 
@@ -67,34 +74,52 @@ end:
 
 active [THIEVES] proctype thief() {
   byte me = _pid - 2;
-  bool saw_work;
+  bool counted, last;
+  atomic { counted = searching < CAP; searching = searching + counted };
   do
-  :: atomic { visible > 0 -> visible--; taken++ };
-    atomic { searching--; saw_work = searching == 0 };
+  :: atomic { counted && visible > 0 -> visible--; taken++ };
+    atomic { searching--; last = searching == 0 };
     if
-    :: saw_work -> notify()
+    :: visible > 0 -> wake(CAP); wake(CAP)
+    :: visible == 0 && last -> wake(1)
     :: else
     fi;
     break
-  :: visible == 0 ->
-#ifdef LOOK_FIRST
-    saw_work = visible > 0;
+  :: !counted || visible == 0 ->
+#ifndef NO_SIGNAL
+    signalled = signalled || (counted && unseen > 0);
 #endif
-    atomic { searching--; idle++; asleep[me] = true };
-    watched = true;
-#ifndef NO_BARRIER
-    drain();
-#endif
-#ifndef LOOK_FIRST
-    saw_work = visible > 0;
-#endif
+    atomic {
+      searching = searching - counted; last = searching == 0; idle++; asleep[me] = true;
+      sentry = (sentry == NOBODY -> me : sentry)
+    };
     if
-    :: saw_work -> notify()
+    :: last ->
+      watched = true;
+      if
+      :: visible > 0 -> wake(1)
+      :: else
+      fi
     :: else
     fi;
 end_asleep:
-    atomic { posted[me] -> posted[me] = false }
+    if
+    :: !asleep[me]
+#ifndef NO_SENTRY
+    /* Its timed look, which comes only once nothing else can happen. */
+    :: atomic { timeout && sentry == me && searching == 0 && visible + unseen > 0 -> rouse(me); looks++ }
+#endif
+    fi;
+    assert(looks <= TASKS);
+    counted = true
   od
 }
 
-active proctype judge() { timeout -> assert(taken == TASKS) }
+active proctype judge() {
+#ifdef NO_SENTRY
+  timeout;
+#else
+  timeout && (sentry == NOBODY || searching != 0 || visible + unseen == 0);
+#endif
+  assert(taken == TASKS)
+}

@@ -158,7 +158,7 @@ TEST_F(Observing, PerfInjectsCodeWithSourceLines) {
   if (perf("inject --jit -i perf.data -o jit.data").status != 0)
     GTEST_SKIP() << "this perf cannot inject";
   const std::string listing = perf("annotate -i jit.data --stdio -l -s bril:fib").out;
-  EXPECT_THAT(listing, HasSubstr("lock cmpxchg"));
+  EXPECT_THAT(listing, HasSubstr("(%r15)"));
   EXPECT_THAT(listing, HasSubstr("fib.bril:"));
 }
 

@@ -40,11 +40,16 @@ TEST_P(Programs, BehaveTheSameEverywhere) {
   ASSERT_NE(out + error, "");
   std::vector<std::string> settings{"", "--isa=sse2"};
   if (text.find("thread = ") != std::string::npos)
-    settings = {
-        "-w1 --timeslice=0.03", "-w1",       "-w2", "-w8 --timeslice=0.1", "--sched=global -w1",
-        "--sched=global -w8",   "--sched=os"};
+    settings = {"-w1 --timeslice=0.03",
+                "-w1",
+                "-w2",
+                "-w8 --cores=8 --timeslice=0.1",
+                "--sched=global -w1",
+                "--sched=global -w8",
+                "--sched=os"};
   // Under `os` a thread costs thousands of times more, and a tree of them runs out.
-  if (GetParam() == "examples/parallel_sum.bril" || GetParam().ends_with("a_fast_path.bril"))
+  if (GetParam() == "examples/parallel_sum.bril" || GetParam().ends_with("a_fast_path.bril") ||
+      GetParam().ends_with("an_inlined_thread.bril"))
     settings.pop_back();
   std::optional<std::string> message;
   for (const std::string& tier : tiers()) {

@@ -76,6 +76,7 @@ std::string run_stress(uint64_t seed) {
                                                        "--tier=auto", cat("--tier-seed=", seed)});
   options += one_of({"--sched=steal", "--sched=steal", "--sched=global", "--sched=os"});
   options += one_of({"-w1", "-w2", "-w3", "-w8", "-w64"});
+  options += one_of({"", "--cores=64"});
   options += one_of({"--timeslice=0.02", "--timeslice=0.05", "--timeslice=0.3"});
   const Outcome outcome = run_text(program.text, options);
   const Outcome expected{0, program.output};

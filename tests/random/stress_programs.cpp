@@ -4,83 +4,24 @@
 #include <algorithm>
 
 #include "tests/random/generators.h"
+#include "tests/random/stress_library.h"
 #include "tests/random/writer.h"
 #include "tests/support/text.h"
 
 namespace briljit::testing {
 namespace {
 
-// shared: 0 is counted by xadd, 1 in atomic sections, 2 under the MVar, 3 under the spin lock in 4.
-constexpr std::string_view library = R"(
-@tree(depth: int): int {
-  zero: int = const 0; one: int = const 1; leaf: bool = eq depth zero;
-  br leaf .leaf .fork;
-.leaf: ret one;
-.fork:
-  depth: int = sub depth one;
-  box: ptr<thread> = alloc one;
-  child: thread = spawn @tree depth; store box child;
-  left: int = call @tree depth;
-  child: thread = load box; free box;
-  right: int = join child;
-  sum: int = add left right; ret sum;
-}
-@deep(n: int): int {
-  zero: int = const 0; one: int = const 1; done: bool = eq n zero;
-  br done .base .deeper;
-.base: ret zero;
-.deeper:
-  m: int = sub n one; d: int = call @deep m;
-  twice: int = add d d; two: int = const 2; d: int = div twice two; d: int = add d one; ret d;
-}
-@vectors(rounds: int): int {
-  zero: int = const 0; one: int = const 1; n: int = const 512; half: float = const 0.5;
-  cells: ptr<float> = alloc n; sum: float = const 0; i: int = const 0;
-.clear:
-  at: ptr<float> = ptradd cells i; store at sum; i: int = add i one;
-  more: bool = lt i n; br more .clear .round;
-.round: i: int = const 0;
-.add:
-  at: ptr<float> = ptradd cells i; x: float = load at; x: float = fadd x half; store at x;
-  i: int = add i one; more: bool = lt i n; br more .add .next;
-.next:
-  sum: float = fadd sum half; rounds: int = sub rounds one;
-  more: bool = gt rounds zero; br more .round .count;
-.count: i: int = const 0; good: int = const 0;
-.test:
-  at: ptr<float> = ptradd cells i; x: float = load at; same: bool = feq x sum;
-  br same .same .on;
-.same: good: int = add good one;
-.on: i: int = add i one; more: bool = lt i n; br more .test .end;
-.end: free cells; ret good;
-}
-@bump(cell: ptr<int>) { one: int = const 1; v: int = load cell; v: int = add v one; store cell v; }
-@is_set(cell: ptr<int>): bool { v: int = aload cell; zero: int = const 0; set: bool = gt v zero; ret set; }
-@forever(cell: ptr<int>): int { one: int = const 1; .loop: old: int = xadd cell one; jmp .loop; }
-@spinner: int { .loop: jmp .loop; }
-@taker(box: mvar<int>): int { v: int = take box; ret v; }
-@giver(box: mvar<ptr<int>>, v: int) { one: int = const 1; p: ptr<int> = alloc one; store p v; put box p; }
-@doze(cell: ptr<int>) { one: int = const 1; astore cell one; me: thread = self; suspend me; }
-@sleeper(cell: ptr<int>): int { atomic @doze cell; v: int = load cell; ret v; }
-@escape(k: cont<int>, depth: int): int {
-  zero: int = const 0; one: int = const 1; done: bool = eq depth zero;
-  br done .throw .deeper;
-.throw: yield; seven: int = const 7; throw k seven;
-.deeper: depth: int = sub depth one; v: int = call @escape k depth; v: int = div one v; ret v;
-}
-)";
-
 constexpr std::string_view parameters =
     "(slots: ptr<mvar<thread>>, shared: ptr<int>, lock: mvar<int>)";
 
 class StressGenerator : Writer {
  public:
-  // Half of the programs keep to the operations that let a join run its thread as a call.
+  // Half of the programs neither observe nor stop a thread, which changes how joins are compiled.
   explicit StressGenerator(uint64_t seed)
       : Writer(seed), controls_(chance(50)), nodes_(between(4, 24)) {}
 
   StressProgram generate() {
-    text_ = library;
+    text_ = cat(stress::basics, stress::trees, stress::controls);
     const int count = static_cast<int>(nodes_.size());
     for (int i = 1; i < count; ++i) {
       nodes_[below(i)].children.push_back(i);
@@ -144,7 +85,7 @@ class StressGenerator : Writer {
   }
 
   void work(Node& node) {
-    const int kind = below(9);
+    const int kind = below(12);
     const int amount = between(1, 400);
     if (kind < 4) {
       totals_[kind] += amount;
@@ -157,6 +98,8 @@ class StressGenerator : Writer {
                   int64_t{amount} * 20);
     if (kind == 6)
       return gain(node, integer({"call", "@vectors", number(amount)}), 512);
+    if (kind > 8)
+      return grow_tree(node, kind == 9 ? "@siblings" : "@latent", amount % 8);
     if (kind == 7)
       return line({"yield"});
     const Text box = value("mvar<ptr<int>>", {"mvar"});
@@ -166,6 +109,56 @@ class StressGenerator : Writer {
     line({"join", giver});
     line({"free", cell});
     line({"free", box});
+  }
+
+  void grow_tree(Node& node, const Text& function, int depth) {
+    const Text three = number(3);
+    const Text cells = value("ptr<int>", {"alloc", three});
+    repeat(three, [&](const Text& i) {
+      line({"store", value("ptr<int>", {"ptradd", cells, i}), three});
+    });
+    int64_t leaves = 1;
+    for (int i = 0; i < depth; ++i)
+      leaves *= 3;
+    gain(node, integer({"call", function, number(depth), cells}), leaves);
+    line({"free", cells});
+  }
+
+  // Stops one link of a chain of joins, which are probably all on one fiber. Those above it go on
+  // as after any other end, and those below it are not disturbed.
+  void cut_chain(Node& node) {
+    const int length = between(1, 4);
+    const int victim = below(length + 1);
+    const Text links = value("ptr<thread>", {"alloc", number(length + 1)});
+    const Text cells = value("ptr<int>", {"alloc", number(3)});
+    const auto cell = [&](int index) {
+      return value("ptr<int>", {"ptradd", cells, number(index)});
+    };
+    for (int i = 0; i < 3; ++i)
+      line({"store", cell(i), number(0)});
+    const Text top = value("thread", {"spawn", "@link", number(length), links, cells});
+    line({"spin", "@is_set", cells});
+    const Text target =
+        value("thread", {"load", value("ptr<thread>", {"ptradd", links, number(victim)})});
+    const bool suspends = chance(50);
+    const bool terminates = !suspends || chance(50);
+    if (suspends)
+      line({"suspend", target});
+    if (terminates) {
+      line({"terminate", target, number(100)});
+      gain(node, integer({"join", top}), 100 + length - victim);
+    }
+    if (victim != 0)
+      line({"spin", "@is_above", cells, integer({"aload", cells})});
+    line({"astore", cell(1), number(1)});
+    if (victim != 0)
+      line({"spin", "@is_set", cell(2)});
+    if (!terminates) {
+      line({"resume", target});
+      gain(node, integer({"join", top}), length);
+    }
+    line({"free", links});
+    line({"free", cells});
   }
 
   void count_once(int kind) {
@@ -188,9 +181,13 @@ class StressGenerator : Writer {
   }
 
   void control(Node& node) {
+    if (chance(30))
+      return cut_chain(node);
+    if (chance(20))
+      return grow_tree(node, "@observed", below(7));
     const Text cell = value("ptr<int>", {"alloc", number(1)});
     line({"store", cell, number(0)});
-    const int kind = below(5);
+    const int kind = below(6);
     if (kind == 0) {
       // A suspended thread makes no progress.
       const Text thread = value("thread", {"spawn", "@forever", cell});
@@ -220,6 +217,10 @@ class StressGenerator : Writer {
       line({"store", cell, number(3)});
       line({"resume", thread});
       gain(node, integer({"join", thread}), 3);
+    } else if (kind == 4) {
+      const Text throws = value("bool", {"const", chance(70) ? "true" : "false"});
+      gain(node, integer({"letcont", "@orphan", cell, throws}), 7);
+      line({"spin", "@is_set", cell});
     } else if (kind == 3) {
       gain(node, integer({"letcont", "@escape", number(below(3000))}), 7);
     } else {

@@ -91,41 +91,96 @@ INSTANTIATE_TEST_SUITE_P(, EachScheduler,
                                                               SchedulerKind::os),
                                             ::testing::Values(1, 2, 64)));
 
-TEST(Deque, SkipsClaimedThreadsAndCountsEveryPush) {
-  TestHost host(nullptr);
-  Runtime runtime(host, {});
-  Worker& worker = runtime.add_worker();
+// Two workers that the test drives by hand.
+struct Deques : ::testing::Test {
+  Handle push(uintptr_t spawner) {
+    const Handle handle = runtime.create(owner, 0, nullptr, 0);
+    owner.deque.push({handle, spawner});
+    return handle;
+  }
+  void consume(Handle handle) {
+    const std::lock_guard lock(runtime.lock_of(Thread::of(handle).waiters));
+    runtime.release_locked(owner, Thread::of(handle));
+  }
+  std::vector<Handle> push_siblings() {
+    std::vector<Handle> siblings(10);
+    for (Handle& handle : siblings)
+      handle = push(64);
+    owner.deque.publish();
+    return siblings;
+  }
+
+  TestHost host{nullptr};
+  Runtime runtime{host, {}};
+  Worker& owner = runtime.add_worker();
+  Deque thief;
+};
+
+TEST_F(Deques, SkipClaimedThreadsAndCountEveryPush) {
   std::vector<Handle> ready;
   for (int i = 0; i < 5000; ++i) {
-    const Handle handle = runtime.create(worker, 0, nullptr, 0);
-    if (worker.deque.push(handle))
-      worker.deque.make_room();
+    const Handle handle = push(8 * i);
     if (i % 3 == 0)
       ready.push_back(handle);
     else
-      runtime.release_locked(worker, Thread::of(handle));
+      consume(handle);
   }
-  EXPECT_EQ(worker.deque.take_oldest(), ready.front());
-  EXPECT_EQ(worker.deque.take_newest(), ready.back());
-  Deque thief;
-  ASSERT_TRUE(worker.deque.share_with(thief));
-  EXPECT_EQ(thief.take_newest(), ready[1]);
-  EXPECT_EQ(worker.deque.total_pushed(), 5000);
-  EXPECT_EQ(thief.total_pushed(), 0);
+  EXPECT_EQ(owner.deque.take_oldest(), 0) << "they are still hidden";
+  ASSERT_TRUE(owner.deque.publish());
+  EXPECT_EQ(owner.deque.take_oldest(), ready.front());
+  EXPECT_EQ(owner.deque.take_newest(), ready.back());
+  EXPECT_EQ(owner.deque.share_with(thief), ready[1]);
+  EXPECT_EQ(thief.take_newest(), 0) << "it had no sibling";
+  EXPECT_EQ(owner.deque.total_pushed(), 5000);
 }
 
-TEST(Thread, AHandleStaysStaleAfterItsGenerationsRunOut) {
-  TestHost host(nullptr);
-  Runtime runtime(host, {});
-  Worker& worker = runtime.add_worker();
-  const Handle first = runtime.create(worker, 0, nullptr, 0);
+TEST_F(Deques, ShareTheHalfOfTheSiblingsThatTheJoinerReachesLast) {
+  const std::vector<Handle> first = push_siblings();
+  EXPECT_EQ(owner.deque.share_with(thief), first[9]);
+  for (int i = 8; i >= 5; --i)
+    EXPECT_EQ(thief.take_newest(), first[i]);
+  EXPECT_EQ(thief.take_newest(), 0);
+  EXPECT_EQ(thief.total_pushed(), 0);
+  for (int i = 4; i >= 0; --i)
+    EXPECT_EQ(owner.deque.take_newest(), first[i]);
+
+  const std::vector<Handle> second = push_siblings();
+  consume(second[9]);
+  owner.deque.note_claim(second[9]);
+  EXPECT_EQ(owner.deque.share_with(thief), second[0]);
+  EXPECT_EQ(thief.take_newest(), second[1]);
+}
+
+TEST_F(Deques, AHandleStaysStaleAfterItsGenerationsRunOut) {
+  const Handle first = runtime.create(owner, 0, nullptr, 0);
   Handle latest = first;
   for (int i = 0; i < 600'000; ++i) {
-    runtime.release_locked(worker, Thread::of(latest));
-    latest = runtime.create(worker, 0, nullptr, 0);
+    consume(latest);
+    latest = runtime.create(owner, 0, nullptr, 0);
     ASSERT_FALSE(Thread::is_ready(first));
   }
   EXPECT_NE(&Thread::of(latest), &Thread::of(first));
+}
+
+TEST(Stack, SplitsWithoutMovingAndTakesBackWhatIsLeft) {
+  SegmentPool pool;
+  Stack upper(pool, 4096);
+  Stack lower(pool, 512);
+  upper.reset(1 << 20);
+  char* const top = upper.top();
+  char* const limit = upper.limit();
+  ASSERT_TRUE(upper.grow(1000));
+  upper.split(top - 1000, lower, 1 << 20);
+  upper.shrink();
+  EXPECT_EQ(upper.top(), top - 1000);
+  EXPECT_EQ(upper.limit(), limit);
+  EXPECT_EQ(lower.top(), top);
+  EXPECT_EQ(lower.limit(), top - 1000);
+  EXPECT_FALSE(lower.reclaim());
+  upper.reset(1 << 20);
+  EXPECT_NE(upper.limit(), limit);
+  EXPECT_TRUE(lower.reclaim());
+  EXPECT_EQ(lower.limit(), limit);
 }
 
 TEST(Stack, GrowsToItsAllowanceAndKeepsASpare) {

@@ -1,0 +1,153 @@
+// The Bril functions that the stress programs are made of.
+#pragma once
+
+#include <string_view>
+
+namespace briljit::testing::stress {
+
+// shared: 0 is counted by xadd, 1 in atomic sections, 2 under the MVar, 3 under the spin lock in 4.
+constexpr std::string_view basics = R"(
+@tree(depth: int): int {
+  zero: int = const 0; one: int = const 1; leaf: bool = eq depth zero;
+  br leaf .leaf .fork;
+.leaf: ret one;
+.fork:
+  depth: int = sub depth one;
+  box: ptr<thread> = alloc one;
+  child: thread = spawn @tree depth; store box child;
+  left: int = call @tree depth;
+  child: thread = load box; free box;
+  right: int = join child;
+  sum: int = add left right; ret sum;
+}
+@deep(n: int): int {
+  zero: int = const 0; one: int = const 1; done: bool = eq n zero;
+  br done .base .deeper;
+.base: ret zero;
+.deeper:
+  m: int = sub n one; d: int = call @deep m;
+  twice: int = add d d; two: int = const 2; d: int = div twice two; d: int = add d one; ret d;
+}
+@vectors(rounds: int): int {
+  zero: int = const 0; one: int = const 1; n: int = const 512; half: float = const 0.5;
+  cells: ptr<float> = alloc n; sum: float = const 0; i: int = const 0;
+.clear:
+  at: ptr<float> = ptradd cells i; store at sum; i: int = add i one;
+  more: bool = lt i n; br more .clear .round;
+.round: i: int = const 0;
+.add:
+  at: ptr<float> = ptradd cells i; x: float = load at; x: float = fadd x half; store at x;
+  i: int = add i one; more: bool = lt i n; br more .add .next;
+.next:
+  sum: float = fadd sum half; rounds: int = sub rounds one;
+  more: bool = gt rounds zero; br more .round .count;
+.count: i: int = const 0; good: int = const 0;
+.test:
+  at: ptr<float> = ptradd cells i; x: float = load at; same: bool = feq x sum;
+  br same .same .on;
+.same: good: int = add good one;
+.on: i: int = add i one; more: bool = lt i n; br more .test .end;
+.end: free cells; ret good;
+}
+@bump(cell: ptr<int>) { one: int = const 1; v: int = load cell; v: int = add v one; store cell v; }
+@is_set(cell: ptr<int>): bool { v: int = aload cell; zero: int = const 0; set: bool = gt v zero; ret set; }
+@forever(cell: ptr<int>): int { one: int = const 1; .loop: old: int = xadd cell one; jmp .loop; }
+@spinner: int { .loop: jmp .loop; }
+@taker(box: mvar<int>): int { v: int = take box; ret v; }
+@giver(box: mvar<ptr<int>>, v: int) { one: int = const 1; p: ptr<int> = alloc one; store p v; put box p; }
+@doze(cell: ptr<int>) { one: int = const 1; astore cell one; me: thread = self; suspend me; }
+@sleeper(cell: ptr<int>): int { atomic @doze cell; v: int = load cell; ret v; }
+@escape(k: cont<int>, depth: int): int {
+  zero: int = const 0; one: int = const 1; done: bool = eq depth zero;
+  br done .throw .deeper;
+.throw: yield; seven: int = const 7; throw k seven;
+.deeper: depth: int = sub depth one; v: int = call @escape k depth; v: int = div one v; ret v;
+}
+)";
+
+// Each of these gives 3^depth. The first one's spawns can stay latent, and it joins them out of
+// order, with a loop that has guards in between.
+constexpr std::string_view trees = R"(
+@latent(depth: int, cells: ptr<int>): int {
+  zero: int = const 0; one: int = const 1; three: int = const 3; leaf: bool = eq depth zero;
+  br leaf .leaf .fork;
+.leaf: v: int = load cells; v: int = div v three; ret v;
+.fork:
+  below: int = sub depth one;
+  a: thread = spawn @latent below cells; b: thread = spawn @latent below cells;
+  i: int = const 0; sum: int = const -9;
+.loop:
+  at: ptr<int> = ptradd cells i; v: int = load at; sum: int = add sum v; i: int = add i one;
+  more: bool = lt i three; br more .loop .rest;
+.rest:
+  c: thread = spawn @latent below cells;
+  rests: bool = eq depth three; br rests .yield .join;
+.yield: yield;
+.join:
+  v: int = join b; sum: int = add sum v; v: int = join a; sum: int = add sum v;
+  v: int = join c; sum: int = add sum v; ret sum;
+}
+@siblings(depth: int, cells: ptr<int>): int {
+  zero: int = const 0; one: int = const 1; three: int = const 3; leaf: bool = eq depth zero;
+  br leaf .leaf .fork;
+.leaf: ret one;
+.fork: depth: int = sub depth one; all: ptr<thread> = alloc three; i: int = const 0; sum: int = const 0;
+.spawn:
+  odd: int = bitand i one; even: bool = eq odd zero; at: ptr<thread> = ptradd all i;
+  br even .even .odd;
+.even: t: thread = spawn @siblings depth cells; jmp .keep;
+.odd: t: thread = spawn @latent depth cells;
+.keep: store at t; i: int = add i one; more: bool = lt i three; br more .spawn .spawned;
+.spawned: i: int = const 0;
+.join:
+  at: ptr<thread> = ptradd all i; t: thread = load at; v: int = join t; sum: int = add sum v;
+  i: int = add i one; more: bool = lt i three; br more .join .end;
+.end: free all; ret sum;
+}
+)";
+
+constexpr std::string_view controls = R"(
+@watch(t: thread): int { wait t; v: int = result t; ret v; }
+@observed(depth: int, cells: ptr<int>): int {
+  zero: int = const 0; one: int = const 1; leaf: bool = eq depth zero; me: thread = self;
+  br leaf .leaf .fork;
+.leaf: ret one;
+.fork:
+  depth: int = sub depth one;
+  a: thread = spawn @observed depth cells; watcher: thread = spawn @watch a;
+  b: thread = spawn @observed depth cells; wasted: thread = spawn @spinner;
+  wait b; sum: int = result b; v: int = join b; sum: int = add sum v;
+  wait a; v: int = join watcher; join a; kill wasted;
+  again: thread = self; same: bool = teq me again; v: int = select same v zero;
+  sum: int = add sum v; ret sum;
+}
+# A chain of joins. Each link hands out its own handle, and the last one counts until it is told to stop.
+@link(depth: int, links: ptr<thread>, cells: ptr<int>): int {
+  zero: int = const 0; one: int = const 1; two: int = const 2; last: bool = eq depth zero;
+  me: thread = self; at: ptr<thread> = ptradd links depth; store at me;
+  br last .last .join;
+.join:
+  depth: int = sub depth one; t: thread = spawn @between depth links cells;
+  v: int = join t; v: int = add v one; ret v;
+.last:
+  old: int = xadd cells one; told: ptr<int> = ptradd cells one; stop: int = aload told;
+  goes: bool = eq stop zero; br goes .again .end;
+.again: yield; jmp .last;
+.end: ended: ptr<int> = ptradd cells two; astore ended one; ret zero;
+}
+@between(depth: int, links: ptr<thread>, cells: ptr<int>): int {
+  v: int = letcont @leave_with_link depth links cells; ret v;
+}
+@leave_with_link(k: cont<int>, depth: int, links: ptr<thread>, cells: ptr<int>) {
+  t: thread = spawn @link depth links cells; v: int = join t; throw k v;
+}
+@is_above(cell: ptr<int>, n: int): bool { v: int = aload cell; above: bool = gt v n; ret above; }
+@mark(cell: ptr<int>) { one: int = const 1; astore cell one; }
+@orphan(k: cont<int>, cell: ptr<int>, throws: bool): int {
+  seven: int = const 7; t: thread = spawn @mark cell; br throws .throw .join;
+.throw: throw k seven;
+.join: join t; ret seven;
+}
+)";
+
+}  // namespace briljit::testing::stress
