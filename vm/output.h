@@ -54,7 +54,7 @@ class Output {
       uint64_t first_number;
       std::atomic<uint32_t> end;
     };
-    static constexpr size_t max_runs = 4096;
+    static constexpr size_t max_runs = 1024;
 
     std::mutex mutex;          // Protects the rest, except from a signal handler.
     uint64_t next_number = 0;  // That would extend the last run.

@@ -9,7 +9,7 @@ namespace briljit::vm {
 // Exit::none if the service is done and its caller can simply go on.
 jit::Exit run_service(Runner& runner, bytecode::Service service);
 // The same, except that the fiber which goes on may be another.
-jit::Exit serve_compiled_code(jit::Context& context, uint32_t service);
+jit::Exit serve_compiled_code(jit::Context& context, uint32_t number);
 uint64_t run_helper(jit::Context& context, jit::Helper helper);
 
 // helpers.cpp

@@ -44,7 +44,7 @@ class Pusher {
   bool absorbs(Op op, Value value, Value other) const {
     const std::optional<int64_t> number = function_.constant_of(value);
     if (op == Op::mul)
-      return number == 0 || number == 1;
+      return number && static_cast<uint64_t>(*number) <= 1;
     const bool was_pushed = value >= uses_.size() && function_[value].op == Op::add;
     return number || (was_pushed && function_.is_constant(other));
   }
