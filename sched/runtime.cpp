@@ -84,11 +84,12 @@ inline void Runtime::lock_self(Worker& worker, Fiber& fiber) {
   for (Backoff backoff; fiber.on_worker.load(std::memory_order_acquire);)
     backoff.pause();
   fiber.on_worker.store(true, std::memory_order_relaxed);
-  BRILJIT_ASSERT(fiber.thread != nullptr && fiber.queue == nullptr);
+  BRILJIT_ASSERT(fiber.queue == nullptr);
   worker.dispatches += 1;
 }
 
 inline void Runtime::arrive(Worker& worker, Fiber& fiber) {
+  BRILJIT_ASSERT(fiber.thread != nullptr);
   worker.calls = fiber.calls;
   // Only this worker's signal handler reads `fiber`, so program order is enough.
   worker.fiber.store(&fiber, std::memory_order_relaxed);

@@ -51,8 +51,9 @@ TEST_F(Observing, StatsCountThreadsAndCompilations) {
   EXPECT_THAT(run({{fib, "3", "--stats"}}).err, ::testing::ContainsRegex("threads_spawned +2\n"));
 }
 
+// --pin keeps the compilation out of the background, where the run might not wait for it.
 TEST_F(Observing, AProgramWithoutThreadsHasOneWorkerAndCompilesItsHotLoop) {
-  run({{project_path("bench/sequential/collatz.bril"), "20000", "-w8",
+  run({{project_path("bench/sequential/collatz.bril"), "20000", "-w8", "--pin",
         "--stats=" + scratch.path("s")}});
   EXPECT_EQ(json("s")["workers"].get_array().size(), 1);
   EXPECT_EQ(std::string_view(json("s")["functions"].at(0)["tier"]), "loops");

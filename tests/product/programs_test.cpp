@@ -47,6 +47,9 @@ TEST_P(Programs, BehaveTheSameEverywhere) {
                 "--sched=global -w1",
                 "--sched=global -w8",
                 "--sched=os"};
+  // ThreadSanitizer would spend the whole of such a slice on switching.
+  if (can_only_interpret() && settings.size() > 2)
+    settings.erase(settings.begin());
   // Under `os` a thread costs thousands of times more, and a tree of them runs out.
   if (GetParam() == "examples/parallel_sum.bril" || GetParam().ends_with("a_fast_path.bril") ||
       GetParam().ends_with("an_inlined_thread.bril"))
