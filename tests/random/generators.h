@@ -19,6 +19,7 @@ inline Dialect dialect_of(uint64_t seed) {
 struct StressProgram {
   std::string text;
   std::string output;
+  bool has_few_threads;  // Few enough for --sched=os.
 };
 
 // A graph of threads that use every thread operation, and the output that any schedule must give.

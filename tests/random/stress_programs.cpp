@@ -18,7 +18,7 @@ class StressGenerator : Writer {
  public:
   // Half of the programs neither observe nor stop a thread, which changes how joins are compiled.
   explicit StressGenerator(uint64_t seed)
-      : Writer(seed), controls_(chance(50)), nodes_(between(4, 24)) {}
+      : Writer(seed), controls_(chance(50)), has_few_threads_(chance(25)), nodes_(between(4, 24)) {}
 
   StressProgram generate() {
     text_ = cat(stress::basics, stress::trees, stress::controls);
@@ -31,8 +31,10 @@ class StressGenerator : Writer {
     for (int i = count; i-- > 0;)
       define_node(i);
     define_main();
-    return {text_, cat(nodes_[0].value, '\n', totals_[0], '\n', totals_[1], '\n', totals_[2], '\n',
-                       totals_[3], '\n')};
+    return {text_,
+            cat(nodes_[0].value, '\n', totals_[0], '\n', totals_[1], '\n', totals_[2], '\n',
+                totals_[3], '\n'),
+            has_few_threads_};
   }
 
  private:
@@ -112,6 +114,7 @@ class StressGenerator : Writer {
   }
 
   void grow_tree(Node& node, const Text& function, int depth) {
+    depth = has_few_threads_ ? depth % 3 : depth;
     const Text three = number(3);
     const Text cells = value("ptr<int>", {"alloc", three});
     repeat(three, [&](const Text& i) {
@@ -259,6 +262,7 @@ class StressGenerator : Writer {
   }
 
   const bool controls_;
+  const bool has_few_threads_;
   std::vector<Node> nodes_;
   int64_t totals_[4] = {};
 };
