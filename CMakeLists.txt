@@ -47,6 +47,9 @@ add_folder(heap PUBLIC briljit_base)
 add_folder(sched PUBLIC briljit_base)
 add_folder(jit PUBLIC briljit_frontend briljit_heap briljit_sched PRIVATE asmjit::asmjit)
 add_folder(vm PUBLIC briljit_jit)
+# With no errno to set for this file's square root, nothing needs libm, so no run loads it.
+set_source_files_properties(jit/passes/split_conditions.cpp PROPERTIES COMPILE_OPTIONS -fno-math-errno
+                            SKIP_PRECOMPILE_HEADERS ON)
 # A switch between fibers reads fields that were just written singly; a paired load would stall.
 target_compile_options(briljit_vm PRIVATE -fno-tree-slp-vectorize)
 

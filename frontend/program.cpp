@@ -27,14 +27,19 @@ Literal Literal::number(std::string_view text) {
     literal.real = std::copysign(static_cast<double>(literal.integer), text[0] == '-' ? -1 : 1);
     return literal;
   }
-  if (text.empty() || text.find_first_not_of("0123456789+-.eE") != std::string_view::npos ||
-      std::from_chars(text.data(), end, literal.real).ptr != end)
+  if (text.empty() || text[0] == '+' ||
+      text.find_first_not_of("0123456789+-.eE") != std::string_view::npos)
     return {};
   // Unlike from_chars, strtod gives infinity or zero for a number out of range.
-  literal.real = std::strtod(std::string(text).c_str(), nullptr);
+  const std::string terminated(text);
+  char* parsed = nullptr;
+  literal.real = std::strtod(terminated.c_str(), &parsed);
+  if (*parsed != '\0')
+    return {};
   const bool fits = whole.ptr != end && literal.real >= -0x1p63 && literal.real < 0x1p63;
   literal.kind = fits ? Kind::fraction : Kind::huge;
-  literal.integer = fits ? static_cast<int64_t>(std::floor(literal.real)) : 0;
+  literal.integer = fits ? static_cast<int64_t>(literal.real) : 0;
+  literal.integer -= fits && static_cast<double>(literal.integer) > literal.real ? 1 : 0;
   return literal;
 }
 

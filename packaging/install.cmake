@@ -11,7 +11,7 @@ install(DIRECTORY docs examples DESTINATION ${CMAKE_INSTALL_DOCDIR})
 set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_DIRECTORY ${PROJECT_BINARY_DIR})
 set(CPACK_PACKAGE_DESCRIPTION "It runs what the reference interpreter runs, with the same checks,
-at about the speed of compiled C.")
+at close to the speed of compiled C.")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_MAINTAINER "The briljit contributors")
 set(CPACK_DEBIAN_PACKAGE_SECTION devel)

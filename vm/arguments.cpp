@@ -41,8 +41,8 @@ std::optional<uint64_t> parse_value(TypeId type, std::string_view word) {
   if (type == type::real)
     return literal.is_number() ? std::optional(std::bit_cast<uint64_t>(literal.real))
                                : std::nullopt;
-  const bool whole =
-      literal.kind == Literal::Kind::fraction && literal.real == std::floor(literal.real);
+  const bool whole = literal.kind == Literal::Kind::fraction &&
+                     literal.real == static_cast<double>(literal.integer);
   return whole || literal.kind == Literal::Kind::integer || literal.kind == Literal::Kind::character
              ? std::optional(literal.integer)
              : std::nullopt;

@@ -99,9 +99,9 @@ char* format_float(char* out, double value) {
   const double magnitude = std::fabs(value);
   if (std::isinf(value))
     return copy(out, "Infinity");
-  // brili decides by the rounded logarithm, which matters right at the boundaries.
-  const bool fixed = magnitude == 0 || (magnitude > 1e-9 && magnitude < 1e9) ||
-                     std::fabs(std::log10(magnitude)) < 10;
+  // brili asks whether the rounded logarithm is within 10. These are the nearest numbers that fail.
+  const bool fixed =
+      magnitude == 0 || (magnitude > 1.000000000000002e-10 && magnitude < 9999999999.99998);
   return fixed ? write_fixed(out, magnitude) : write_exponential(out, magnitude);
 }
 

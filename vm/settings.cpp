@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <charconv>
-#include <cmath>
 
 #include "base/assertion.h"
 #include "base/host_limits.h"
@@ -51,8 +50,9 @@ size_t size_in_bytes(std::string_view value) {
   const size_t power = unit.empty() ? 0 : std::string_view("BKMGT").find(unit[0]);
   const bool known =
       unit.size() <= 1 || (power != 0 && (unit.substr(1) == "B" || unit.substr(1) == "IB"));
-  const double bytes =
-      power == std::string_view::npos ? 0 : std::ldexp(number.real, static_cast<int>(10 * power));
+  const double bytes = power == std::string_view::npos
+                           ? 0
+                           : number.real * static_cast<double>(uint64_t{1} << 10 * power);
   if (!number.is_number() || !known || bytes < 1 || bytes > 0x1p60)
     throw BadValue{"a size such as 65536, 512M or 4G"};
   return static_cast<size_t>(bytes);
