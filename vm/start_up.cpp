@@ -8,10 +8,19 @@
 #include <simdjson.h>
 #include <unistd.h>
 
+#include <cfenv>
 #include <cstdio>
 
 [[gnu::used]] static std::string (*const own_copy)(fmt::string_view,
                                                    fmt::format_args) = &fmt::vformat;
+
+// The C++ library would bring libm for these two alone. Floats always round to the nearest here.
+extern "C" int fegetround() noexcept {
+  return FE_TONEAREST;
+}
+extern "C" int fesetround(int mode) noexcept {
+  return mode == FE_TONEAREST ? 0 : 1;
+}
 
 // Every parser asks this first, and reaches the rest of the library through the result.
 [[gnu::visibility("hidden")]] simdjson::internal::atomic_ptr<const simdjson::implementation>&
