@@ -183,7 +183,12 @@ struct Function {
   uint16_t effects = effect::none;
   // Whether it, or anything that it calls, must know which thread it runs on.
   bool asks_identity = false;
-  std::vector<bool> real_slots;  // For each slot, whether it holds a float.
+  // Whether a thread that starts in it may meet any operation but `join`, and whether that may be
+  // `suspend`, `terminate` or `kill`.
+  bool is_observed = false;
+  bool is_stopped = false;
+  bool runs_in_stopped_thread = false;  // Such a thread starts in it, or may call it.
+  std::vector<bool> real_slots;         // For each slot, whether it holds a float.
   std::vector<Instruction> code;
   std::vector<uint32_t> origins;  // For each instruction, the index of the Bril instruction.
   std::vector<Slot> operands;

@@ -69,6 +69,7 @@ bytecode::Module lower_program(Program& program, bool count_instructions) {
       continue;
     find_constants(module, program.types.size(), loose_pointers || shared.accesses_unknown_cells);
     summarise_effects(module);
+    trace_handles(module);
     return std::move(module);
   }
   __builtin_unreachable();

@@ -44,6 +44,7 @@ char* Heap::reserve(size_t bytes, size_t touched) {
   Arena& arena = bytes > arena_bytes / 4 ? own : arenas_[dense ? 1 : 0];
   if (arena.left < bytes) {
     const size_t size = &arena == &own ? round_up(bytes, huge_page_bytes) : arena_bytes;
+    // Aligning it leaves at least one small page over, which is the `readable_slack`.
     char* start = mappings_.emplace_back(size + huge_page_bytes).start();
     if (dense)
       madvise(start, size + huge_page_bytes, MADV_HUGEPAGE);

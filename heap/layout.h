@@ -84,6 +84,9 @@ constexpr bool is_last_generation(Ref ref) {
   return (ref & generation_mask) == 0;
 }
 
+// So many bytes after any cell can be read without a fault.
+constexpr size_t readable_slack = 4096;
+
 constexpr size_t page_bytes = size_t{1} << 16;
 constexpr size_t largest_small = 16 * 1024 - 16;
 // Slots grow by 16 bytes through the first classes, and by a quarter of a power of two after them.

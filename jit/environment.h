@@ -56,14 +56,6 @@ struct Environment {
   std::function<void(std::string_view pass, const Function&)> observe{};
 
   bool has_trait(uint8_t trait) const { return (module.traits & trait) != 0; }
-  // What a thread of this function needs when it runs as a call: a sched::Call, and its record.
-  bool marks_call(FunctionId thread) const {
-    return has_trait(trait::stops) || module.functions[thread].asks_identity;
-  }
-  bool keeps_record(FunctionId thread) const {
-    return marks_call(thread) || has_trait(trait::observes);
-  }
-
   uint8_t doubts_about(const Function& function, SiteId site) const {
     return profile(function.sites[site].function).doubts_at(function.sites[site].origin);
   }

@@ -51,7 +51,7 @@ class Callees {
   explicit Callees(const Environment& environment) : environment_(environment) {}
 
   const Function* get(FunctionId id);
-  const Function* leaf(FunctionId id);
+  const Function* thread(FunctionId id, Inlined part);
   void exclude(FunctionId id) { prepared_[id]; }
   bool is_preparing() const { return depth_ != 0; }
 
@@ -61,7 +61,7 @@ class Callees {
   const Environment& environment_;
   // Empty while a function is being prepared, and for one that is not to be inlined.
   std::map<uint32_t, std::optional<Function>> prepared_;
-  std::map<uint32_t, std::optional<Function>> leaves_;
+  std::map<std::pair<uint32_t, Inlined>, std::optional<Function>> threads_;
   int depth_ = 0;
   size_t total_size_ = 0;
 };
@@ -80,14 +80,19 @@ constexpr Pass early_passes[] = {
     PASS(need::nothing,                     inline_calls, [&](FunctionId id) { return unit.callees.get(id); }),
 };
 
+// These inline too, but only into the function that is being compiled.
+constexpr Pass middle_passes[] = {
+    PASS(need::recursion,                   inline_recursion, unit.id),
+    PASS(need::joins,                       expand_joins, unit.environment, std::bind_front(&Callees::thread, &unit.callees)),
+};
+
 // Guards are made only after all inlining, and no later than drop_states. Nothing is hoisted after
 // vectorize_loops, so that vectors never live across a call to a helper.
 constexpr Pass late_passes[] = {
-    PASS(need::recursion,             inline_recursion, unit.id),
-    PASS(need::joins,                 expand_joins, unit.environment, [&](FunctionId id) { return unit.callees.leaf(id); }),
     PASS(need::nothing,               guard_expectations, Expectation::type),
     PASS(need::nothing,               thread_jumps),
     PASS(need::change,                thread_jumps),
+    PASS(need::loops | need::memory,  prefetch_rows),
     PASS(need::loops | need::memory,  separate_rare_paths),
     PASS(need::loops,                 rotate_loops),
     PASS(need::nothing,               split_conditions),
@@ -133,7 +138,7 @@ void report(const Unit& unit, std::string_view pass) {
     unit.environment.after_pass(pass, unit.function);
 }
 
-// The needs that the function meets. Only an early pass can make it meet more.
+// The needs that the function meets. No late pass can make it meet more.
 uint8_t survey(const Unit& unit) {
   uint8_t met = unit.callees.is_preparing() ? need::nothing : need::no_caller;
   for (const BlockId block : unit.function.blocks()) {
@@ -142,10 +147,11 @@ uint8_t survey(const Unit& unit) {
       met |= inst.op == Op::cells ? need::memory : need::nothing;
       met |= inst.op == Op::alloc && unit.function.is_constant(inst.args[0]) ? need::allocations
                                                                              : need::nothing;
-      // The leaf of a thread may access memory.
-      if (inst.is_service(bytecode::Service::join) || inst.is_service(bytecode::Service::wait))
-        met |= need::joins | need::memory;
-      met |= inst.op == Op::call && inst.number == unit.id ? need::recursion : need::nothing;
+      met |= inst.awaits_thread() ? need::joins : need::nothing;
+      met |= inst.op == Op::call && inst.number == unit.id &&
+                     !unit.function.sites[inst.site].starts_thread
+                 ? need::recursion
+                 : need::nothing;
     }
   }
   return met;
@@ -186,11 +192,14 @@ Function Callees::build(FunctionId id) {
   return function;
 }
 
-const Function* Callees::leaf(FunctionId id) {
+const Function* Callees::thread(FunctionId id, Inlined part) {
   const bytecode::Function& source = environment_.module.functions[id];
-  if (source.code.size() <= max_callee_bytecode && !leaves_.contains(id))
-    leaves_[id] = leaf_of(build(id), source.result_words);
-  std::optional<Function>& found = leaves_[id];
+  if (source.code.size() <= max_callee_bytecode && !threads_.contains({id, part})) {
+    const Function& whole = *(threads_[{id, Inlined::whole}] = build(id));
+    threads_[{id, Inlined::leaf}] = leaf_of(whole, source.result_words);
+    threads_[{id, Inlined::sure_leaf}] = sure_leaf_of(whole, source.result_words);
+  }
+  std::optional<Function>& found = threads_[{id, part}];
   return found ? &*found : nullptr;
 }
 
@@ -220,9 +229,11 @@ void optimize(Function& function, FunctionId id, const Environment& environment)
   if (id.valid())
     callees.exclude(id);
   prepare(unit);
-  if (function.size() <= huge_size)
+  if (function.size() <= huge_size) {
+    run_passes(unit, middle_passes, survey(unit));
     run_passes(unit, late_passes,
                survey(unit) | (Cfg(function).forest.loops().empty() ? need::nothing : need::loops));
+  }
   drop_states(function);
   clean_flow(function);
   lower_divisions(function);

@@ -27,8 +27,9 @@ bool is_ready(const Entry& entry) {
 
 // Moves the ready entries to `to`, and returns their new end.
 Entry* sweep(const Entry* first, const Entry* end, Entry* to) {
+#pragma GCC unroll 4
   for (const Entry* entry = first; entry != end; ++entry)
-    if (Thread::is_ready(entry->handle))
+    if (Thread::is_ready(entry->handle)) [[unlikely]]
       *to++ = *entry;
   return to;
 }
@@ -101,7 +102,7 @@ Handle Deque::take_newest() {
     found = is_ready(*entry) ? entry->handle : 0;
   }
   if (entry - start >= lookahead)
-    processor::prefetch_to_write(&Thread::of(entry[-lookahead].handle));
+    prefetch_record(std::bit_cast<uintptr_t>(&Thread::of(entry[-lookahead].handle)));
   move_cursor(entry);
   shared_.store(entry, std::memory_order_relaxed);
   return found;
@@ -113,8 +114,12 @@ void Deque::note_claim(Handle handle) {
   Entry* const end = shared_.load(std::memory_order_relaxed);
   if (oldest == end)
     return;
-  if (handle_of(*oldest) == handle)
-    claimed_.store(oldest + 1, std::memory_order_relaxed);
+  Entry* passed = oldest;
+  for (Entry* const last = oldest + std::min(end - oldest - 1, claims_between_notes);
+       passed != last && handle_of(*passed) != handle && !is_ready({handle_of(*passed), 0});)
+    ++passed;
+  if (handle_of(*passed) == handle)
+    claimed_.store(passed + 1, std::memory_order_relaxed);
   if ((handle_of(end[-1]) & ~taken) == handle && end - 1 != entries_.data() &&
       end[-2].spawner == end[-1].spawner)
     joins_newest_first_.store(Thread::state_of(handle_of(end[-2]) & ~taken) != Thread::unused,
@@ -180,7 +185,7 @@ Handle Deque::share_with(Deque& thief) {
   const Handle next = loot.back().handle;
   loot.pop_back();
   for (size_t i = loot.size() - std::min<size_t>(loot.size(), lookahead); i < loot.size(); ++i)
-    processor::prefetch_to_write(&Thread::of(loot[i].handle));
+    prefetch_record(std::bit_cast<uintptr_t>(&Thread::of(loot[i].handle)));
   if (!loot.empty())
     thief.receive_loot();
   return next;

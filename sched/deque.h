@@ -34,7 +34,9 @@ class Deque {
   bool publish();
   // Nothing may be hidden. Zero if there is no ready thread.
   Handle take_newest();
-  // Tells thieves which way the owner is going, and saves them from looking at the entry.
+  // Tells thieves which way the owner is going, and saves them from looking at the entries that it
+  // has passed. A few claims may go unnoted in between.
+  static constexpr ptrdiff_t claims_between_notes = 31;
   void note_claim(Handle handle);
   bool is_watched() const { return limit.load(std::memory_order_relaxed) == nullptr; }
   void watch_after(ptrdiff_t pushes) {
@@ -56,6 +58,11 @@ class Deque {
   // will reach last, and moves the rest of that half to the caller's own deque, which is empty.
   Handle share_with(Deque& thief);
   uint64_t total_pushed();
+  // Fetches a record that another worker has written, and the arguments that follow it.
+  static void prefetch_record(uintptr_t address) {
+    processor::prefetch_to_write(std::bit_cast<const void*>(address));
+    processor::prefetch_to_write(std::bit_cast<const void*>(address + 64));
+  }
 
   // Compiled code pushes through these. A null limit means that the next spawn must be published.
   std::atomic<Entry*> cursor;

@@ -102,6 +102,11 @@ bool claim(Worker& worker, Handle handle, bool keeps_record) {
   if (!may_call(worker) || (!keeps_record && Thread::is_last_generation(handle)))
     return false;
   worker.runtime.expose(worker, thread);
+  // Its siblings are probably next. A key that is not its worker's current one never will be.
+  if (const uint64_t key = thread.key; worker.runtime.is_published(key)) {
+    worker.published_key = key;
+    worker.unaided_claims = Deque::claims_between_notes;
+  }
   if (keeps_record)
     return claim_as_call(worker, handle);
   if (uint64_t word = handle; !thread.word.compare_exchange_strong(word, Thread::consumed(handle)))
@@ -118,7 +123,7 @@ bool join_ended(Worker& worker, Handle handle, uint64_t* result) {
     return false;
   const auto address = std::bit_cast<uintptr_t>(&thread);
   const uintptr_t stride = address - std::exchange(worker.last_joined, address);
-  processor::prefetch_to_write(std::bit_cast<const void*>(address + lookahead * stride));
+  worker.deque.prefetch_record(address + lookahead * stride);
   worker.runtime.expose(worker, thread);
   return consume(worker, handle, Thread::ended, result);
 }

@@ -123,6 +123,7 @@ class Runtime {
   // For a thief: has the victim publish at its next spawn, or by a signal if that is long in
   // coming.
   void request_work(Worker& thief, Worker& victim, int64_t now);
+  bool is_published(uint64_t key) const { return spawner_of(key).key != key; }
   // Returns once no other worker hides the record.
   void expose(Worker& worker, const Thread& thread) {
     const uint64_t key = thread.key;

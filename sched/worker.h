@@ -49,6 +49,9 @@ struct Worker {
   std::atomic<Latent*> latent = nullptr;
   std::atomic<uint64_t> key;
   std::atomic<uint64_t> claim_key;
+  // Compiled code may itself claim so many more threads that were published under this key.
+  uint64_t published_key = 0;
+  int64_t unaided_claims = 0;
   Call* calls = nullptr;  // The innermost on the running fiber.
   // While either of these is set, the fiber may not stop. Stubs test them as one word.
   alignas(8) uint32_t atomic_depth = 0;
@@ -82,6 +85,7 @@ struct Worker {
     int64_t caution = 0;  // How long it waits before it steals again.
     int64_t stole_at = 0;
     uint64_t parks_then = 0;
+    uint64_t started_then = 0;
   } search;
 
   // The fiber to run next. Thieves may take it, and the ones in `ready`.

@@ -11,6 +11,9 @@ constexpr int64_t spin_time = 200'000;
 // Stolen work that ends sooner than this, or blocks more often, has cost more than it saved.
 constexpr int64_t worthwhile_run = 1000;
 constexpr int64_t worthwhile_turn = 3000;
+// So has a run of siblings that take less than this each, since every record must go there and
+// back.
+constexpr int64_t worthwhile_sibling = 160;
 // A thief that keeps finding such work waits longer and longer before the next try.
 constexpr int64_t least_caution = 500;
 constexpr int64_t most_caution = 8'000'000;
@@ -29,8 +32,10 @@ void judge_last_steal(Worker& worker, int64_t now) {
   if (search.stole_at == 0)
     return;
   const auto turns = static_cast<int64_t>(worker.parks - search.parks_then);
-  const int64_t run = (now - std::exchange(search.stole_at, 0)) / std::max<int64_t>(turns, 1);
-  if (turns > 1 && run < worthwhile_turn)
+  const auto threads = static_cast<int64_t>(worker.threads_started - search.started_then);
+  const int64_t elapsed = now - std::exchange(search.stole_at, 0);
+  const int64_t run = elapsed / std::max<int64_t>(turns, 1);
+  if ((turns > 1 && run < worthwhile_turn) || elapsed < threads * worthwhile_sibling)
     search.caution = std::clamp(4 * search.caution, shortest_nap, most_caution);
   else if (run < worthwhile_run)
     grow_caution(search);
@@ -186,6 +191,7 @@ Fiber* WorkerPool::spin(Worker& worker) {
   if (found != nullptr) {
     search.stole_at = now_nanoseconds();
     search.parks_then = worker.parks;
+    search.started_then = worker.threads_started;
   }
   return found;
 }

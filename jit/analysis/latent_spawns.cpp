@@ -18,16 +18,23 @@ class Finder {
 
   LatentSpawns run() {
     const std::vector<BlockId> blocks = function_.blocks();
-    for (const BlockId block : blocks)
-      for (const Value value : function_[block].insts)
-        if (is_candidate(function_[value]) && found_.offsets.size() < max_latent_spawns)
+    for (const BlockId block : blocks) {
+      for (const Value value : function_[block].insts) {
+        const Inst& inst = function_[value];
+        if (is_candidate(inst) && found_.offsets.size() < max_latent_spawns)
           found_.offsets[value];
+        // The spawns of an inlined thread go above those of its joiner. A `defer` has one argument
+        // more than its thread.
+        if (inst.op == Op::defer)
+          first_offset_ = std::max(first_offset_, inst.number + bytes_for(inst.args.size() - 1));
+      }
+    }
     for (const BlockId block : blocks) {
       for (const auto* list : {&function_[block].phis, &function_[block].insts}) {
         for (const Value value : *list) {
           const Inst& inst = function_[value];
           for (size_t i = 0; i < inst.operand_count(); ++i)
-            if (!inst.is_service(bytecode::Service::join))
+            if (!inst.is_service(bytecode::Service::join) || inst.is_expanded)
               found_.offsets.erase(inst.args[i]);
         }
       }
@@ -43,7 +50,8 @@ class Finder {
 
   // A thread that asks for its handle will need a record anyway.
   bool is_candidate(const Inst& inst) const {
-    return inst.op == Op::spawn && inst.number <= sched::Unnamed::max_function &&
+    return inst.op == Op::spawn && !inst.is_expanded &&
+           inst.number <= sched::Unnamed::max_function &&
            inst.args.size() <= sched::Unnamed::max_words &&
            environment_.profile(FunctionId(inst.number)).count(0, 1) == 0;
   }
@@ -97,9 +105,12 @@ class Finder {
     return true;
   }
 
+  static int64_t bytes_for(size_t arguments) {
+    return static_cast<int64_t>(sizeof(sched::Latent) + 8 * arguments);
+  }
+
   int64_t end_of(Value spawn) const {
-    return found_.offsets.at(spawn) +
-           static_cast<int64_t>(sizeof(sched::Latent) + 8 * function_[spawn].args.size());
+    return found_.offsets.at(spawn) + bytes_for(function_[spawn].args.size());
   }
 
   const Function& function_;

@@ -46,14 +46,17 @@ namespace effect = bytecode::effect;
   X(note_pattern, kept) /* As a store, ahead of one that may write `uninitialized`. */           \
   X(alloc, kept)        /* (length) of cell kind #. */                                           \
   X(release, kept)      /* (reference, cells) */                                                 \
+  X(prefetch_row, kept) /* (base, index, whether to write): of the reference # bytes further. */ \
   X(count, kept)                                                                                 \
   X(call_cont, kept)                                                                             \
   X(spawn, kept)                                                                                 \
+  X(spawn_ended, kept) /* (three words): the handle of a thread of function # that has ended. */ \
+  X(collect, kept)     /* (handle, record): whether it has ended, and could be consumed. */      \
   X(defer, kept)  /* (Unnamed, arguments...): a latent spawn, kept at # in the frame record. */  \
   X(recall, kept) /* (how far the next newer one is, or 0): unlinks it, and gives its thread. */ \
   X(count_spawn, kept) /* Of a thread that may never get a record. */                            \
   X(mid_join, kept)    /* Sets Worker::is_mid_join to #. */                                      \
-  X(claim, kept)       /* (handle, record): whether the joiner is to run it, as function #. */   \
+  X(claim, kept)       /* (handle, record, whether that is kept): whether to run it, as #. */    \
   X(recycle, kept)     /* (record) */                                                            \
   X(call_thread, kept) /* (thread, arguments...): a call under a sched::Call. See below. */      \
   X(finish,                                                                                      \
@@ -94,6 +97,7 @@ namespace effect = bytecode::effect;
   X(atomic_swap, kept)   /* (base, index, expected, value) */                                     \
   X(peek, fixed)         /* (address), # bytes further: the VM's own memory. */                   \
   X(poke, kept)          /* (address, value) */                                                   \
+  X(prefetch, kept)      /* (address), which need not be mapped. With #, in order to write. */    \
   X(peek_context, fixed) /* The same for field # of the running worker's Context. */              \
   X(poke_context, kept)  /* (value) */                                                            \
   X(context_address, fixed)                                                                       \
@@ -264,6 +268,9 @@ enum : uint8_t {
 };
 }
 
+// passes/leaf.cpp explains the leaves.
+enum class Inlined : uint8_t { nothing, leaf, sure_leaf, whole };
+
 struct Inst {
   Op op = Op::constant;
   Kind kind = Kind::none;
@@ -281,9 +288,10 @@ struct Inst {
   bool raw = false;          // A load that may give the pattern, or the pin of its test.
   bool nonnegative = false;  // The dividend of a division, as the last simplify() found.
   bool whole = false;        // An alloc whose cells are all stored to before anything can look.
-  bool to_leaf = false;      // A call that is to be replaced by its callee's leaf; see leaf_of().
-  bool descends = false;     // A call to the code after this function's `descend`.
-  uint8_t bytes = 8;         // Of a peek or poke, or of each lane of a vector.
+  bool is_expanded = false;  // A spawn, join or wait that expand_joins() has left as a slow path.
+  Inlined inlined = Inlined::nothing;  // How much of a thread's function is to replace its call.
+  bool descends = false;               // A call to the code after this function's `descend`.
+  uint8_t bytes = 8;                   // Of a peek or poke, or of each lane of a vector.
   // The rest is for lowered code.
   Helper helper = Helper::fail;
   bool ordered = false;  // A peek acquires; a poke releases.
@@ -310,6 +318,10 @@ struct Inst {
   }
   bool is_service(bytecode::Service service) const {
     return op == Op::service && static_cast<bytecode::Service>(number) == service;
+  }
+  bool awaits_thread() const {
+    return !is_expanded &&
+           (is_service(bytecode::Service::join) || is_service(bytecode::Service::wait));
   }
   bool is_access() const { return is_plain_access(op) || is_atomic_access(op); }
   int scale() const { return shape == Shape::boolean ? 1 : 8; }

@@ -17,7 +17,33 @@ void Lowering::run() {
     lower_block(BlockId(block));
   }
   function_.apply_replacements();
+  for (const Value outcome : outcomes_)
+    skip_test_of(outcome);
+  function_.apply_replacements();
   remove_dead_code(function_);
+}
+
+// Leads each way that knows its outcome past the branch on it.
+void Lowering::skip_test_of(Value outcome) {
+  const BlockId block = function_[outcome].block;
+  const Inst& branch = function_.terminator(block);
+  if (function_[block].insts.size() != 1 || branch.op != Op::branch || branch.args[0] != outcome ||
+      function_.constant_of(branch.args[1]) != 0)
+    return;
+  for (size_t i = function_[block].preds.size(); i-- > 0 && function_[block].preds.size() > 1;) {
+    const std::optional<int64_t> known = function_.constant_of(function_[outcome].args[i]);
+    if (!known)
+      continue;
+    const BlockId pred = function_[block].preds[i];
+    const BlockId target = function_[block].succs[evaluate(branch.cond, *known, 0) ? 0 : 1];
+    const size_t index = function_.pred_index(target, block);
+    function_.remove_successors(pred);
+    function_.add_edge(pred, target);
+    for (const Value phi : function_[target].phis)
+      function_[phi].args.push_back(Value(function_[phi].args[index]));
+  }
+  if (function_[block].preds.size() == 1)
+    function_.replace(outcome, function_[outcome].args[0]);
 }
 
 void Lowering::lower_block(BlockId block) {
@@ -60,9 +86,12 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
     case Op::note_pattern: lower_note_pattern(inst); break;
     case Op::alloc: function_.replace(value, lower_alloc(inst)); break;
     case Op::release: lower_release(inst); break;
+    case Op::prefetch_row: lower_prefetch_row(inst); break;
     case Op::count: add_to_context(CONTEXT_OFFSET(instruction_count), inst.args[0]); break;
     case Op::call_cont: lower_call_cont(value, results); return results.size();
     case Op::spawn: function_.replace(value, lower_spawn(inst)); break;
+    case Op::spawn_ended: function_.replace(value, lower_spawn_ended(inst)); break;
+    case Op::collect: function_.replace(value, lower_collect(inst)); break;
     case Op::defer: lower_defer(inst); break;
     case Op::recall: function_.replace(value, lower_recall(inst)); break;
     case Op::count_spawn: add_to_context(CONTEXT_OFFSET(worker.threads_created), constant(1)); break;

@@ -28,6 +28,7 @@ class Lowering final : Folder {
   void lower_block(BlockId block);
   // Returns how many of the results that follow the instruction it has dealt with.
   size_t lower_inst(Value value, std::span<const Value> results);
+  void skip_test_of(Value outcome);
   void add_failing_guard(const Inst& like);
   Value place(Inst inst) override;
   void keep(Value value);
@@ -63,6 +64,7 @@ class Lowering final : Folder {
   void lower_checked_load(Value load);
   void lower_note_pattern(const Inst& inst);
   void lower_checked_add(Value add);
+  void lower_prefetch_row(const Inst& inst);
   bool affords_heap_path();
   Value lower_alloc(const Inst& inst);
   void fill(Value cells, Value length, Shape shape);
@@ -71,16 +73,22 @@ class Lowering final : Folder {
   // thread_paths.cpp
   Value atomic_depth();
   void set_mid_join(bool is_set);
+  Value new_record();
+  Value lower_spawn_ended(const Inst& inst);
   Value lower_spawn(const Inst& inst);
   void lower_defer(const Inst& inst);
   Value lower_recall(const Inst& inst);
   // Goes to `moved` unless the record has this state, and to `shared` unless it is hidden. The
   // worker is held from here.
   void require_hidden(Value handle, Value record, sched::Thread::State state, BlockId moved,
-                      BlockId shared);
+                      BlockId shared, float probability = odds::likely);
+  // The word that makes the handle stale.
+  Value stale(Value handle, BlockId otherwise);
   void consume(Value handle, Value record, BlockId otherwise);
   void recycle(Value record);
+  void claim_published(Value handle, Value record, bool keeps_record, BlockId slow);
   Value lower_claim(const Inst& inst);
+  Value lower_collect(const Inst& inst);
   void lower_call_thread(Value call, std::span<const Value> results);
   Value lower_finish(const Inst& inst);
 
@@ -98,8 +106,9 @@ class Lowering final : Folder {
   BlockId block_;
   SiteId site_;
   bool holds_worker_ = false;
-  bool is_in_loop_ = false;                        // Known only in a large function.
-  std::array<size_t, 2> heap_paths_{};             // So far, outside loops and in them.
+  bool is_in_loop_ = false;             // Known only in a large function.
+  std::array<size_t, 2> heap_paths_{};  // So far, outside loops and in them.
+  std::vector<Value> outcomes_;  // Phis that say whether a path succeeded, for one branch each.
   std::unordered_map<uint32_t, Value> new_cells_;  // Of the references that `alloc` gave.
 };
 

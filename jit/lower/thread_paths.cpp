@@ -17,22 +17,40 @@ void Lowering::set_mid_join(bool is_set) {
                sizeof(sched::Worker::is_mid_join));
 }
 
-Value Lowering::lower_spawn(const Inst& inst) {
-  using Entry = sched::Deque::Entry;
-  Merge done{function_.add_block()};
+// The worker is held from here.
+Value Lowering::new_record() {
   const BlockId again = function_.add_block();
   const BlockId refill = function_.add_block();
-  const BlockId watched = function_.add_block();
   jump(again);
   start(refill);
   call_helper(Helper::refill_threads);
   jump(again);
+
   start(again);
   const Value record = peek_context(CONTEXT_OFFSET(worker.unused_threads));
   hold_worker();
   require({Cond::ne, record, constant(0)}, refill);
   poke_context(CONTEXT_OFFSET(worker.unused_threads), peek(record, offsetof(Thread, next_unused)));
   poke(record, offsetof(Thread, key), peek_context(CONTEXT_OFFSET(worker.key)));
+  return record;
+}
+
+Value Lowering::lower_spawn_ended(const Inst& inst) {
+  const Value record = new_record();
+  const bool has_value = environment_.module.functions[inst.number].result_type.valid();
+  for (size_t i = has_value ? 0 : inst.args.size() - 1; i < inst.args.size(); ++i)
+    poke(record, static_cast<int64_t>(sizeof(Thread) + 8 * i), inst.args[i]);
+  const Value handle = make(Op::sub, peek(record, offsetof(Thread, word)), Thread::unused);
+  publish(record, offsetof(Thread, word), make(Op::add, handle, Thread::ended));
+  let_go();
+  return handle;
+}
+
+Value Lowering::lower_spawn(const Inst& inst) {
+  using Entry = sched::Deque::Entry;
+  Merge done{function_.add_block()};
+  const BlockId watched = function_.add_block();
+  const Value record = new_record();
   poke(record, offsetof(Thread, function), constant(inst.number), sizeof(Thread::function));
   for (size_t i = 0; i < inst.args.size(); ++i)
     poke(record, static_cast<int64_t>(sizeof(Thread) + 8 * i), inst.args[i]);
@@ -96,20 +114,24 @@ Value Lowering::lower_recall(const Inst& inst) {
 }
 
 void Lowering::require_hidden(Value handle, Value record, Thread::State state, BlockId moved,
-                              BlockId shared) {
+                              BlockId shared, float probability) {
   const Value key = peek_context(CONTEXT_OFFSET(worker.claim_key));
   hold_worker();
   require({Cond::eq, peek(record, offsetof(Thread, word)),
            make(Op::add, handle, static_cast<int64_t>(state))},
-          moved, odds::likely);
+          moved, probability);
   require({Cond::eq, peek(record, offsetof(Thread, key)), key}, shared, odds::likely);
 }
 
 // A record in its last generation is left to the runtime.
+Value Lowering::stale(Value handle, BlockId otherwise) {
+  const Value word = make(Op::add, handle, Thread::generation_step + Thread::unused);
+  require({Cond::ne, make(Op::bit_and, word, Thread::generation_mask), constant(0)}, otherwise);
+  return word;
+}
+
 void Lowering::consume(Value handle, Value record, BlockId otherwise) {
-  const Value stale = make(Op::add, handle, Thread::generation_step + Thread::unused);
-  require({Cond::ne, make(Op::bit_and, stale, Thread::generation_mask), constant(0)}, otherwise);
-  poke(record, offsetof(Thread, word), stale);
+  poke(record, offsetof(Thread, word), stale(handle, otherwise));
 }
 
 // A worker may keep a record that another spawned.
@@ -120,10 +142,24 @@ void Lowering::recycle(Value record) {
   poke_context(CONTEXT_OFFSET(worker.unused_threads), record);
 }
 
+// The record has a key that its worker has left behind, so this holds on any worker.
+void Lowering::claim_published(Value handle, Value record, bool keeps_record, BlockId slow) {
+  require({Cond::eq, peek(record, offsetof(Thread, key)),
+           peek_context(CONTEXT_OFFSET(worker.published_key))},
+          slow, odds::likely);
+  require({Cond::ne, peek_context(CONTEXT_OFFSET(worker.claim_key)), constant(0)}, slow);
+  const Value left = make(Op::add, peek_context(CONTEXT_OFFSET(worker.unaided_claims)), -1);
+  require({Cond::ge, left, constant(0)}, slow, odds::likely);
+  poke_context(CONTEXT_OFFSET(worker.unaided_claims), left);
+  const Value word = keeps_record ? make(Op::add, handle, Thread::called) : stale(handle, slow);
+  require({Cond::eq, swap_if(record, offsetof(Thread, word), handle, word), handle}, slow);
+}
+
 Value Lowering::lower_claim(const Inst& inst) {
   const Value handle = inst.args[0];
   const Value record = inst.args[1];
-  const bool keeps_record = environment_.keeps_record(FunctionId(inst.number));
+  const bool keeps_record = function_[inst.args[2]].number != 0;
+  const bool notes_fiber = keeps_record && environment_.has_trait(trait::stops);
   Merge done{function_.add_block()};
   const BlockId refused = function_.add_block();
   const BlockId shared = function_.add_block();
@@ -134,7 +170,7 @@ Value Lowering::lower_claim(const Inst& inst) {
   if (environment_.has_trait(trait::excludes))
     require({Cond::eq, atomic_depth(), constant(0)}, refused);
   require_hidden(handle, record, Thread::ready, refused, shared);
-  if (environment_.has_trait(trait::stops))
+  if (notes_fiber)
     poke(record, offsetof(Thread, fiber), peek_context(CONTEXT_OFFSET(worker.fiber)));
   if (keeps_record)
     poke(record, offsetof(Thread, word), make(Op::add, handle, Thread::called));
@@ -142,10 +178,27 @@ Value Lowering::lower_claim(const Inst& inst) {
     consume(handle, record, refused);
   leave(done, {constant(1)});
   start(shared);
+  if (!notes_fiber) {
+    const BlockId slow = function_.add_block();
+    claim_published(handle, record, keeps_record, slow);
+    leave(done, {constant(1)});
+    start(slow);
+  }
   leave(done, {call_helper(Helper::claim, {handle, constant(keeps_record ? 1 : 0)})});
   start(refused);
   leave(done, {constant(0)});
-  return finish(done)[0];
+  return outcomes_.emplace_back(finish(done)[0]);
+}
+
+Value Lowering::lower_collect(const Inst& inst) {
+  Merge done{function_.add_block()};
+  const BlockId refused = function_.add_block();
+  require_hidden(inst.args[0], inst.args[1], Thread::ended, refused, refused, odds::fair);
+  consume(inst.args[0], inst.args[1], refused);
+  leave(done, {constant(1)});
+  start(refused);
+  leave(done, {constant(0)});
+  return outcomes_.emplace_back(finish(done)[0]);
 }
 
 // A fiber may be split at any Call, so it must not stop between making one and calling.
@@ -195,7 +248,7 @@ Value Lowering::lower_finish(const Inst& inst) {
   leave(done, {constant(1)});
   start(refused);
   leave(done, {constant(0)});
-  return finish(done)[0];
+  return outcomes_.emplace_back(finish(done)[0]);
 }
 
 }  // namespace briljit::jit

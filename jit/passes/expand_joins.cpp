@@ -3,9 +3,12 @@
 //
 //  - A spawn whose handle goes only to its join stays latent, and the join knows its arguments.
 //    If that join follows at once, there is no spawn at all.
+//  - Any other spawn needs a record. If the thread is only a sure leaf, it runs at once, and the
+//    record is made already ended.
 //  - Any other join claims the record, for one of the functions that it may run.
 //
-// The thread's leaf is inlined, but the rest is a real call, since that is where a fiber can split.
+// A small thread is then inlined, and its own joins are expanded in another round. Of a thread that
+// needs a sched::Call only the leaf is inlined, since a fiber can be split only at a real call.
 #include "jit/analysis/latent_spawns.h"
 #include "jit/passes/passes.h"
 
@@ -21,24 +24,30 @@ constexpr size_t max_further_guesses = 24;
 // The guess that a claim succeeds is trusted like this many observations.
 constexpr float claim_samples = 100;
 
-bool awaits_thread(const Inst& inst) {
-  return inst.is_service(Service::join) || inst.is_service(Service::wait);
-}
+// Threads are inlined whole while they are this small, and the function stays below this size.
+constexpr size_t max_thread_size = 80;
+constexpr size_t max_size_with_threads = 260;
+constexpr int inlining_rounds = 2;
 
 class JoinExpander {
  public:
-  JoinExpander(Function& function, const Environment& environment, const CalleeSource& leaves)
+  JoinExpander(Function& function, const Environment& environment, const ThreadSource& threads,
+               size_t budget)
       : function_(function),
         environment_(environment),
-        leaves_(leaves),
-        latent_(find_latent_spawns(function, environment)) {}
+        threads_(threads),
+        latent_(find_latent_spawns(function, environment)),
+        budget_(budget) {}
 
-  void run() {
+  // True if it has inlined a whole thread.
+  bool run() {
+    const size_t budget = budget_;
     const Graph graph = function_.graph();
     for (const uint32_t block : graph.order())
       expand_block(BlockId(block));
     function_.apply_replacements();
-    inline_leaves(function_, leaves_);
+    inline_threads(function_, threads_);
+    return budget_ != budget;
   }
 
  private:
@@ -63,7 +72,10 @@ class JoinExpander {
       site_ = inst.site;
       if (latent_.offsets.contains(insts[i])) {
         defer(insts[i], std::span(insts).subspan(i + 1));
-      } else if (awaits_thread(inst)) {
+      } else if (inst.op == Op::spawn && !inst.is_expanded &&
+                 ends_at_once(FunctionId(inst.number))) {
+        try_leaf(insts[i]);
+      } else if (inst.awaits_thread()) {
         size_t results = 0;
         while (function_[insts[i + 1 + results]].op == Op::result)
           ++results;
@@ -97,15 +109,17 @@ class JoinExpander {
   }
 
   // A join must fail inside an atomic section, so those programs keep their spawns.
-  bool is_joined_at_once(Value spawn, std::span<const Value> rest) const {
+  const Inst* join_at_once(Value spawn, std::span<const Value> rest) const {
     for (const Value value : rest) {
       const Inst& inst = function_[value];
       const bool is_of_call = inst.op == Op::state && function_.states[inst.state].is_in_call;
       if (!inst.is_pure() && inst.op != Op::spawn && !is_of_call)
         return inst.is_service(Service::join) && inst.args[0] == spawn &&
-               !environment_.has_trait(trait::excludes);
+                       !environment_.has_trait(trait::excludes)
+                   ? &inst
+                   : nullptr;
     }
-    return false;
+    return nullptr;
   }
 
   Value unnamed(const Inst& spawn) {
@@ -118,14 +132,43 @@ class JoinExpander {
     const Inst& inst = function_[spawn];
     if (environment_.options.counts_spawns)
       act(Op::count_spawn, {});
-    if (is_joined_at_once(spawn, rest)) {
+    if (const Inst* join = join_at_once(spawn, rest)) {
       immediate_ = spawn;
+      choose_marking(join->site, {FunctionId(inst.number)});
       return set_mid_join(true);
     }
     Arguments args{unnamed(inst)};
     for (const Value arg : inst.args)
       args.push_back(arg);
     act(Op::defer, std::move(args), latent_.offsets.at(spawn));
+  }
+
+  // A join inside an atomic section could tell, since it fails unless its thread has ended.
+  bool ends_at_once(FunctionId thread) const {
+    return environment_.options.defers_spawns && !environment_.has_trait(trait::excludes) &&
+           !environment_.module.functions[thread].is_observed &&
+           threads_(thread, Inlined::sure_leaf) != nullptr;
+  }
+
+  void try_leaf(Value spawn) {
+    Inst inst = function_[spawn];
+    const bytecode::Function& callee = environment_.module.functions[inst.number];
+    Merge made{function_.add_block()};
+    function_.move_successors(block_, made.block);
+    const Arguments words = results_of(emit({.op = Op::call,
+                                             .args = inst.args,
+                                             .number = inst.number,
+                                             .effects = callee.effects,
+                                             .inlined = Inlined::sure_leaf}),
+                                       callee.result_words + 1);
+    const BlockId gave_up = branch({Cond::ne, words.back(), constant(0)}, odds::even);
+    if (environment_.options.counts_spawns)
+      act(Op::count_spawn, {});
+    leave(made, {act(Op::spawn_ended, value_of(callee, words), inst.number, Kind::word)});
+    block_ = gave_up;
+    inst.is_expanded = true;
+    leave(made, {emit(std::move(inst))});
+    function_.replace(spawn, finish(made)[0]);
   }
 
   void expand_join(Value join, std::span<const Value> results) {
@@ -147,6 +190,7 @@ class JoinExpander {
   void join_latent(Value join, Value spawn) {
     const Inst inst = function_[spawn];
     const Claimed claimed{FunctionId(inst.number), inst.args, unnamed(inst)};
+    choose_marking(site_, {claimed.function});
     if (std::exchange(immediate_, {}) == spawn)
       return run_claimed(claimed, true);
     const int64_t offset = latent_.offsets.at(spawn);
@@ -168,26 +212,75 @@ class JoinExpander {
     further_guesses_ -= guesses.empty() ? 0 : guesses.size() - 1;
     const Value packed = emit({Op::shr, Kind::word, {handle, constant(Thread::address_shift)}});
     const Value record = emit({Op::shl, Kind::word, {packed, constant(Thread::alignment_shift)}});
+    std::vector<FunctionId> functions;
+    for (const Value guess : guesses)
+      functions.emplace_back(function_[guess].number);
+    choose_marking(site_, functions);
+    if (service_ == Service::join &&
+        std::ranges::any_of(functions, [&](FunctionId id) { return ends_at_once(id); }))
+      collect(handle, record);
     set_mid_join(true);
-    for (const Value guess : guesses) {
-      Claimed claimed{FunctionId(function_[guess].number), {}, handle};
-      const Value has_it = act(Op::claim, {handle, record}, claimed.function, Kind::word);
+    for (const FunctionId guess : functions) {
+      Claimed claimed{guess, {}, handle};
+      const bool keeps_record = marks(guess) || environment_.module.functions[guess].is_observed;
+      const Value has_it =
+          act(Op::claim, {handle, record, constant(keeps_record ? 1 : 0)}, guess, Kind::word);
       const BlockId next = branch({Cond::ne, has_it, constant(0)}, odds::likely);
-      const uint32_t words = environment_.module.functions[claimed.function].parameter_words;
-      for (size_t i = 0; i < words; ++i)
-        claimed.args.push_back(
-            emit({Op::peek, Kind::word, {record}, static_cast<int64_t>(sizeof(Thread) + 8 * i)}));
-      if (environment_.keeps_record(claimed.function))
+      claimed.args = words_of(record, environment_.module.functions[guess].parameter_words);
+      if (keeps_record)
         claimed.record = record;
       else
         act(Op::recycle, {record});
-      run_claimed(claimed, guess == guesses[0]);
+      run_claimed(claimed, guess == functions[0]);
       block_ = next;
     }
     leave(joined_, serve(service_, {handle}));
   }
 
-  void run_claimed(const Claimed& claimed, bool tries_leaf) {
+  void collect(Value handle, Value record) {
+    const Value has_ended = act(Op::collect, {handle, record}, 0, Kind::word);
+    const BlockId next = branch({Cond::ne, has_ended, constant(0)}, odds::fair);
+    const Arguments value = words_of(record, value_words);
+    act(Op::recycle, {record});
+    leave(joined_, value);
+    block_ = next;
+  }
+
+  Arguments words_of(Value record, size_t count) {
+    Arguments words;
+    for (size_t i = 0; i < count; ++i)
+      words.push_back(
+          emit({Op::peek, Kind::word, {record}, static_cast<int64_t>(sizeof(Thread) + 8 * i)}));
+    return words;
+  }
+
+  // In a program that stops threads, a fiber may be split at any Call. A join must make one if its
+  // own thread or the other may be stopped, or if the other asks who it is.
+  void choose_marking(SiteId join, const std::vector<FunctionId>& threads) {
+    const auto& functions = environment_.module.functions;
+    may_split_ = environment_.has_trait(trait::stops) &&
+                 (functions[function_.sites[join].function].runs_in_stopped_thread ||
+                  std::ranges::any_of(threads, [&](FunctionId id) {
+                    return functions[id].is_stopped || functions[id].asks_identity;
+                  }));
+  }
+
+  bool marks(FunctionId thread) const {
+    return may_split_ || environment_.module.functions[thread].asks_identity;
+  }
+
+  Inlined choose_inlining(FunctionId thread) {
+    if (thread > sched::Unnamed::max_function)
+      return Inlined::nothing;
+    const Function* whole = marks(thread) ? nullptr : threads_(thread, Inlined::whole);
+    if (whole != nullptr && whole->size() <= std::min(max_thread_size, budget_)) {
+      budget_ -= whole->size();
+      return Inlined::whole;
+    }
+    return threads_(thread, Inlined::leaf) != nullptr ? Inlined::leaf : Inlined::nothing;
+  }
+
+  void run_claimed(const Claimed& claimed, bool may_inline) {
     const bytecode::Function& callee = environment_.module.functions[claimed.function];
     Site site = function_.sites[site_];
     site.starts_thread = true;
@@ -197,18 +290,17 @@ class JoinExpander {
               .effects = callee.effects,
               .site = function_.add_site(site)};
     Merge returned{function_.add_block()};
-    if (tries_leaf && claimed.function <= sched::Unnamed::max_function &&
-        leaves_(claimed.function) != nullptr) {
-      if (within_ != nullptr)
-        add_state_of_join(claimed, call.site);
-      call.to_leaf = true;
+    call.inlined = may_inline ? choose_inlining(claimed.function) : Inlined::nothing;
+    if (call.inlined != Inlined::nothing && within_ != nullptr)
+      add_state_of_join(claimed, call.site);
+    if (call.inlined == Inlined::leaf) {
       const Arguments words = results_of(function_.append(block_, call), callee.result_words + 1);
-      call.to_leaf = false;
+      call.inlined = Inlined::nothing;
       const BlockId gave_up = branch({Cond::ne, words.back(), constant(0)}, odds::even);
       leave(returned, value_of(callee, words));
       block_ = gave_up;
     }
-    const bool is_marked = environment_.marks_call(claimed.function);
+    const bool is_marked = marks(claimed.function);
     if (is_marked) {
       call.op = Op::call_thread;
       call.effects = effect::all;
@@ -225,7 +317,7 @@ class JoinExpander {
     end_thread(claimed, finish(returned));
   }
 
-  // With this, the leaf can have guards.
+  // With this, what is inlined can have guards.
   void add_state_of_join(const Claimed& claimed, SiteId site) {
     const auto unnamed = static_cast<int64_t>(sched::Unnamed{claimed.function, 0}.encode());
     Inst state{.op = Op::state,
@@ -277,7 +369,7 @@ class JoinExpander {
 
   // A thread that is claimed, but under no Call, would be lost if its joiner were stopped.
   void set_mid_join(bool is_set) {
-    if (environment_.has_trait(trait::stops))
+    if (may_split_)
       act(Op::mid_join, {}, is_set ? 1 : 0);
   }
 
@@ -303,7 +395,8 @@ class JoinExpander {
     return results_of(emit({.op = Op::service,
                             .args = std::move(args),
                             .number = static_cast<int64_t>(service),
-                            .effects = effect::all}),
+                            .effects = effect::all,
+                            .is_expanded = true}),
                       value_words);
   }
 
@@ -323,7 +416,7 @@ class JoinExpander {
   Arguments finish(const Merge& merge) {
     block_ = merge.block;
     Arguments phis;
-    for (size_t i = 0; i < value_words; ++i) {
+    for (size_t i = 0; i < merge.words[0].size(); ++i) {
       Arguments args;
       for (const Arguments& words : merge.words)
         args.push_back(words[i]);
@@ -334,8 +427,9 @@ class JoinExpander {
 
   Function& function_;
   const Environment& environment_;
-  const CalleeSource& leaves_;
+  const ThreadSource& threads_;
   const LatentSpawns latent_;
+  size_t budget_;  // For whole threads.
   size_t further_guesses_ = max_further_guesses;
   BlockId block_;
   SiteId site_;
@@ -343,13 +437,20 @@ class JoinExpander {
   // These are of the join that is being expanded.
   const Inst* within_ = nullptr;
   Service service_{};
+  bool may_split_ = false;
   Merge joined_;
 };
 
 }  // namespace
 
-bool expand_joins(Function& function, const Environment& environment, const CalleeSource& leaves) {
-  JoinExpander(function, environment, leaves).run();
+bool expand_joins(Function& function, const Environment& environment, const ThreadSource& threads) {
+  for (int round = 0;; ++round) {
+    const size_t room = max_size_with_threads - std::min(function.size(), max_size_with_threads);
+    if (!JoinExpander(function, environment, threads, round < inlining_rounds ? room : 0).run())
+      break;
+    clean_flow(function);
+    tidy(function);
+  }
   return true;
 }
 

@@ -175,9 +175,10 @@ bool inline_calls(Function& function, const CalleeSource& callees) {
                        });
 }
 
-void inline_leaves(Function& function, const CalleeSource& leaves) {
+void inline_threads(Function& function, const ThreadSource& threads) {
   inline_chosen(function, function.blocks(), [&](const Inst& call, double) {
-    return call.to_leaf ? leaves(FunctionId(call.number)) : nullptr;
+    return call.inlined == Inlined::nothing ? nullptr
+                                            : threads(FunctionId(call.number), call.inlined);
   });
 }
 

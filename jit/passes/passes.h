@@ -33,9 +33,11 @@ bool inline_other_calls(Function& function, FunctionId self, size_t skipped);
 bool share_subproblems(Function& function, FunctionId self, const bytecode::Module& module);
 
 std::optional<Function> leaf_of(Function function, size_t result_words);
-void inline_leaves(Function& function, const CalleeSource& leaves);
-bool expand_joins(Function& function, const Environment& environment, const CalleeSource& leaves);
-
+std::optional<Function> sure_leaf_of(Function function, size_t result_words);
+// Gives that part of a thread's function, or null.
+using ThreadSource = std::function<const Function*(FunctionId, Inlined)>;
+void inline_threads(Function& function, const ThreadSource& threads);
+bool expand_joins(Function& function, const Environment& environment, const ThreadSource& threads);
 bool guard_expectations(Function& function, Expectation about);
 void lift_states(Function& function, const Loops& loops);
 bool drop_states(Function& function);
@@ -64,6 +66,7 @@ bool derive_sums(Function& function);
 bool vectorize_loops(Function& function, const Environment& environment);
 bool reduce_strength(Function& function);
 bool unroll_loops(Function& function);
+bool prefetch_rows(Function& function);
 bool push_into_arms(Function& function);
 
 // The last simplify(), which also expands divisions by constants.

@@ -151,10 +151,10 @@ void Emitter::emit_block(BlockId block) {
         flags_.reset();
       note_line(inst.site);
       const Placed at = placed(action);
+      const std::span following(&action + 1, &assignment_.blocks[block].back() + 1);
       if (action.result.value == deferred_.user)
         emit_with_deferred_load(at);
-      else if (inst.op != Op::load ||
-               !defer_load(at, {&action + 1, &assignment_.blocks[block].back() + 1}))
+      else if (!defer_load(at, following) && !defer_mask(at, following))
         emit_inst(at);
       if (inst.holds_worker)
         mark_unsafe_from(last_end);
@@ -194,6 +194,7 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::atomic_store: case Op::atomic_add: case Op::atomic_swap: return emit_atomic(at);
     case Op::peek: case Op::peek_context: case Op::peek_frame: return emit_load(at, field(at));
     case Op::poke: case Op::poke_context: case Op::poke_frame: return emit_store(field(at), at.operands.back());
+    case Op::prefetch: as_.emit(at.inst.number != 0 ? mnemonic::kIdPrefetchw : mnemonic::kIdPrefetcht0, x86::ptr(at.in(0))); return;
     case Op::context_address: case Op::frame_record: as_.lea(at.out(), field(at)); return;
     case Op::frame_address: as_.mov(at.out(), x86::rbp); return;
     case Op::call: return emit_call(at);

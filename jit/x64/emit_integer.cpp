@@ -16,7 +16,9 @@ CondCode Emitter::emit_compare(Cond cond, Location left, Location right) {
   }
   const bool in_memory = !left.reg.valid() && !function_.is_constant(left.value) &&
                          (right.reg.valid() || immediate(right));
-  if (in_memory)
+  if (masked_ && masked_->result.value == left.value)
+    emit_fusible(mnemonic::kIdTest, masked_->in(0), operand(masked_->operands[1]));
+  else if (in_memory)
     emit_fusible(mnemonic::kIdCmp, memory(left), operand(right));
   else if (const x86::Gp reg = in_register(left); immediate(right) == 0)
     emit_fusible(mnemonic::kIdTest, reg, reg);
@@ -26,6 +28,20 @@ CondCode Emitter::emit_compare(Cond cond, Location left, Location right) {
                                 CondCode::kLE, CondCode::kG,  CondCode::kB, CondCode::kAE,
                                 CondCode::kBE, CondCode::kA};
   return codes[static_cast<size_t>(cond)];
+}
+
+// An `and` that serves only the branch on zero directly after it becomes that branch's `test`.
+bool Emitter::defer_mask(const Placed& mask, std::span<const Action> following) {
+  if (mask.inst.op != Op::bit_and || mask.inst.kind != Kind::word ||
+      use_counts_[mask.result.value] != 1 || !mask.operands[0].reg.valid() ||
+      !immediate(mask.operands[1]) || following[0].type != Action::Type::run)
+    return false;
+  const Inst& user = function_[following[0].result.value];
+  if (user.op != Op::branch || (user.cond != Cond::eq && user.cond != Cond::ne) ||
+      user.args[0] != mask.result.value || function_.constant_of(user.args[1]) != 0)
+    return false;
+  masked_.emplace(mask);
+  return true;
 }
 
 void Emitter::emit_flag(const Placed& at) {

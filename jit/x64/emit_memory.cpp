@@ -27,11 +27,13 @@ bool Emitter::defer_load(const Placed& load, std::span<const Action> following) 
   constexpr size_t max_distance = 6;
   const Value loaded = load.result.value;
   const bool is_vector = load.inst.kind == Kind::vector;
-  if (deferred_.value.valid() || use_counts_[loaded] != 1 || (is_vector && !avx_) ||
-      load.inst.scale() != (is_vector ? load.inst.bytes : 8))
+  const bool is_peek = load.inst.op == Op::peek || load.inst.op == Op::peek_context;
+  if ((!is_peek && load.inst.op != Op::load) || deferred_.value.valid() ||
+      use_counts_[loaded] != 1 || (is_vector && !avx_) ||
+      (is_peek ? load.inst.bytes : load.inst.scale()) != (is_vector ? load.inst.bytes : 8))
     return false;
   const auto is_in_address = [&](Register reg) {
-    return reg.valid() && (reg == load.operands[0].reg || reg == load.operands[1].reg);
+    return reg.valid() && std::ranges::count(load.operands, reg, &Location::reg) != 0;
   };
   for (const Action& action : following.first(std::min(following.size(), max_distance))) {
     if (action.type != Action::Type::run)
@@ -44,7 +46,7 @@ bool Emitter::defer_load(const Placed& load, std::span<const Action> following) 
       if (!can_read_memory(at, loaded) ||
           (is_in_address(at.result.reg) && at.result.reg != other.reg))
         return false;
-      deferred_ = {loaded, at.result.value, cell(load)};
+      deferred_ = {loaded, at.result.value, is_peek ? field(load) : cell(load)};
       deferred_.from.setSize(is_vector ? vector_bytes_ : 8);
       return true;
     }

@@ -127,6 +127,7 @@ class Emitter {
 
   // emit_integer.cpp
   x86::CondCode emit_compare(Cond cond, Location left, Location right);
+  bool defer_mask(const Placed& mask, std::span<const Action> following);
   void emit_flag(const Placed& at);
   void emit_select(const Placed& at);
   void emit_binary(const Placed& at, asmjit::InstId id);
@@ -209,6 +210,7 @@ class Emitter {
     Value value, user;
     x86::Mem from;
   } deferred_;
+  std::optional<Placed> masked_;  // The last `and` that was left for its branch.
   BlockId block_, next_block_;
   SiteId site_;
   std::optional<std::pair<Condition, x86::CondCode>> flags_;  // What the last select tested.

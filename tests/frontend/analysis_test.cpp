@@ -140,5 +140,32 @@ TEST(Reaching, AgreesWithExecution) {
   }
 }
 
+// The functions whose threads are observed, those whose threads are stopped, and those that run in
+// the latter.
+std::string traced(const std::string& main) {
+  Program program = load_program(
+      {"p", cat("@a { call @c; } @b {} @c {} @same(t: thread): thread { ret t; }",
+                "@end(t: thread) { kill t; } @quit { me = self; kill me; } @d { call @quit; }",
+                "@main { a = spawn @a; b = create @b; n = const 1; box: ptr<thread> = alloc n; ",
+                main, " }")});
+  std::string lists[3];
+  for (const bytecode::Function& function : lower_program(program, false).functions) {
+    const std::string name = program.names[program.definitions[function.definition].name] + ' ';
+    lists[0] += function.is_observed ? name : "";
+    lists[1] += function.is_stopped ? name : "";
+    lists[2] += function.runs_in_stopped_thread ? name : "";
+  }
+  return cat(lists[0], "| ", lists[1], "| ", lists[2]);
+}
+
+TEST(Handles, AreTracedToTheirSpawns) {
+  EXPECT_EQ(traced("join a;"), "| | ");
+  EXPECT_EQ(traced("wait b;"), "b | | ");
+  EXPECT_EQ(traced("t = call @same a; call @end t;"), "a | a | a c ");
+  EXPECT_EQ(traced("e = spawn @end b;"), "b | b | b ");
+  EXPECT_EQ(traced("d = spawn @d;"), "d quit | d quit | d quit ");
+  EXPECT_EQ(traced("t = load box; suspend t;"), "main a b c | main a b c | main a b c ");
+}
+
 }  // namespace
 }  // namespace briljit

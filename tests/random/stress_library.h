@@ -121,6 +121,23 @@ constexpr std::string_view controls = R"(
   again: thread = self; same: bool = teq me again; v: int = select same v zero;
   sum: int = add sum v; ret sum;
 }
+# No thread of this tree is stopped, but each leaf joins one that is.
+@pruned(depth: int, cells: ptr<int>): int {
+  zero: int = const 0; one: int = const 1; leaf: bool = eq depth zero;
+  br leaf .leaf .fork;
+.leaf: v: int = call @outlast; ret v;
+.fork:
+  depth: int = sub depth one;
+  a: thread = spawn @pruned depth cells; b: thread = spawn @pruned depth cells;
+  sum: int = join a; v: int = join b; sum: int = add sum v; sum: int = add sum v; ret sum;
+}
+@outlast: int {
+  victim: thread = spawn @restless; ender: thread = spawn @end victim;
+  v: int = join victim; join ender; ret v;
+}
+@restless: int { .loop: t: thread = spawn @pause; join t; jmp .loop; }
+@pause { yield; }
+@end(t: thread) { one: int = const 1; yield; terminate t one; }
 # A chain of joins. Each link hands out its own handle, and the last one counts until it is told to stop.
 @link(depth: int, links: ptr<thread>, cells: ptr<int>): int {
   zero: int = const 0; one: int = const 1; two: int = const 2; last: bool = eq depth zero;

@@ -16,9 +16,16 @@ constexpr std::string_view parameters =
 
 class StressGenerator : Writer {
  public:
-  // Half of the programs neither observe nor stop a thread, which changes how joins are compiled.
+  // How joins are compiled depends on what a program does elsewhere. So half of the programs
+  // neither observe nor stop a thread, and some of the others stop only threads that the compiler
+  // can name.
   explicit StressGenerator(uint64_t seed)
-      : Writer(seed), controls_(chance(50)), has_few_threads_(chance(25)), nodes_(between(4, 24)) {}
+      : Writer(seed),
+        controls_(chance(50)),
+        cuts_chains_(chance(40)),
+        has_sections_(controls_ || chance(40)),
+        has_few_threads_(chance(25)),
+        nodes_(between(4, 24)) {}
 
   StressProgram generate() {
     text_ = cat(stress::basics, stress::trees, stress::controls);
@@ -167,6 +174,8 @@ class StressGenerator : Writer {
   void count_once(int kind) {
     if (kind == 0) {
       integer({"xadd", shared(0), number(1)});
+    } else if (kind == 1 && !has_sections_) {
+      integer({"xadd", shared(1), number(1)});
     } else if (kind == 1) {
       line({"atomic", "@bump", shared(1)});
     } else if (kind == 2) {
@@ -184,8 +193,10 @@ class StressGenerator : Writer {
   }
 
   void control(Node& node) {
-    if (chance(30))
+    if (cuts_chains_ && chance(50))
       return cut_chain(node);
+    if (chance(20))
+      return grow_tree(node, "@pruned", below(5));
     if (chance(20))
       return grow_tree(node, "@observed", below(7));
     const Text cell = value("ptr<int>", {"alloc", number(1)});
@@ -262,6 +273,8 @@ class StressGenerator : Writer {
   }
 
   const bool controls_;
+  const bool cuts_chains_;
+  const bool has_sections_;
   const bool has_few_threads_;
   std::vector<Node> nodes_;
   int64_t totals_[4] = {};
