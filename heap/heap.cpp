@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <new>
 
+#include "heap/collector.h"
+
 namespace briljit::heap {
 namespace {
 
@@ -12,8 +14,6 @@ constexpr size_t arena_bytes = size_t{32} << 20;
 // Huge pages fault in much faster, but a small program should not pay for a whole one. Small pages
 // serve until they have cost about as much.
 constexpr size_t most_sparse_bytes = size_t{128} << 10;
-// Freed large allocations stay resident up to this total, for programs that allocate in a loop.
-constexpr size_t max_cached_bytes = size_t{32} << 20;
 constexpr size_t least_shared_bytes = 2 * huge_page_bytes;
 constexpr size_t span_prefix = 4096;
 
@@ -25,6 +25,12 @@ size_t round_up(size_t bytes, size_t unit) {
 
 Heap::Heap(std::vector<CellKind> kinds, size_t max_bytes)
     : kinds_(std::move(kinds)), max_bytes_(std::min<size_t>(max_bytes, address_mask / 2)) {}
+
+Heap::~Heap() = default;
+
+void Heap::enable_collection(std::optional<uint64_t> seed) {
+  collector_ = std::make_unique<Collector>(*this, seed);
+}
 
 size_t Heap::peak_bytes() {
   const std::lock_guard lock(mutex_);
@@ -39,7 +45,9 @@ uint64_t Heap::times_locked() {
 // `touched` is how many of the bytes will probably be used.
 char* Heap::reserve(size_t bytes, size_t touched) {
   touched_bytes_ += touched;
-  const bool dense = touched_bytes_ > most_sparse_bytes;
+  // A collected heap holds many dead spans, so there the unused end of each must cost nothing.
+  const bool dense =
+      touched_bytes_ > most_sparse_bytes && (collector_ == nullptr || touched >= bytes / 4 * 3);
   Arena own;
   Arena& arena = bytes > arena_bytes / 4 ? own : arenas_[dense ? 1 : 0];
   if (arena.left < bytes) {
@@ -56,9 +64,12 @@ char* Heap::reserve(size_t bytes, size_t touched) {
   return arena.next - bytes;
 }
 
-void Heap::charge(size_t bytes) {
+void Heap::require_room(size_t bytes) const {
   if (bytes > max_bytes_ - used_bytes_)
     throw OverLimit();
+}
+
+void Heap::charge(size_t bytes) {
   used_bytes_ += bytes;
   peak_bytes_ = std::max(peak_bytes_, used_bytes_);
 }
@@ -66,17 +77,23 @@ void Heap::charge(size_t bytes) {
 Page* Heap::acquire_page(uint32_t bin) {
   std::unique_lock lock(mutex_);
   ++times_locked_;
-  charge(page_bytes);
+  require_room(page_bytes);
   // A bin that needs a second page has filled its first.
   const bool is_first = !empty_pages_.contains(bin);
   std::vector<EmptyPage>& pool = empty_pages_[bin];
   if (pool.empty()) {
-    pages_.push_back(
-        reinterpret_cast<Page*>(reserve(page_bytes, is_first ? span_prefix : 2 * page_bytes)));
-    pool.push_back({pages_.back(), kinds_[bin / size_classes].first_free_generation()});
+    auto* fresh =
+        reinterpret_cast<Page*>(reserve(page_bytes, is_first ? span_prefix : 2 * page_bytes));
+    if (collector_ != nullptr)
+      collector_->make_entry(*fresh);
+    pages_.push_back(fresh);
+    pool.push_back({fresh, kinds_[bin / size_classes].first_free_generation()});
   }
   const EmptyPage empty = pool.back();
+  if (collector_ != nullptr)
+    collector_->add(*empty.page, bin);
   pool.pop_back();
+  charge(page_bytes);
   lock.unlock();
   Page* page = new (empty.page) Page{};
   page->tag = kinds_[bin / size_classes].tag;
@@ -110,19 +127,23 @@ Span& Heap::acquire_span(uint32_t kind, size_t needed) {
   const size_t span_bytes = Span::size_for(needed);
   const std::lock_guard lock(mutex_);
   ++times_locked_;
-  charge(needed);
+  require_room(needed);
   std::vector<Span*>& pool = free_spans_[{kind, span_bytes}];
   if (pool.empty()) {
     char* start = reserve(span_bytes, needed);
     // Arrays that start at the same offset in their pages would compete for the same cache sets.
     char* cells = start + 256 + spans_.size() * 5 % 59 * 64;
     const Ref ref = (kinds_[kind].first_free_generation() - generation_step) | packed(cells);
-    pool.push_back(&spans_.emplace(start, Span{start, span_bytes, kind, ref}).first->second);
+    Span& fresh = spans_.emplace(start, Span{start, span_bytes, kind, ref}).first->second;
+    if (collector_ != nullptr)
+      collector_->add(fresh);
+    pool.push_back(&fresh);
   }
   Span& span = *pool.back();
   pool.pop_back();
   cached_bytes_ -= span.resident;
   span.charged = needed;
+  charge(needed);
   return span;
 }
 
@@ -157,8 +178,29 @@ void Heap::decommit(Span& span) {
   span.resident = 0;
 }
 
+// The spans that were released last are the likeliest to be used again, and are at the back.
+size_t Heap::drop_cached_span() {
+  const std::lock_guard lock(mutex_);
+  for (const auto& [size, pool] : free_spans_) {
+    const auto oldest = std::ranges::find_if(pool, &Span::resident);
+    if (oldest == pool.end())
+      continue;
+    const size_t bytes = (*oldest)->resident;
+    decommit(**oldest);
+    cached_bytes_ -= bytes;
+    return bytes;
+  }
+  return 0;
+}
+
 // A span whose generations have run out has a null reference.
-void Heap::release_span(Span& span) {
+void Span::vacate() {
+  set_header(cells_of(ref), 0);
+  length = 0;
+  ref = is_last_generation(ref) ? 0 : ref - 2 * generation_step;
+}
+
+void Heap::release_span(Span& span, size_t max_cached_bytes) {
   const std::lock_guard lock(mutex_);
   ++times_locked_;
   used_bytes_ -= span.charged;

@@ -131,7 +131,9 @@ struct FreeList {
 
 // The start of a page, and of a large allocation. A page holds one size class of one cell kind.
 struct Page {
-  LocalHeap* owner;     // Null for a large allocation.
+  // Null for a large allocation. Only a worker that finds itself here relies on what it read, so
+  // accesses order nothing.
+  std::atomic<LocalHeap*> owner;
   FreeList* free_list;  // The owner's, for this page's bin.
   uint64_t tag;         // The cell kind, as the user of the heap names it.
   uint32_t bin;
@@ -147,9 +149,14 @@ struct Page {
   Page* next_pending;
   std::atomic<uint32_t> retired;
 
+  // Under a collector, which sends no slot home, these are the owner's too.
+  uint32_t swept;      // Slots that it has been through since the last collection.
+  uint32_t reclaimed;  // Bytes that that has yet to add to its total.
+
   static constexpr size_t first_cells = 144;
   size_t stride() const { return slot_bytes(bin % size_classes); }
-  uint32_t capacity() const { return (page_bytes - first_cells + 8) / stride(); }
+  static uint32_t capacity_for(size_t stride) { return (page_bytes - first_cells + 8) / stride; }
+  uint32_t capacity() const { return capacity_for(stride()); }
   char* slot(size_t index) {
     return reinterpret_cast<char*>(this) + first_cells + index * stride();
   }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "heap/collector.h"
+
 namespace briljit::heap {
 namespace {
 
@@ -33,6 +35,21 @@ LocalHeap::LocalHeap(Heap& heap)
       bins_(heap.kinds().size() * size_classes),
       next_sweep_(pages_before_first_sweep) {
   free_lists = list_storage_.data() + padding_lists;
+  // No slot is sent home, since the next collection takes back whatever a worker has hoarded.
+  for (size_t bin = 0; heap.collector() != nullptr && bin < bins_.size(); ++bin)
+    free_lists[bin].room = INT64_MAX;
+}
+
+template <class Acquire>
+auto LocalHeap::with_room(size_t bytes, Acquire acquire) {
+  for (;;) {
+    try {
+      return acquire();
+    } catch (const OverLimit&) {
+      if (heap_.collector() == nullptr || !heap_.collector()->give_back(bytes))
+        throw;
+    }
+  }
 }
 
 Ref LocalHeap::allocate_large(uint32_t kind, uint64_t length, bool is_whole) {
@@ -53,17 +70,17 @@ Ref LocalHeap::allocate_large(uint32_t kind, uint64_t length, bool is_whole) {
       span = &heap_.acquire_span(kind, needed);
     } catch (const std::bad_alloc&) {
       release_spans(0);
-      span = &heap_.acquire_span(kind, needed);
+      span = with_room(needed, [&] { return &heap_.acquire_span(kind, needed); });
     }
+    if (Collector* collector = heap_.collector())
+      collector->note_handed(needed);
   }
   return heap_.allocate_in(*span, length, is_whole);
 }
 
 void LocalHeap::free_large(Ref ref) {
   Span& span = *page_of(cells_of(ref))->span;
-  set_header(cells_of(ref), 0);
-  span.length = 0;
-  span.ref = is_last_generation(ref) ? 0 : ref - 2 * generation_step;
+  span.vacate();
   const size_t most = std::min(max_kept_span_bytes, heap_.max_bytes() / kept_spans_divisor);
   if (span.ref == 0 || span.charged > most)
     return heap_.release_span(span);
@@ -83,6 +100,8 @@ void LocalHeap::release_spans(size_t bytes) {
 
 void LocalHeap::refill(uint32_t bin) {
   BRILJIT_ASSERT(free_lists[bin].first == 0);
+  if (Collector* collector = heap_.collector())
+    return refill_collected(*collector, bin);
   Bin& state = bins_[bin];
   free_lists[bin].first = take_remote_frees(state);
   if (free_lists[bin].first != 0)
@@ -101,12 +120,62 @@ void LocalHeap::refill(uint32_t bin) {
         return;
       state.carving = heap_.acquire_page(bin);
     }
-    state.carving->owner = this;
-    state.carving->free_list = &free_lists[bin];
+    own(*state.carving);
     pages_.push_back(state.carving);
-    page_count_ = pages_.size();
   }
   carve(*state.carving);
+}
+
+void LocalHeap::own(Page& page) {
+  page.free_list = &free_lists[page.bin];
+  page.owner.store(this, std::memory_order_relaxed);
+  page_count_.store(page_count() + 1, std::memory_order_relaxed);
+}
+
+void LocalHeap::refill_collected(Collector& collector, uint32_t bin) {
+  Bin& state = bins_[bin];
+  uint64_t& list = free_lists[bin].first;
+  list = std::exchange(state.held_back, 0);
+  size_t bytes = 0;
+  while (list == 0) {
+    Page*& page = state.carving;
+    if (page != nullptr && page->swept != page->carved) {
+      list = collector.sweep(*page, bytes);
+    } else if (page != nullptr && page->carved != page->capacity()) {
+      carve(*page);
+      bytes += (page->carved - std::exchange(page->swept, page->carved)) * page->stride();
+    } else if (page = collector.take_page(*this, bin); page != nullptr) {
+      own(*page);
+    } else {
+      page = with_room(page_bytes, [&] { return heap_.acquire_page(bin); });
+      own(*page);
+    }
+  }
+  // All workers share that count, so it is seldom added to.
+  if (collector.is_testing())
+    collector.note_handed(hand_out_few(bin));
+  else if ((unnoted_bytes_ += bytes) >= page_bytes)
+    collector.note_handed(std::exchange(unnoted_bytes_, 0));
+}
+
+// Compiled code then comes back often, and can be stopped at any of its allocations.
+size_t LocalHeap::hand_out_few(uint32_t bin) {
+  uint64_t last = free_lists[bin].first;
+  size_t count = 1;
+  for (const size_t most = 1 + last % 7; count < most && next_free(last) != 0; ++count)
+    last = next_free(last);
+  bins_[bin].held_back = next_free(last);
+  link(last, 0);
+  return count * slot_bytes(bin % size_classes);
+}
+
+void LocalHeap::let_go() {
+  release_spans(0);
+  for (size_t bin = 0; bin < bins_.size(); ++bin) {
+    free_lists[bin].first = bins_[bin].held_back = 0;
+    bins_[bin].carving = nullptr;
+  }
+  page_count_ = 0;
 }
 
 uint64_t LocalHeap::take_remote_frees(Bin& bin) {
@@ -182,7 +251,7 @@ void LocalHeap::send_home(uint64_t slot) {
   } while (!page->remote_frees.compare_exchange_weak(next, slot));
   if (next != 0)
     return;
-  std::atomic<Page*>& pending = page->owner->bins_[page->bin].pending;
+  std::atomic<Page*>& pending = page->owner.load()->bins_[page->bin].pending;
   page->next_pending = pending;
   while (!pending.compare_exchange_weak(page->next_pending, page)) {
   }

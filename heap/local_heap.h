@@ -36,7 +36,7 @@ class LocalHeap {
     BRILJIT_ASSERT((ref & generation_step) == 0);
     char* cells = cells_of(ref);
     const Page* page = page_of(cells);
-    if (page->owner != this || is_last_generation(ref))
+    if (page->owner.load(std::memory_order_relaxed) != this || is_last_generation(ref))
       return free_elsewhere(ref);
     set_header(cells, (ref & ~address_mask) - generation_step + page->free_list->first);
     page->free_list->first = ref & address_mask;
@@ -44,6 +44,11 @@ class LocalHeap {
 
   // Returns the pages with no live allocation, and the spans, to the shared heap.
   void sweep();
+
+  // For a collection: forgets its free slots, which sweeping will find again, and its pages.
+  void let_go();
+  // The owner of the pages that wait to be swept. It is only ever compared.
+  static LocalHeap* nobody() { return std::bit_cast<LocalHeap*>(alignof(LocalHeap)); }
 
   // Other threads may read it; it orders nothing.
   size_t page_count() const { return page_count_.load(std::memory_order_relaxed); }
@@ -54,6 +59,7 @@ class LocalHeap {
  private:
   struct Bin {
     uint32_t sent_home = 0;
+    uint64_t held_back = 0;  // Free slots that a testing collector hands out a few at a time.
     Page* carving = nullptr;
     Page* collected = nullptr;             // Taken from `pending`, and not yet emptied.
     std::atomic<Page*> pending = nullptr;  // Pages with remote frees; any worker pushes.
@@ -64,6 +70,12 @@ class LocalHeap {
   // Returns the oldest spans to the shared heap, until the rest are charged no more than `bytes`.
   void release_spans(size_t bytes);
   void refill(uint32_t bin);
+  void refill_collected(Collector& collector, uint32_t bin);
+  size_t hand_out_few(uint32_t bin);
+  // Repeats an acquisition for as long as the collector can make room for it.
+  template <class Acquire>
+  auto with_room(size_t bytes, Acquire acquire);
+  void own(Page& page);
   uint64_t take_remote_frees(Bin& bin);
   void carve(Page& page);
   void free_elsewhere(Ref ref);
@@ -80,6 +92,7 @@ class LocalHeap {
   size_t span_bytes_ = 0;
   std::atomic<size_t> page_count_ = 0;
   size_t next_sweep_;
+  size_t unnoted_bytes_ = 0;  // Handed out since the collector was last told.
 };
 
 }  // namespace briljit::heap

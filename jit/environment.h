@@ -13,6 +13,7 @@ using target::Isa;
 struct Options {
   Isa isa{};
   bool checks_memory = true;
+  bool collects = false;  // Garbage, so code must show what it still needs.
   bool verifies = false;
   bool fails_guards = false;  // At random, for testing.
   bool pads_jumps = false;

@@ -241,6 +241,10 @@ void optimize(Function& function, FunctionId id, const Environment& environment)
   remove_dead_code(function);
   clean_flow(function);
   report(unit, "lower_divisions, select_addresses");
+  if (environment.options.collects) {
+    keep_roots(function);
+    report(unit, "keep_roots");
+  }
 }
 
 }  // namespace briljit::jit

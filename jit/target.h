@@ -87,6 +87,8 @@ Exit enter(Context& context, const void* code, char* stack, char* frame);
 Exit reenter(Context& context, char* stack, char* frame);
 // The word in a Register, or the float.
 uint64_t read_register(const Snapshot& snapshot, uint32_t reg);
+// For code that was interrupted as a helper returned.
+void set_helper_result(Snapshot& snapshot, uint64_t word);
 // After a guard has failed in a function without a frame: parks the fiber at the function's return.
 char* park_frameless(const Snapshot& snapshot, char* stack);
 

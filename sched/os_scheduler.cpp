@@ -55,7 +55,9 @@ class OsScheduler final : public Scheduler {
       for (uint32_t i = 0; i < runtime_.worker_count(); ++i)
         runtime_.worker(i).wake_up.post();
     const int64_t start = now_nanoseconds();
+    runtime_.step_aside(worker);
     worker.wake_up.wait();
+    runtime_.step_in(worker);
     worker.idle_nanoseconds += now_nanoseconds() - start;
     return worker.next.exchange(nullptr);
   }

@@ -44,15 +44,49 @@ void Runtime::refill_threads(Worker& worker) {
     next_record_ = record_mappings_.emplace_back(record_room_).start();
   }
   record_room_ -= bytes;
+  record_ranges_[std::bit_cast<uint64_t>(record_mappings_.back().start())] += bytes;
+  record_memory_ += bytes;
   const auto first = std::bit_cast<uint64_t>(std::exchange(next_record_, next_record_ + bytes));
   lock.unlock();
   for (size_t i = count; i-- > 0;) {
     const uint64_t address = first + i * record_bytes_;
     const Handle handle = address << (Thread::address_shift - Thread::alignment_shift);
     auto* thread = new (std::bit_cast<void*>(address))
-        Thread{handle + Thread::unused, worker.public_key(), 0, false, false, {}, {}};
+        Thread{handle + Thread::unused, worker.public_key(), 0, false, false, false, {}, {}};
     thread->next_unused = std::exchange(worker.unused_threads, thread);
   }
+  host_.note_records(worker);
+}
+
+void Runtime::for_each_record(const std::function<void(Thread&)>& visit) const {
+  for (const auto& [start, bytes] : record_ranges_)
+    for (size_t offset = 0; offset < bytes; offset += record_bytes_)
+      visit(*std::bit_cast<Thread*>(start + offset));
+}
+
+Thread* Runtime::record_at(uint64_t address) const {
+  auto range = record_ranges_.upper_bound(address);
+  if (range == record_ranges_.begin())
+    return nullptr;
+  const uint64_t offset = address - (--range)->first;
+  return offset < range->second && offset % record_bytes_ == 0 ? std::bit_cast<Thread*>(address)
+                                                               : nullptr;
+}
+
+// The pause orders these accesses.
+size_t Runtime::reclaim_records(Worker& worker) {
+  size_t bytes = 0;
+  for_each_record([&](Thread& thread) {
+    if (thread.is_marked.load(std::memory_order_relaxed)) {
+      thread.is_marked.store(false, std::memory_order_relaxed);
+    } else if (thread.state() == Thread::ended) {
+      const Handle handle = thread.handle();
+      thread.word.store(Thread::consumed(handle), std::memory_order_relaxed);
+      reuse(worker, handle);
+      bytes += record_bytes_;
+    }
+  });
+  return bytes;
 }
 
 Handle Runtime::create(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count) {

@@ -110,6 +110,7 @@ void Runtime::dispatch(Worker& worker, Fiber& first) {
   Fiber* fiber = &first;
   lock_self(worker, first);
   while (!options_.stops_threads || admit(worker, *fiber)) {
+    heed_pause(worker);
     arrive(worker, *fiber);
     if ((worker.interrupts & interrupt::stop) != 0)
       start_slice(worker);

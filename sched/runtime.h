@@ -6,6 +6,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <memory>
 #include <stdexcept>
 
@@ -40,6 +41,8 @@ class Host {
   // Called in a signal handler, which will return to `address`. The result is about stopping the
   // fiber; one that cannot stop may still be diverted, in order to publish.
   virtual Interruption interrupt(Worker& worker, uintptr_t& address) = 0;
+  // The worker has had to make more thread records.
+  virtual void note_records(Worker& /*worker*/) {}
   virtual void note_steal(Worker& /*thief*/, const Worker& /*victim*/) {}
   // Called in a catch block, when the system has refused a worker something.
   [[noreturn]] virtual void give_up() noexcept = 0;
@@ -133,13 +136,34 @@ class Runtime {
 
   // solo.cpp
   // A worker is inactive between these two, and touches no fiber or MVar.
-  void step_aside();
+  void step_aside(Worker& worker);
   void step_in(Worker& worker);
   // It must precede anything long that does not answer().
   void end_solo(Worker& worker) {
     if (std::exchange(worker.is_solo, false))
       soloist_ = nullptr;
   }
+
+  // pausing.cpp
+  // Runs `action` while no other worker is active. False if it sat out another's pause instead.
+  bool pause_others(Worker& worker, const std::function<void()>& action);
+  // Every active worker must come here soon after it has been interrupted for a pause.
+  void heed_pause(Worker& worker) {
+    if (is_pausing_)
+      sit_out(worker);
+  }
+  // For that action: has other workers run `errand`, until they are dismissed.
+  void enlist(const std::function<void()>& errand);
+  void dismiss();
+
+  // pools.cpp, for that action too.
+  const std::vector<std::unique_ptr<Fiber>>& fibers() const { return fibers_; }
+  void for_each_record(const std::function<void(Thread&)>& visit) const;
+  // Null unless a record starts at this address, which may be any word.
+  Thread* record_at(uint64_t address) const;
+  // Frees the records of the ended threads that have no mark, and returns their bytes.
+  size_t reclaim_records(Worker& worker);
+  size_t record_memory() const { return record_memory_; }
 
   // splitting.cpp
   // The handle of the thread that runs as this call on `fiber`.
@@ -196,6 +220,9 @@ class Runtime {
   void promote_latent(Worker& worker);
   void request_record(Worker& worker, Worker& owner, uint64_t key);
   static void ask_until(Worker& worker, Worker& other, const std::function<bool()>& has_answered);
+  void sit_out(Worker& worker);
+  void wait_out_pause();
+  void announce_pause_event();
   void try_solo(Worker& worker);
   Fiber& give_fiber(Worker& worker, uint64_t word);
   bool admit(Worker& worker, Fiber& fiber);
@@ -215,8 +242,12 @@ class Runtime {
   // Entries below the count never change.
   std::unique_ptr<Worker*[]> workers_;
   std::atomic<uint32_t> worker_count_ = 0;
+  std::atomic<bool> is_pausing_ = false;
   alignas(64) std::atomic<uint32_t> active_workers_ = 0;
   std::atomic<Worker*> soloist_ = nullptr;
+  std::atomic<uint32_t> pause_events_ = 0;  // Counts errands and ends.
+  std::atomic<const std::function<void()>*> errand_ = nullptr;
+  std::atomic<uint32_t> on_errand_ = 0;
   Stripe stripes_[1 << stripe_bits];
   SegmentPool segments_;
 
@@ -224,6 +255,8 @@ class Runtime {
   std::vector<std::unique_ptr<Fiber>> fibers_;
   std::vector<Fiber*> spare_fibers_;
   std::vector<LowMapping> record_mappings_;
+  std::map<uint64_t, size_t> record_ranges_;  // The start of each, and the bytes that are in use.
+  std::atomic<size_t> record_memory_ = 0;     // Their sum, which may be read without the lock.
   char* next_record_ = nullptr;
   size_t record_room_ = 0;
   size_t memory_ = 0;

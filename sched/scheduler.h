@@ -35,6 +35,8 @@ class Scheduler {
     for (size_t i = 0; i < count; ++i)
       part(i);
   }
+  // Wakes a few idle workers although there is no thread for them, if there are cores to spare.
+  virtual void recruit() {}
   virtual uint32_t peak_searchers() const { return 0; }
   // The fiber's thread has ended.
   virtual void retire(Worker& /*worker*/, Fiber& /*fiber*/) {}

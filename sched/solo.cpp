@@ -18,12 +18,17 @@ void Runtime::try_solo(Worker& worker) {
     end_solo(worker);
 }
 
-void Runtime::step_aside() {
+void Runtime::step_aside(Worker& worker) {
+  worker.is_active = false;
   --active_workers_;
 }
 
 void Runtime::step_in(Worker& worker) {
-  ++active_workers_;
+  for (++active_workers_; is_pausing_; ++active_workers_) {
+    --active_workers_;
+    wait_out_pause();
+  }
+  worker.is_active = true;
   if (Worker* soloist = soloist_)
     ask_until(worker, *soloist, [&] { return soloist_ == nullptr; });
 }

@@ -108,6 +108,13 @@ void Stack::allow(size_t allowance) {
   limit_ = top() - std::min(allowed, static_cast<size_t>(top() - current_->bottom()) - reserve);
 }
 
+char* Stack::top_above(const void* address) const {
+  Segment* segment = current_;
+  while (segment != nullptr && !segment->holds(address))
+    segment = segment->previous;
+  return segment == nullptr ? nullptr : segment->top();
+}
+
 size_t Stack::depth_at(const void* address) const {
   Segment* segment = current_;
   while (segment->previous != nullptr && !segment->holds(address))

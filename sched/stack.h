@@ -87,6 +87,8 @@ class Stack {
 
   char* top() const { return current_->top(); }
   char* limit() const { return limit_; }
+  // The top of the segment in use that holds `address`; null if none does.
+  char* top_above(const void* address) const;
   // Roughly how much is in use at and above `address`, in any segment.
   size_t depth_at(const void* address) const;
 

@@ -74,6 +74,7 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
   void share(size_t count, const std::function<void(size_t)>& part) override {
     pool_.share(count, part);
   }
+  void recruit() override { pool_.recruit(); }
   uint32_t peak_searchers() const override { return pool_.peak_searchers(); }
   void shut_down() override { pool_.shut_down(); }
 

@@ -98,7 +98,8 @@ struct Thread {
   std::atomic<uint32_t> function;
   // The lock of `waiters` protects these two.
   bool detached;
-  bool doomed;  // A `terminate` is under way.
+  bool doomed;                  // A `terminate` is under way.
+  std::atomic<bool> is_marked;  // Only during a collection.
   union {
     // Where it runs; for a `called` thread, only if threads can be stopped. A split changes it
     // under the lock of the old fiber, so it is read through fiber_ref().

@@ -76,10 +76,11 @@ void Timer::disarm() {
   retries_ = 0;
 }
 
-// A stop is retried by the worker's own timer. Whoever asks it to publish must ask again.
+// A stop is retried by the worker's own timer. Whoever asks it to publish or to pause must ask
+// again.
 void Timer::interrupt(Worker& worker, uint8_t reason) {
   const bool is_new = (worker.interrupts.fetch_or(reason) & reason) == 0;
-  if (reason == interrupt::publish || (is_new && worker.timer.created_))
+  if (reason != interrupt::stop || (is_new && worker.timer.created_))
     pthread_kill(worker.timer.thread_, SIGRTMIN);
 }
 

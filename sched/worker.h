@@ -13,6 +13,7 @@ namespace interrupt {
 enum : uint8_t {
   stop = 1,     // Its slice is over, or another worker is stopping its thread.
   publish = 2,  // Another worker wants what it hides.
+  pause = 4,    // All workers are to pause, or its host wants them to; see pausing.cpp.
 };
 }
 
@@ -104,6 +105,7 @@ struct Worker {
   std::atomic<int64_t> hiding_since = 0;
   std::atomic<int64_t> asked_at = 0;
   std::atomic<bool> was_asked_for_record = false;
+  std::atomic<bool> is_active = false;  // Only the worker writes this one; see Runtime::step_in().
   Event wake_up;
 
   alignas(64) Counter threads_created, threads_started, steals, parks, preemptions;

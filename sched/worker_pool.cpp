@@ -126,7 +126,7 @@ Fiber* WorkerPool::search(Worker& worker) {
     if (fiber == nullptr && search.was_rebuffed && others_are_busy()) {
       grow_caution(search);
     } else if (fiber == nullptr) {
-      runtime_.step_aside();
+      runtime_.step_aside(worker);
       if (!sleep(worker))
         break;
       runtime_.step_in(worker);
@@ -147,7 +147,7 @@ void WorkerPool::hold_back(Worker& worker) {
   Worker::Search& search = worker.search;
   if (search.caution >= shortest_nap) {
     search.is_napping = true;
-    runtime_.step_aside();
+    runtime_.step_aside(worker);
     if (others_are_busy())
       worker.wake_up.wait_for(search.caution);
     runtime_.step_in(worker);
@@ -167,6 +167,7 @@ Fiber* WorkerPool::spin(Worker& worker) {
   const int64_t start = now_nanoseconds();
   Fiber* found = nullptr;
   for (int round = 0; worker.mailbox == &worker; ++round) {
+    runtime_.heed_pause(worker);
     if (chore_ != nullptr)
       help();
     found = source_.find(worker);
@@ -295,6 +296,14 @@ void WorkerPool::help() {
   wake(max_searchers_);
   chore->run();
   --chore->helpers;
+}
+
+void WorkerPool::recruit() {
+  if (awake() < cores_)
+    wake(size_);
+  for (uint32_t i = 0; i < runtime_.worker_count(); ++i)
+    if (Worker& worker = runtime_.worker(i); worker.search.is_napping)
+      worker.wake_up.post();
 }
 
 void WorkerPool::shut_down() {

@@ -50,6 +50,7 @@ class WorkerPool {
   Fiber* search(Worker& worker);
   // See Scheduler::share().
   void share(size_t count, const std::function<void(size_t)>& part);
+  void recruit();
   void shut_down();
   uint32_t peak_searchers() const { return peak_searchers_; }
 

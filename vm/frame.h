@@ -23,6 +23,18 @@ struct Frame {
   uint64_t* slots() { return reinterpret_cast<uint64_t*>(this) - function->slot_count; }
 };
 
+// Stands between a joiner's frames and those of a thread that the VM runs as a call, with `link` as
+// its frame pointer.
+struct JoinFrame {
+  sched::Call call;
+  char* caller_stack;  // Elsewhere than in `link` if a segment begins here.
+  bool consumes;
+  // As in a compiled frame; see Lowering::lower_call_thread().
+  char room_for_reserve[sched::Stack::reserve - 56];
+  target::FrameLink link;
+};
+static_assert(sizeof(JoinFrame) >= sched::Stack::reserve);
+
 // A value too wide for a continuation to carry.
 struct BoundValue {
   uint64_t serial;
@@ -56,6 +68,22 @@ struct Fiber final : sched::Fiber {
   std::unique_ptr<Extras> lazy_extras;
 };
 
+// Where a running fiber is while its worker pauses, which tells what its Context holds.
+enum class Halt : uint8_t {
+  parked,      // Nothing but its stack.
+  in_service,  // A service's arguments or results too.
+  in_helper,   // It is parked at a helper's call, and the snapshot holds the registers.
+  anywhere,    // It was interrupted, with the snapshot and any of the arguments in use.
+};
+
+// An `alloc` that must wait for a collection.
+struct Request {
+  uint32_t kind;
+  int64_t length;
+  bool is_whole;
+  bool found_heap_full;
+};
+
 class Machine;
 
 // Owns a worker's Context, which points back at it.
@@ -82,12 +110,15 @@ class Runner {
   bool can_stop() const {
     return context.worker.atomic_depth == 0 && context.worker.is_mid_join == 0;
   }
+  bool must_pause() const { return (interrupts() & sched::interrupt::pause) != 0; }
   bool must_stop() const { return (interrupts() & sched::interrupt::stop) != 0 && can_stop(); }
   // For what does not answer when it is asked to: the interpreter and the compiler.
   void publish() {
     context.worker.runtime.end_solo(context.worker);
     context.worker.runtime.publish(context.worker);
   }
+  // How many words the context has room for.
+  size_t argument_room() const;
   // What a thread ends with, when its function has just returned.
   sched::Value take_result(FunctionId function);
 
@@ -95,10 +126,13 @@ class Runner {
   jit::Context& context;
   Fiber* fiber = nullptr;
   sched::Stop stop = sched::Stop::none;  // The reason behind Exit::stopped.
-  uint64_t forced_failures = 0;          // Of guards, under --tier-seed.
-  std::string line;                      // Scratch for printing.
+  Halt halt = Halt::parked;
+  std::optional<Request> request;  // From compiled code, until its helper has returned.
+  uint64_t forced_failures = 0;    // Of guards, under --tier-seed.
+  std::string line;                // Scratch for printing.
 
  private:
+  void pause_compiled_code();
   jit::Exit load();
   void load_stack();
   jit::Exit start();

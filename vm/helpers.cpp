@@ -49,6 +49,34 @@ uint64_t shortest_row(const Types& types, heap::Ref table, uint64_t first, uint6
   return shortest;
 }
 
+// Zero if a collection must come first.
+heap::Ref try_to_allocate(Runner& runner, Request& request) {
+  if (request.length <= 0)
+    fail(runner,
+         fmt::format("cannot allocate {} cells: the amount must be positive", request.length));
+  const std::optional<Collection>& collection = runner.machine.collection;
+  if (collection && collection->is_due_for(request))
+    return 0;
+  try {
+    return runner.context.heap.allocate(request.kind, request.length, request.is_whole);
+  } catch (const std::bad_alloc&) {
+    if (!collection)
+      fail_to_allocate(runner, request.length);
+    request.found_heap_full = true;
+    return 0;
+  }
+}
+
+// The collector must see the registers, which it can only once the helper has returned.
+heap::Ref allocate_for_compiled_code(Runner& runner, Request request) {
+  const heap::Ref ref = try_to_allocate(runner, request);
+  if (ref == 0) {
+    runner.request = request;
+    runner.context.worker.interrupts |= sched::interrupt::pause;
+  }
+  return ref;
+}
+
 uint64_t perform(Runner& runner, Helper helper) {
   jit::Context& context = runner.context;
   const auto [first, second, third] = context.helper_arguments;
@@ -62,8 +90,9 @@ uint64_t perform(Runner& runner, Helper helper) {
     }
     case Helper::allocate:
     case Helper::allocate_whole:
-      return allocate(runner, first, static_cast<int64_t>(second),
-                      helper == Helper::allocate_whole);
+      return allocate_for_compiled_code(runner,
+                                        {static_cast<uint32_t>(first), static_cast<int64_t>(second),
+                                         helper == Helper::allocate_whole, false});
     case Helper::free:
       context.heap.free(first);
       break;
@@ -108,12 +137,16 @@ uint64_t run_helper(jit::Context& context, Helper helper) {
   }
 }
 
-heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length, bool is_whole) {
-  if (length <= 0)
-    fail(runner, fmt::format("cannot allocate {} cells: the amount must be positive", length));
+heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length) {
+  Request request{kind, length, false, false};
+  const heap::Ref ref = try_to_allocate(runner, request);
+  return ref != 0 ? ref : runner.machine.collection->allocate(runner, request, Halt::parked);
+}
+
+void fail_to_allocate(Runner& runner, int64_t length) {
   std::string reason = "the system refused";
   try {
-    return runner.context.heap.allocate(kind, length, is_whole);
+    throw;
   } catch (const heap::OverLimit&) {
     reason = fmt::format("the heap's limit is {} (--max-heap)",
                          describe_size(runner.machine.settings.max_heap));
@@ -121,8 +154,8 @@ heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length, bool is_whole)
     fail(runner, refusal.what());
   } catch (const std::bad_alloc&) {
   }
-  fail(runner,
-       fmt::format("out of memory: cannot allocate {}; {}", counted(length, "cell"), reason));
+  fail(runner, fmt::format("out of memory: cannot allocate {}{}; {}", counted(length, "cell"),
+                           runner.machine.collection ? ", even after a collection" : "", reason));
 }
 
 void free_pointer(Runner& runner, heap::Ref ref, uint64_t offset) {

@@ -196,9 +196,13 @@ loop:
     }
   }
 enter:
-  if (!runner.must_stop()) [[likely]]
+  if (runner.interrupts() == 0) [[likely]]
     NEXT();
   PARK();
+  if (runner.must_pause())
+    runner.machine.collection->heed(runner, Halt::parked);
+  if (!runner.must_stop())
+    NEXT();
   arguments[0] = pc + 1 - code;
   runner.stop = sched::Stop::interrupted;
   return Exit::stopped;

@@ -21,7 +21,7 @@ std::vector<heap::CellKind> cell_kinds(const Program& program, const bytecode::M
     kinds.push_back({tag,
                      tag == type::mvar_cell ? uint32_t{sizeof(sched::MVar)}
                                             : cell_bytes(program.types.shape(tag)),
-                     tag == type::any});
+                     tag == type::any, tracing_of(program, module, tag)});
   return kinds;
 }
 
@@ -68,6 +68,10 @@ Machine::Machine(const Program& program, const bytecode::Module& module, const S
       runtime_(*this, scheduling(module, settings)) {
   if (!module.spawned.empty() && settings.sched.workers > 1)
     heap.share_work(std::bind_front(&sched::Scheduler::share, &runtime_.scheduler()));
+  if (settings.jit.collects) {
+    heap.enable_collection(settings.gc_seed);
+    collection.emplace(*this, runtime_, trace_);
+  }
   if (!settings.jit.checks_memory)
     catch_memory_faults();
 }
@@ -99,7 +103,7 @@ Machine::Interruption Machine::interrupt(sched::Worker& worker, uintptr_t& addre
     return Interruption::will_poll;
   Runner& runner = Runner::of(worker);
   const bool is_safe = !space.is_unsafe(address);
-  if (is_safe && (runner.can_stop() || (runner.interrupts() & sched::interrupt::publish) != 0))
+  if (is_safe && (runner.can_stop() || (runner.interrupts() & ~sched::interrupt::stop) != 0))
     runner.context.snapshot.address =
         std::exchange(address, reinterpret_cast<uintptr_t>(target::interrupt_address()));
   return worker.atomic_depth != 0       ? Interruption::will_poll
@@ -110,6 +114,11 @@ Machine::Interruption Machine::interrupt(sched::Worker& worker, uintptr_t& addre
 void Machine::split(sched::Worker& worker, sched::Fiber& upper, sched::Fiber& lower,
                     sched::Call& call) {
   split_fiber(Runner::of(worker), static_cast<Fiber&>(upper), static_cast<Fiber&>(lower), call);
+}
+
+void Machine::note_records(sched::Worker& worker) {
+  if (collection)
+    collection->note_records(worker);
 }
 
 void Machine::note_steal(sched::Worker& thief, const sched::Worker& victim) {
@@ -133,7 +142,7 @@ void Machine::run_to_exit(const std::vector<uint64_t>& arguments) {
   const std::vector<sched::Fiber*> stuck = runtime_.run(0, arguments.data(), arguments.size());
   if (!stuck.empty())
     fail_with_deadlock(*this, stuck);
-  if (settings.jit.checks_memory)
+  if (settings.jit.checks_memory && !collection)
     check_leaks();
   finish(nullptr, "");
 }
@@ -162,7 +171,7 @@ void Machine::check_leaks() {
       program.diagnose(main, main.instructions.size(),
                        fmt::format("memory leak: {}{} not freed by the end of the program",
                                    counted(total, "allocation"), total == 1 ? " was" : " were")),
-      details);
+      details + "  with --gc, memory need not be freed\n");
 }
 
 void Machine::exit_with(const Diagnostic& error, const std::string& details) {
@@ -222,6 +231,8 @@ Statistics Machine::statistics() {
   result.peak_searchers = runtime_.scheduler().peak_searchers();
   result.heap_locks = heap.times_locked();
   result.output_locks = output.times_locked();
+  if (collection)
+    result.collections = collection->statistics();
   result.peak_stack_bytes = runtime_.peak_stack_bytes();
   for (uint32_t id = 0; id < module.functions.size(); ++id) {
     const FunctionState& function = tiering.function(id);

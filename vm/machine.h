@@ -1,6 +1,7 @@
 // One run of one program: joins the heap, the scheduler, the two tiers and the output.
 #pragma once
 
+#include "vm/collection.h"
 #include "vm/frame.h"
 #include "vm/output.h"
 
@@ -24,6 +25,8 @@ class Machine final : public sched::Host {
   // Keeps a value that a thread has bound to another thread's continuation.
   size_t keep_foreign_value(const BoundValue& bound);
   BoundValue foreign_value(size_t index);
+  // Only while the other workers are paused.
+  const std::vector<BoundValue>& foreign_values() const { return foreign_values_; }
 
   const Program& program;
   const bytecode::Module& module;
@@ -31,6 +34,7 @@ class Machine final : public sched::Host {
   heap::Heap heap;
   Tiering tiering;
   Output output;
+  std::optional<Collection> collection;
 
  private:
   sched::Worker& make_worker(sched::Runtime& runtime, uint32_t index) override;
@@ -39,6 +43,7 @@ class Machine final : public sched::Host {
   void split(sched::Worker& worker, sched::Fiber& upper, sched::Fiber& lower,
              sched::Call& call) override;
   Interruption interrupt(sched::Worker& worker, uintptr_t& address) override;
+  void note_records(sched::Worker& worker) override;
   void note_steal(sched::Worker& thief, const sched::Worker& victim) override;
 
   void check_leaks();

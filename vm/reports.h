@@ -21,9 +21,14 @@ struct Statistics {
     uint64_t probes, signals, sleeps, wake_ups;
   };
 
+  struct Collections {
+    uint64_t count = 0, total_pause = 0, longest_pause = 0, reclaimed_bytes = 0;
+  };
+
   uint64_t load_time = 0, run_time = 0;
   uint64_t peak_heap_bytes = 0, peak_stack_bytes = 0;
   uint64_t peak_searchers = 0, heap_locks = 0, output_locks = 0;
+  Collections collections;
   std::vector<Function> functions;
   std::vector<Worker> workers;
 
@@ -33,7 +38,7 @@ struct Statistics {
 
 class Trace {
  public:
-  enum class Kind : uint8_t { run, compile, steal, block };
+  enum class Kind : uint8_t { run, compile, steal, block, collect };
   static constexpr size_t max_events = 250'000;
 
   // Each worker adds only to its own track. `name` must outlive the trace; an instant has no end.

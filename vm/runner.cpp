@@ -51,6 +51,8 @@ Stop Runner::run(Fiber& next) {
       if (fiber == nullptr)
         return Stop::blocked;
       exit = load();
+    } else if (exit == Exit::interrupted && (must_pause() || request)) {
+      pause_compiled_code();
     } else if (exit == Exit::interrupted && !must_stop()) {
       context.worker.runtime.answer(context.worker);
       exit = target::reenter(context, context.stack, context.frame);
@@ -61,6 +63,21 @@ Stop Runner::run(Fiber& next) {
       exit = step(exit);
     }
   }
+}
+
+size_t Runner::argument_room() const {
+  return argument_count(machine.module);
+}
+
+void Runner::pause_compiled_code() {
+  if (!request)
+    return machine.collection->heed(*this, Halt::anywhere);
+  // The helper's return address is still there, so an error gets its backtrace.
+  char* const stack = std::exchange(context.stack, target::park_below(context.stack));
+  target::set_helper_result(
+      context.snapshot,
+      machine.collection->allocate(*this, *std::exchange(request, std::nullopt), Halt::in_helper));
+  context.stack = stack;
 }
 
 Exit Runner::switch_after_take() {

@@ -101,6 +101,11 @@ void choose_tier_seed(Settings& settings, std::string_view value) {
   settings.jit.fails_guards = seed / 2 % 2 == 0;
 }
 
+void choose_gc_seed(Settings& settings, std::string_view value) {
+  settings.gc_seed = whole_number(value, 0, UINT64_MAX);
+  settings.jit.collects = true;
+}
+
 struct Option {
   char letter;
   std::string_view name;
@@ -136,6 +141,8 @@ constexpr Option options[] = {
      SETS(settings.sched.timeslice = timeslice(value))},
     {0, "unchecked", "", "drop the memory checks, for experiments",
      SETS(settings.jit.checks_memory = false)},
+    {0, "gc", "", "collect unreachable memory, so that nothing leaks",
+     SETS(settings.jit.collects = true)},
     {0, "max-heap", "SIZE", "limit the heap (default: 3/4 of memory)",
      SETS(settings.max_heap = size_in_bytes(value))},
     {0, "max-stack", "SIZE", "limit each thread's stack (default 1G)",
@@ -152,6 +159,7 @@ constexpr Option options[] = {
     {0, "verify-ir", "", "check the compiler's IR after each pass",
      SETS(settings.jit.verifies = true)},
     {0, "tier-seed", "N", "compile and fail guards at random, for testing", choose_tier_seed},
+    {0, "gc-seed", "N", "collect at random and poison the garbage, for testing", choose_gc_seed},
     {'h', "help", "", "print this help", SETS(settings.shows_help = true)},
     {0, "version", "", "print the version", SETS(settings.shows_version = true)},
 };

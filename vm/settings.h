@@ -25,6 +25,7 @@ struct Settings {
   bool dumps_bytecode = false;
   Tier tier = Tier::automatic;
   std::optional<uint64_t> tier_seed;
+  std::optional<uint64_t> gc_seed;
   PerfFormat perf = PerfFormat::none;
   std::optional<std::string> stats;  // Empty for a table on standard error.
   std::string trace;

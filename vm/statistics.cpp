@@ -42,7 +42,11 @@ Row summary(const Statistics& run) {
           {"peak_stack_bytes", std::to_string(run.peak_stack_bytes)},
           {"peak_searchers", std::to_string(run.peak_searchers)},
           {"heap_locks", std::to_string(run.heap_locks)},
-          {"output_locks", std::to_string(run.output_locks)}};
+          {"output_locks", std::to_string(run.output_locks)},
+          {"collections", std::to_string(run.collections.count)},
+          {"total_pause_ms", milliseconds(run.collections.total_pause)},
+          {"longest_pause_ms", milliseconds(run.collections.longest_pause)},
+          {"reclaimed_bytes", std::to_string(run.collections.reclaimed_bytes)}};
 }
 
 Row row(const Statistics::Function& function, std::string (*quote)(std::string_view)) {

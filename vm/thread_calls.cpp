@@ -8,20 +8,6 @@
 #include "vm/services.h"
 
 namespace briljit::vm {
-namespace {
-
-// Stands between the joiner's frames and the thread's, with `link` as its frame pointer.
-struct JoinFrame {
-  sched::Call call;
-  char* caller_stack;  // Elsewhere than in `link` if a segment begins here.
-  bool consumes;
-  // As in a compiled frame; see Lowering::lower_call_thread().
-  char room_for_reserve[sched::Stack::reserve - 56];
-  target::FrameLink link;
-};
-static_assert(sizeof(JoinFrame) >= sched::Stack::reserve);
-
-}  // namespace
 
 void push_join_frame(Runner& runner, uint64_t thread, bool consumes) {
   jit::Context& context = runner.context;

@@ -91,6 +91,10 @@ std::string Trace::Event::fields() const {
     case Kind::steal:
       return fmt::format(R"("cat":"steal","name":"steal","ph":"i","s":"t","args":{{"victim":{}}})",
                          detail);
+    case Kind::collect:
+      return fmt::format(
+          R"("cat":"gc","name":"collection","ph":"X","dur":{},"args":{{"live_bytes":{}}})",
+          microseconds(end - start), detail);
     case Kind::block:
       return fmt::format(R"("cat":"block","name":"blocked in {}","ph":"i","s":"t")", name);
   }

@@ -33,7 +33,8 @@ MachineCode generate_code(const Environment& environment, Function& function,
   split_critical_edges(function);
   const Cfg cfg(function);
   estimate_frequencies(function, cfg);
-  const RegisterRules rules = target::register_rules();
+  RegisterRules rules = target::register_rules();
+  rules.finds_dead_places = environment.options.collects;
   const Assignment assignment = allocate_registers(function, cfg, rules, inner_start);
   if (environment.options.verifies)
     check_assignment(function, cfg, rules, assignment);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "jit/environment.h"
+#include "jit/regalloc/assignment.h"
 
 namespace briljit::jit {
 
@@ -13,6 +14,9 @@ struct MachineCode {
     bool framed;
     Fault fault;  // These two are for Helper::fail.
     int64_t detail;
+    // The rest is for the collector.
+    uint32_t frame_bytes;
+    DeadPlaces dead;
   };
   // A call that is to lead to a function; see target::link_call().
   struct Link {

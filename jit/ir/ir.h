@@ -98,6 +98,7 @@ namespace effect = bytecode::effect;
   X(peek, fixed)         /* (address), # bytes further: the VM's own memory. */                   \
   X(poke, kept)          /* (address, value) */                                                   \
   X(prefetch, kept)      /* (address), which need not be mapped. With #, in order to write. */    \
+  X(keep_alive, kept)    /* (cells): no code, but they must be somewhere for the collector. */    \
   X(peek_context, fixed) /* The same for field # of the running worker's Context. */              \
   X(poke_context, kept)  /* (value) */                                                            \
   X(context_address, fixed)                                                                       \
@@ -306,9 +307,11 @@ struct Inst {
   bool has_side_effect() const {
     return (effects & ~effect::reads) != 0 || op == Op::count || op == Op::poke;
   }
-  // The arguments before those of its state.
+  // The arguments before those that only have to be kept somewhere, as a state's are.
   size_t operand_count() const {
-    return !state.valid() ? args.size() : op == Op::state ? 0 : op == Op::whole_length ? 3 : 2;
+    if (!state.valid())
+      return op == Op::keep_alive ? 0 : args.size();
+    return op == Op::state ? 0 : op == Op::whole_length ? 3 : 2;
   }
   // Gives it the state of `other`, in place of any that it has.
   void take_state(const Inst& other);

@@ -80,7 +80,7 @@ class Verifier {
       if (inst.op == Op::result && (i == 0 || (block.insts[i - 1] != inst.args[0] &&
                                                function_[block.insts[i - 1]].op != Op::result)))
         return about(value, "does not follow its call");
-      size_t words = inst.operand_count();
+      size_t words = inst.op == Op::keep_alive ? 1 : inst.operand_count();
       for (StateId state = inst.state; state.valid(); state = function_.states[state].caller)
         words += function_.states[state].slots.size();
       if (words != inst.args.size() ||

@@ -118,12 +118,15 @@ Value Lowering::lower_alloc(const Inst& inst) {
   const Value header = header_of(cells);
   const Value next = make(Op::bit_and, header, heap::address_mask);
   poke(lists, list, next);
-  let_go();
+  // A collection would take the slot for a free one until it has its header.
+  if (!environment_.options.collects)
+    let_go();
   const Value reference = make(Op::add, make(Op::sub, make(Op::add, header, slot), next),
                                -int64_t{heap::generation_step});
   const Value stated =
       inst.whole || shape == Shape::tagged ? length : make(Op::sub, length, heap::whole_bit);
   poke(cells, heap::header_offset, place({Op::add, Kind::word, {reference, stated}}));
+  let_go();
   if (!inst.whole)
     fill(cells, length, shape);
   leave(done, {reference, cells});
@@ -135,15 +138,20 @@ Value Lowering::lower_alloc(const Inst& inst) {
   return phis[0];
 }
 
-// Only the word that loads test is written. A slot has room for whole words of bools.
+// Only the word that loads test is written, and any in which the collector would find an old
+// reference. A slot has room for whole words of bools.
 void Lowering::fill(Value cells, Value length, Shape shape) {
   const int64_t stride = int64_t{8} * word_count(shape);
   const int64_t tested = int64_t{8} * tested_word(shape);
-  const Value pattern = constant(heap::uninitialized);
+  const auto mark = [&](Value address, int64_t offset) {
+    if (tested != 0 && environment_.options.collects)
+      poke(address, offset, constant(heap::uninitialized));
+    poke(address, offset + tested, constant(heap::uninitialized));
+  };
   const Value count = shape == Shape::boolean ? make(Op::shr, make(Op::add, length, 7), 3) : length;
   if (const auto known = function_.constant_of(count); known && *known <= max_unrolled_fill) {
     for (int64_t i = 0; i < *known; ++i)
-      poke(cells, i * stride + tested, pattern);
+      mark(cells, i * stride);
     return;
   }
   const Value end = make(Op::add, cells, make(Op::mul, count, stride));
@@ -152,7 +160,7 @@ void Lowering::fill(Value cells, Value length, Shape shape) {
   jump(loop);
   start(loop);
   const Value at = function_.add_phi(loop, Kind::word, {cells});
-  poke(at, tested, pattern);
+  mark(at, 0);
   const Value next = make(Op::add, at, stride);
   function_[at].args.push_back(next);
   function_.end_with_branch(loop, {Cond::ne, next, end}, loop, filled, odds::fair);

@@ -72,5 +72,6 @@ bool push_into_arms(Function& function);
 // The last simplify(), which also expands divisions by constants.
 void lower_divisions(Function& function);
 void select_addresses(Function& function);
+void keep_roots(Function& function);
 
 }  // namespace briljit::jit

@@ -1,6 +1,6 @@
 // Keeps the cells of a small allocation in registers when it never escapes, is accessed only at
-// constant offsets, and is freed on every path. Its length and which cells are initialized become
-// variables too, so every check still fails where it would have.
+// constant offsets, and is freed on every path or collected. Its length and which cells are
+// initialized become variables too, so every check still fails where it would have.
 #include <algorithm>
 #include <map>
 #include <unordered_set>
@@ -33,8 +33,9 @@ class AllocationReplacer {
             owner.valid() && !is_tame_use(inst, i, owner))
           candidates_.erase(owner);
     });
-    std::erase_if(candidates_,
-                  [&](const auto& entry) { return !is_always_freed(Value(entry.first)); });
+    std::erase_if(candidates_, [&](const auto& entry) {
+      return !environment_.options.collects && !is_always_freed(Value(entry.first));
+    });
     if (candidates_.empty())
       return false;
     for (const BlockId block : blocks_)
@@ -184,7 +185,7 @@ class AllocationReplacer {
 
 bool replace_allocations(Function& function, const Environment& environment) {
   // A throw or a `terminate` could skip the free.
-  return (environment.module.traits & trait::cuts) == 0 &&
+  return (environment.options.collects || !environment.has_trait(trait::cuts)) &&
          AllocationReplacer(function, environment).run();
 }
 

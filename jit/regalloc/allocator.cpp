@@ -58,6 +58,8 @@ Assignment RegisterAllocator::run() {
   place_spills();
   assign_slots();
   find_framed_blocks();
+  if (rules_.finds_dead_places)
+    find_dead_slots();
   return std::move(assignment_);
 }
 
@@ -285,6 +287,8 @@ void RegisterAllocator::allocate(Value value) {
   actions.push_back(action);
   for (RegisterSet rest = dying & state_.used; rest != 0; rest &= rest - 1)
     state_.clear(Register(std::countr_zero(rest)));
+  if (inst.op == Op::helper && rules_.finds_dead_places)
+    assignment_.dead_places[value].registers = ~state_.used;
   if (inst.kind != Kind::none && lives_on(value))
     state_.assign(action.result.reg, value, false);
 }

@@ -60,6 +60,7 @@ class RegisterAllocator {
   void place_spills();
   void assign_slots();
   void find_framed_blocks();
+  void find_dead_slots();
 
   const Function& function_;
   const Cfg& cfg_;

@@ -69,6 +69,40 @@ void RegisterAllocator::assign_slots() {
   }
 }
 
+// Values that share a slot are never live at once, so one bit serves for all of them. The outer
+// frame of a `descend` is left as if all of it were live.
+void RegisterAllocator::find_dead_slots() {
+  const auto words_below = [](uint32_t bytes) {
+    return bytes / 8 < 64 ? bit(bytes / 8) - 1 : ~uint64_t{0};
+  };
+  const auto slot_of = [&](Value value) -> uint64_t {
+    if (function_.is_constant(value) || !values_[value].loaded ||
+        assignment_.is_in_outer_frame(value))
+      return 0;
+    const uint32_t offset = assignment_.slot_offsets[value];
+    return words_below(offset) &
+           ~words_below(offset - (function_[value].kind == Kind::vector ? 32 : 8));
+  };
+  uint64_t may_be_dead = words_below(assignment_.slot_bytes);
+  for (size_t i = 0; i < values_.size(); ++i)
+    may_be_dead &= liveness_.is_homebound(Value(i)) ? ~slot_of(Value(i)) : ~uint64_t{0};
+  for (const uint32_t id : cfg_.forest.order()) {
+    if (assignment_.inner_start.valid() && !cfg_.graph.dominates(assignment_.inner_start, id))
+      continue;
+    uint64_t live = 0;
+    liveness_.for_each_live_out(BlockId(id), [&](Value value) { live |= slot_of(value); });
+    const std::vector<Value>& insts = function_[BlockId(id)].insts;
+    for (size_t i = insts.size(); i-- > 0;) {
+      const Inst& inst = function_[insts[i]];
+      live &= ~slot_of(insts[i]);
+      if (inst.is_call() || inst.op == Op::helper)
+        assignment_.dead_places[insts[i]].slots = may_be_dead & ~live;
+      for (const Value arg : inst.args)
+        live |= slot_of(arg);
+    }
+  }
+}
+
 // A frame, once built, stays until the return, and is built only in a block with one predecessor.
 // Building it may call a helper, so that block must not begin while the code holds its worker.
 void RegisterAllocator::find_framed_blocks() {

@@ -48,6 +48,12 @@ struct Action {
   bool is_used = true;  // Otherwise the result need not be written.
 };
 
+// The places that hold nothing which is needed after a call or a helper. The collector skips them.
+struct DeadPlaces {
+  uint64_t slots = 0;  // A bit for each of the first words below the frame pointer.
+  RegisterSet registers = 0;
+};
+
 struct Assignment {
   std::vector<std::vector<Action>> blocks;
   std::vector<Location> operands;
@@ -57,6 +63,7 @@ struct Assignment {
   uint32_t slot_bytes = 0;
   // The blocks that run with a frame. Others, such as a base case, neither call nor spill.
   std::vector<bool> framed;
+  std::unordered_map<uint32_t, DeadPlaces> dead_places;  // Only if the rules ask.
 
   // The rest is for a function with a `descend`. The code before that has the outer frame.
   BlockId inner_start;
@@ -86,6 +93,7 @@ struct RegisterRules {
   Demands (*demands)(const Function&, const Inst&);
   // The registers that an instruction overwrites. None of them is an argument's.
   RegisterSet (*scratch)(const Inst&);
+  bool finds_dead_places = false;
 };
 
 // The function must have no edge from a branch to a merge; see split_critical_edges().

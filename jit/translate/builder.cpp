@@ -14,6 +14,7 @@ class Builder {
  public:
   Builder(const Environment& environment, FunctionId id, Outline& outline)
       : source_(environment.module.functions[id]),
+        collects_(environment.options.collects),
         profile_(environment.profile(id)),
         outline_(outline),
         translator_(environment, id, outline, function_) {
@@ -62,6 +63,12 @@ class Builder {
                         known ? function_.constant(*known, kind)
                               : translator_.emit({Op::peek, kind, {frame_}, int64_t{8} * slot}));
     }
+    // Every way out writes these again. Meanwhile their first values must not look alive, or the
+    // head of a queue would keep all that ever followed it.
+    for (const Slot slot : written_)
+      if (collects_ && !source_.known_slots[slot] && outline_.is_live(outline_.block_at(pc), slot))
+        translator_.emit(
+            {Op::poke, Kind::none, {frame_, function_.constant(0)}, int64_t{8} * slot});
     return finish(pc);
   }
 
@@ -162,6 +169,7 @@ class Builder {
   }
 
   const bytecode::Function& source_;
+  bool collects_;
   Profile profile_;
   Outline& outline_;
   Function function_;

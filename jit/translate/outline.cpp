@@ -142,6 +142,30 @@ bool Outline::is_live(uint32_t block, Slot slot) {
          (live_in_.empty() || (live_in_[block * words_ + bit / 64] >> bit % 64 & 1) != 0);
 }
 
+std::vector<Slot> Outline::live_across(uint32_t pc) {
+  analyse();
+  std::vector<bool> live(function_.slot_count());
+  for (const uint32_t next : graph_->successors(block_at(pc)))
+    for (const Slot slot : slot_of_bit_)
+      live[slot] = live[slot] || is_live(next, slot);
+  std::vector<Slot> read;
+  std::vector<Slot> written;
+  for (uint32_t at = end(block_at(pc)); at-- > pc;) {
+    read.clear();
+    written.clear();
+    function_.slots_of(function_.code[at], read, written);
+    for (const Slot slot : written)
+      live[slot] = false;
+    for (const Slot slot : read)
+      live[slot] = live[slot] || at != pc;
+  }
+  std::vector<Slot> slots;
+  for (uint32_t slot = 0; slot < live.size(); ++slot)
+    if (live[slot] && !function_.known_slots[slot])
+      slots.emplace_back(slot);
+  return slots;
+}
+
 std::vector<std::vector<Slot>> Outline::live_through(uint32_t block) {
   analyse();
   if (live_in_.empty())

@@ -25,6 +25,8 @@ class Outline {
   std::optional<uint32_t> enclosing_loop(uint32_t pc);
   // May err towards true.
   bool is_live(uint32_t block, bytecode::Slot slot);
+  // The slots that outlast an instruction, without those that it writes. May err towards more.
+  std::vector<bytecode::Slot> live_across(uint32_t pc);
   // The slots that are live before each instruction of a block that can have a state, and then
   // after its last, in ascending order. Those with known values are left out. Empty if the function
   // is too large.

@@ -175,9 +175,14 @@ void Emitter::call_helper(Helper helper, Fault fault, int64_t detail) {
 }
 
 void Emitter::note_call(Fault fault, int64_t detail) {
+  const bool is_outer =
+      descent_ != nullptr && !cfg_.graph.dominates(assignment_.inner_start, block_);
+  const auto dead = assignment_.dead_places.find(emitted_);
   code_.calls.push_back({static_cast<uint32_t>(as_.offset()),
                          site_.valid() ? site_ : function_.entry_site, assignment_.framed[block_],
-                         fault, detail});
+                         fault, detail,
+                         is_outer ? assignment_.outer_bytes : static_cast<uint32_t>(frame_bytes_),
+                         dead == assignment_.dead_places.end() ? DeadPlaces() : dead->second});
 }
 
 }  // namespace briljit::jit::x64

@@ -82,6 +82,7 @@ MachineCode Emitter::run() {
     emit_block(layout[i]);
   }
   const size_t cold_start = as_.offset();
+  emitted_ = {};
   for (const OutOfLine& path : out_of_line_) {
     block_ = path.block;
     note_line(path.site);
@@ -151,6 +152,7 @@ void Emitter::emit_block(BlockId block) {
         flags_.reset();
       note_line(inst.site);
       const Placed at = placed(action);
+      emitted_ = action.result.value;
       const std::span following(&action + 1, &assignment_.blocks[block].back() + 1);
       if (action.result.value == deferred_.user)
         emit_with_deferred_load(at);
@@ -195,6 +197,7 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::peek: case Op::peek_context: case Op::peek_frame: return emit_load(at, field(at));
     case Op::poke: case Op::poke_context: case Op::poke_frame: return emit_store(field(at), at.operands.back());
     case Op::prefetch: as_.emit(at.inst.number != 0 ? mnemonic::kIdPrefetchw : mnemonic::kIdPrefetcht0, x86::ptr(at.in(0))); return;
+    case Op::keep_alive: return;
     case Op::context_address: case Op::frame_record: as_.lea(at.out(), field(at)); return;
     case Op::frame_address: as_.mov(at.out(), x86::rbp); return;
     case Op::call: return emit_call(at);

@@ -213,6 +213,7 @@ class Emitter {
   std::optional<Placed> masked_;  // The last `and` that was left for its branch.
   BlockId block_, next_block_;
   SiteId site_;
+  Value emitted_;                                             // Invalid out of line.
   std::optional<std::pair<Condition, x86::CondCode>> flags_;  // What the last select tested.
 };
 

@@ -145,9 +145,11 @@ static_assert(offsetof(sched::Worker, is_mid_join) == offsetof(sched::Worker, at
       cmpb $0, %c[interrupt_flag](%%r15)
       jne 1f
       2: ret
-      1: cmpq $0, %c[atomic_depth](%%r15)
+      1: testb %[pause], %c[interrupt_flag](%%r15)
+      jnz 3f
+      cmpq $0, %c[atomic_depth](%%r15)
       jne 2b
-      popq %c[snapshot_address](%%r15)
+      3: popq %c[snapshot_address](%%r15)
       jmp briljit_interrupt_stub
     end_stub briljit_helper_stub
 
@@ -227,7 +229,8 @@ static_assert(offsetof(sched::Worker, is_mid_join) == offsetof(sched::Worker, at
         [interrupt_flag] "i"(offsetof(Context, worker.interrupts)),
         [atomic_depth] "i"(offsetof(Context, worker.atomic_depth)), [called] "i"(Exit::called),
         [returned] "i"(Exit::returned), [interrupted] "i"(Exit::interrupted),
-        [guard_failed] "i"(Exit::guard_failed), [shrink_stack] "i"(Helper::shrink_stack));
+        [guard_failed] "i"(Exit::guard_failed), [shrink_stack] "i"(Helper::shrink_stack),
+        [pause] "i"(sched::interrupt::pause));
 }
 
 StubState::StubState()
@@ -250,6 +253,11 @@ uint64_t read_register(const Snapshot& snapshot, uint32_t reg) {
   // They were pushed in the order of their numbers, without rsp and rbp, which are 4 and 5.
   constexpr uint32_t last = general_registers - 1;
   return snapshot.general[last - reg - (reg < 4 ? 2 : 0)];
+}
+
+void set_helper_result(Snapshot& snapshot, uint64_t word) {
+  // rax was pushed directly after the flags.
+  snapshot.general[std::size(snapshot.general) - 2] = word;
 }
 
 char* park_frameless(const Snapshot& /*snapshot*/, char* stack) {

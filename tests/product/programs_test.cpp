@@ -91,6 +91,16 @@ TEST(RandomPrograms, AgreeInEveryTier) {
     ASSERT_EQ(compare_tiers(seed), "") << "seed " << seed;
 }
 
+TEST(RandomPrograms, AgreeUnderForcedCollections) {
+  for (uint64_t seed = 0; seed < (is_sanitized() ? 60 : 400); ++seed)
+    ASSERT_EQ(compare_collected(seed), "") << "seed " << seed;
+}
+
+TEST(RandomThreads, GiveTheExpectedOutputUnderForcedCollections) {
+  for (uint64_t seed = 0; seed < (is_sanitized() ? 60 : 200); ++seed)
+    ASSERT_EQ(run_collected_stress(seed), "") << "seed " << seed;
+}
+
 TEST(RandomThreads, GiveTheExpectedOutput) {
   for (uint64_t seed = 0; seed < (is_sanitized() ? 120 : 400); ++seed)
     ASSERT_EQ(run_stress(seed), "") << "seed " << seed;

@@ -25,11 +25,57 @@ std::string report(const std::string& options, const Outcome& outcome, const Out
   return text.str();
 }
 
+std::string argument_for(uint64_t seed) {
+  return cat(' ', seed % 16 == 0 ? 250 : 4 + seed * 7 % 53);
+}
+
+// The settings other than the tier.
+std::string options_for(uint64_t seed) {
+  return cat(seed % 11 < 2   ? " --isa=sse2"
+             : seed % 11 < 4 ? " --isa=avx2"
+                             : "",
+             seed % 7 == 0 ? " --pad-jumps=on" : "", seed % 3 == 0 ? "" : " -w1",
+             seed % 13 < 6 ? " --timeslice=0.02" : "", seed % 5 == 0 ? " --verify-ir" : "",
+             argument_for(seed));
+}
+
+// A `nop` counts as the `free` did. One seed in four keeps half of them.
+std::string without_frees(std::string program, uint64_t seed) {
+  std::mt19937_64 random(seed);
+  for (size_t at = 0; (at = program.find(" free ", at)) != std::string::npos; ++at)
+    if (seed % 4 != 3 || random() % 2 == 0)
+      program.replace(at, program.find(';', at) - at, " nop");
+  return program;
+}
+
+std::string stress(uint64_t seed, bool collects) {
+  const StressProgram program = stress_program(seed);
+  std::mt19937_64 random(seed);
+  const auto one_of = [&](const std::vector<std::string>& choices) {
+    return ' ' + choices[random() % choices.size()];
+  };
+  std::string options = can_only_interpret() ? "--tier=interp"
+                                             : one_of({"--tier=interp", "--tier=jit", "--tier=jit",
+                                                       "--tier=auto", cat("--tier-seed=", seed)});
+  options += program.has_few_threads ? one_of({"--sched=os", "--sched=os", "--sched=steal"})
+                                     : one_of({"--sched=steal", "--sched=steal", "--sched=global"});
+  options += one_of({"-w1", "-w2", "-w3", "-w8", "-w64"});
+  options += one_of({"", "--cores=64"});
+  options += one_of({"--timeslice=0.02", "--timeslice=0.05", "--timeslice=0.3"});
+  options += collects ? cat(" --gc-seed=", seed) : "";
+  const Outcome outcome =
+      run_text(collects ? without_frees(program.text, seed) : program.text, options);
+  const Outcome expected{0, program.output};
+  return outcome.status == 0 && outcome.out == expected.out && outcome.err.empty()
+             ? ""
+             : report(options, outcome, expected);
+}
+
 }  // namespace
 
 std::string compare_tiers(uint64_t seed) {
   const std::string program = random_program(seed, dialect_of(seed));
-  const std::string n = cat(' ', seed % 16 == 0 ? 250 : 4 + seed * 7 % 53);
+  const std::string n = argument_for(seed);
   const Outcome expected = run_text(program, "--tier=interp -p" + n);
   const bool is_sane = expected.status == 0 ||
                        (expected.status == 2 && expected.err.starts_with("error: <stdin>:") &&
@@ -50,13 +96,8 @@ std::string compare_tiers(uint64_t seed) {
   // Counting changes the code, so each tier is tried both ways over the seeds.
   for (const uint64_t variant : {0, 1}) {
     const bool counts = (seed + variant) % 2 == 0;
-    const std::string options =
-        cat(variant == 0 ? "--tier=jit" : cat("--tier-seed=", seed), counts ? " -p" : "",
-            seed % 11 < 2   ? " --isa=sse2"
-            : seed % 11 < 4 ? " --isa=avx2"
-                            : "",
-            seed % 7 == 0 ? " --pad-jumps=on" : "", seed % 3 == 0 ? "" : " -w1",
-            seed % 13 < 6 ? " --timeslice=0.02" : "", seed % 5 == 0 ? " --verify-ir" : "", n);
+    const std::string options = cat(variant == 0 ? "--tier=jit" : cat("--tier-seed=", seed),
+                                    counts ? " -p" : "", options_for(seed));
     const Outcome outcome = run_text(program, options);
     if (outcome.status != expected.status || outcome.out != expected.out ||
         outcome.err != (counts || expected.status != 0 ? expected.err : ""))
@@ -65,25 +106,36 @@ std::string compare_tiers(uint64_t seed) {
   return "";
 }
 
-std::string run_stress(uint64_t seed) {
-  const StressProgram program = stress_program(seed);
-  std::mt19937_64 random(seed);
-  const auto one_of = [&](const std::vector<std::string>& choices) {
-    return ' ' + choices[random() % choices.size()];
-  };
-  std::string options = can_only_interpret() ? "--tier=interp"
-                                             : one_of({"--tier=interp", "--tier=jit", "--tier=jit",
-                                                       "--tier=auto", cat("--tier-seed=", seed)});
-  options += program.has_few_threads ? one_of({"--sched=os", "--sched=os", "--sched=steal"})
-                                     : one_of({"--sched=steal", "--sched=steal", "--sched=global"});
-  options += one_of({"-w1", "-w2", "-w3", "-w8", "-w64"});
-  options += one_of({"", "--cores=64"});
-  options += one_of({"--timeslice=0.02", "--timeslice=0.05", "--timeslice=0.3"});
-  const Outcome outcome = run_text(program.text, options);
-  const Outcome expected{0, program.output};
-  return outcome.status == 0 && outcome.out == expected.out && outcome.err.empty()
+// Without --gc the same program leaks, and then gives no count. Its count is the original's.
+std::string compare_collected(uint64_t seed) {
+  const std::string original = random_program(seed, dialect_of(seed));
+  const std::string program = without_frees(original, seed);
+  const std::string plain = "--tier=interp -p" + argument_for(seed);
+  Outcome expected = run_text(program, plain);
+  bool knows_count = true;
+  if (expected.headline().find("memory leak") != std::string::npos) {
+    const Outcome freeing = run_text(original, plain);
+    knows_count = freeing.status == 0;
+    expected = {0, expected.out, knows_count ? freeing.err : ""};
+  }
+  const std::string tiers[] = {"--tier=jit", cat("--tier-seed=", seed), "--tier=jit",
+                               cat("--tier-seed=", seed), "--tier=interp"};
+  const bool counts = knows_count && seed / 5 % 2 == 0;
+  const std::string options = cat(can_only_interpret() ? "--tier=interp" : tiers[seed / 2 % 5],
+                                  counts ? " -p" : "", " --gc-seed=", seed, options_for(seed));
+  const Outcome outcome = run_text(program, options);
+  return outcome.status == expected.status && outcome.out == expected.out &&
+                 outcome.err == (counts || expected.status != 0 ? expected.err : "")
              ? ""
              : report(options, outcome, expected);
+}
+
+std::string run_stress(uint64_t seed) {
+  return stress(seed, false);
+}
+
+std::string run_collected_stress(uint64_t seed) {
+  return stress(seed, true);
 }
 
 }  // namespace briljit::testing

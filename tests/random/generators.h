@@ -28,5 +28,8 @@ StressProgram stress_program(uint64_t seed);
 // Each returns what went wrong, or nothing.
 std::string compare_tiers(uint64_t seed);
 std::string run_stress(uint64_t seed);
+// The same two under forced collections, with most or all of the frees removed.
+std::string compare_collected(uint64_t seed);
+std::string run_collected_stress(uint64_t seed);
 
 }  // namespace briljit::testing

@@ -8,8 +8,14 @@
 namespace {
 
 constexpr const char* usage =
-    "usage: briljit_random tiers|stress [--first SEED] [--count N] [--seconds S]\n"
+    "usage: briljit_random tiers|stress|gc|gc-stress [--first SEED] [--count N] [--seconds S]\n"
     "       briljit_random show|show-portable|show-stress --first SEED\n";
+
+const std::map<std::string, std::string (*)(uint64_t)> trials{
+    {"tiers", briljit::testing::compare_tiers},
+    {"stress", briljit::testing::run_stress},
+    {"gc", briljit::testing::compare_collected},
+    {"gc-stress", briljit::testing::run_collected_stress}};
 
 int run(const std::string& mode, std::map<std::string, uint64_t>& options) {
   using namespace briljit::testing;
@@ -28,7 +34,7 @@ int run(const std::string& mode, std::map<std::string, uint64_t>& options) {
   for (uint64_t seed = first; seed - first < options["--count"] && failed < 10 &&
                               std::chrono::steady_clock::now() < deadline;
        ++seed) {
-    const std::string fault = mode == "tiers" ? compare_tiers(seed) : run_stress(seed);
+    const std::string fault = trials.at(mode)(seed);
     ++(fault.empty() ? passed : failed);
     if (!fault.empty())
       std::cout << "seed " << seed << ' ' << fault << std::endl;
@@ -43,8 +49,7 @@ int main(int argc, char** argv) {
   std::map<std::string, uint64_t> options{
       {"--first", 0}, {"--count", UINT64_MAX}, {"--seconds", 1'000'000}};
   const std::string mode = argc > 1 ? argv[1] : "";
-  bool understood =
-      argc % 2 == 0 && (mode == "tiers" || mode == "stress" || mode.starts_with("show"));
+  bool understood = argc % 2 == 0 && (trials.contains(mode) || mode.starts_with("show"));
   for (int i = 2; understood && i < argc; i += 2) {
     understood = options.contains(argv[i]);
     options[argv[i]] = std::strtoull(argv[i + 1], nullptr, 10);

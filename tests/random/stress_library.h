@@ -106,6 +106,65 @@ constexpr std::string_view trees = R"(
 }
 )";
 
+// Each of these hands a list of n cells on in some way, as its only holder, and then gives n.
+constexpr std::string_view lists = R"(
+@list(n: int): ptr<any> {
+  zero: int = const 0; one: int = const 1; two: int = const 2;
+  head: ptr<any> = alloc two; store head zero;
+.grow:
+  cell: ptr<any> = alloc two; store cell one; next: ptr<any> = ptradd cell one; store next head;
+  head: ptr<any> = id cell; n: int = sub n one; more: bool = gt n zero; br more .grow .end;
+.end: ret head;
+}
+@use(cell: ptr<any>): int {
+  one: int = const 1; sum: int = const 0;
+.next:
+  v: int = load cell; sum: int = add sum v; more: bool = eq v one; br more .more .end;
+.more: at: ptr<any> = ptradd cell one; next: ptr<any> = load at; free cell; cell: ptr<any> = id next; jmp .next;
+.end: free cell; ret sum;
+}
+@dawdle(n: int) { yield; other: ptr<any> = call @list n; n: int = call @use other; }
+@as_argument(n: int): int {
+  a: ptr<any> = call @list n; t: thread = spawn @use a; b: ptr<any> = call @list n; m: int = call @use b;
+  v: int = join t; v: int = smin v m; ret v;
+}
+@as_result(n: int): int {
+  one: int = const 1; box: ptr<thread> = alloc one; t: thread = spawn @list n; store box t;
+  call @dawdle n; t: thread = load box; free box; a: ptr<any> = join t; v: int = call @use a; ret v;
+}
+@hand_on(n: int): thread { t: thread = spawn @list n; ret t; }
+@as_result_of_result(n: int): int {
+  t: thread = spawn @hand_on n; call @dawdle n; t: thread = join t; call @dawdle n;
+  a: ptr<any> = join t; v: int = call @use a; ret v;
+}
+@send(box: mvar<ptr<any>>, n: int) { a: ptr<any> = call @list n; put box a; call @dawdle n; }
+@in_an_mvar(n: int): int {
+  box: mvar<ptr<any>> = mvar; t: thread = spawn @send box n; one: int = const 1;
+  odd: int = bitand n one; waits: bool = eq odd one; br waits .wait .take;
+.wait: call @dawdle n;
+.take: a: ptr<any> = take box; join t; free box; v: int = call @use a; ret v;
+}
+)";
+
+// The same, by means that change how the rest of a program is compiled.
+constexpr std::string_view controlled_lists = R"(
+@bind_list(k: cont<ptr<any>>, n: int) {
+  a: ptr<any> = call @list n; j: cont<ptr<any>> = applycont k a; call @dawdle n; throw j;
+}
+@as_bound_value(n: int): int { a: ptr<any> = letcont @bind_list n; v: int = call @use a; ret v; }
+@list_for_ever(box: mvar<int>): ptr<any> { n: int = take box; a: ptr<any> = call @list n; ret a; }
+@as_last_value(n: int): int {
+  box: mvar<int> = mvar; t: thread = spawn @list_for_ever box; call @dawdle n;
+  a: ptr<any> = call @list n; terminate t a; call @dawdle n;
+  a: ptr<any> = join t; free box; v: int = call @use a; ret v;
+}
+@while_suspended(n: int): int {
+  a: ptr<any> = call @list n; t: thread = create @use a; call @dawdle n; resume t; v: int = join t; ret v;
+}
+@count_list(n: int): int { a: ptr<any> = call @list n; v: int = call @use a; ret v; }
+@in_a_section(n: int): int { v: int = atomic @count_list n; ret v; }
+)";
+
 constexpr std::string_view controls = R"(
 @watch(t: thread): int { wait t; v: int = result t; ret v; }
 @observed(depth: int, cells: ptr<int>): int {

@@ -28,7 +28,8 @@ class StressGenerator : Writer {
         nodes_(between(4, 24)) {}
 
   StressProgram generate() {
-    text_ = cat(stress::basics, stress::trees, stress::controls);
+    text_ = cat(stress::basics, stress::trees, stress::lists, stress::controlled_lists,
+                stress::controls);
     const int count = static_cast<int>(nodes_.size());
     for (int i = 1; i < count; ++i) {
       nodes_[below(i)].children.push_back(i);
@@ -94,8 +95,14 @@ class StressGenerator : Writer {
   }
 
   void work(Node& node) {
-    const int kind = below(12);
+    const int kind = below(16);
     const int amount = between(1, 400);
+    if (kind >= 12) {
+      const char* const ways[] = {"@as_argument",     "@as_result",      "@as_result_of_result",
+                                  "@in_an_mvar",      "@as_bound_value", "@as_last_value",
+                                  "@while_suspended", "@in_a_section"};
+      return gain(node, integer({"call", ways[below(controls_ ? 8 : 4)], number(amount)}), amount);
+    }
     if (kind < 4) {
       totals_[kind] += amount;
       return repeat(number(amount), [&](const Text& /*counter*/) { count_once(kind); });

@@ -1,0 +1,140 @@
+#include "vm/collection.h"
+
+#include <unistd.h>
+
+#include "vm/machine.h"
+#include "vm/services.h"
+
+namespace briljit::vm {
+namespace {
+
+// Thread records may take this much before they alone bring on a collection.
+constexpr size_t least_record_limit = size_t{4} << 20;
+
+}  // namespace
+
+Collection::Collection(Machine& machine, sched::Runtime& runtime, Trace* trace)
+    : machine_(machine),
+      runtime_(runtime),
+      collector_(*machine.heap.collector()),
+      trace_(trace),
+      roots_(machine, runtime),
+      record_limit_(least_record_limit) {
+  if (const std::optional<uint64_t> seed = machine.settings.gc_seed)
+    interrupter_ = SystemThread::start([this, seed] { interrupt_at_random(*seed); });
+}
+
+Collection::~Collection() {
+  is_over_ = true;
+}
+
+// The first worker then stops wherever it is, and stops the others in the same way.
+void Collection::interrupt_at_random(uint64_t seed) {
+  std::minstd_rand random(seed + 1);
+  for (uint64_t round = 1; !is_over_; ++round) {
+    const uint64_t usual_pause = total_pause_ / (count_ + 1) / 1000;
+    usleep(random() % (50 + 4 * round + 8 * usual_pause));
+    if (runtime_.worker_count() == 0 || !runtime_.worker(0).is_active)
+      continue;
+    is_wanted_ = true;
+    sched::Timer::interrupt(runtime_.worker(0), sched::interrupt::pause);
+  }
+}
+
+// A small allocation counts when its page is swept.
+bool Collection::is_due_for(const Request& request) const {
+  const size_t bytes = std::min<size_t>(request.length, machine_.heap.max_bytes()) *
+                       machine_.heap.kinds()[request.kind].bytes;
+  return collector_.is_due(bytes > heap::largest_small ? bytes : 0);
+}
+
+heap::Ref Collection::allocate(Runner& runner, const Request& request, Halt halt) {
+  heap::Ref ref = 0;
+  std::exception_ptr refusal;
+  const auto attempt = [&] {
+    try {
+      ref = runner.context.heap.allocate(request.kind, request.length, request.is_whole);
+    } catch (const std::bad_alloc&) {
+      refusal = std::current_exception();
+    }
+  };
+  runner.halt = halt;
+  runner.context.worker.interrupts &= ~sched::interrupt::pause;
+  if (!request.found_heap_full) {
+    collect(runner);
+    attempt();
+  }
+  // Only an attempt within the pause shows that there is no room: later, others may have taken it.
+  while (ref == 0 && !collect(runner, attempt))
+    attempt();
+  try {
+    if (ref == 0)
+      std::rethrow_exception(refusal);
+  } catch (const std::bad_alloc&) {
+    fail_to_allocate(runner, request.length);
+  }
+  return ref;
+}
+
+void Collection::heed(Runner& runner, Halt halt) {
+  runner.halt = halt;
+  runner.context.worker.interrupts &= ~sched::interrupt::pause;
+  if (is_wanted_)
+    collect(runner);
+  else
+    runtime_.heed_pause(runner.context.worker);
+}
+
+void Collection::note_records(sched::Worker& worker) {
+  if (runtime_.record_memory() <= record_limit_)
+    return;
+  is_wanted_ = true;
+  worker.interrupts |= sched::interrupt::pause;
+}
+
+bool Collection::collect(Runner& runner, const std::function<void()>& afterwards) {
+  sched::Worker& worker = runner.context.worker;
+  const int64_t start = sched::now_nanoseconds();
+  return runtime_.pause_others(worker, [&] {
+    mark_and_reclaim(worker);
+    const int64_t end = sched::now_nanoseconds();
+    const auto pause = static_cast<uint64_t>(end - start);
+    count_ += 1;
+    total_pause_ += pause;
+    longest_pause_ += pause - std::min<uint64_t>(pause, longest_pause_);
+    if (trace_ != nullptr)
+      trace_->add(worker.index, Trace::Kind::collect, "", start, end, collector_.live_bytes());
+    afterwards();
+  });
+}
+
+void Collection::mark_and_reclaim(sched::Worker& worker) {
+  for (uint32_t i = 0; i < runtime_.worker_count(); ++i)
+    Runner::of(runtime_.worker(i)).context.heap.let_go();
+  heap::Marking marking(collector_.begin(), roots_.follower_of_handles());
+  const size_t root_bytes = roots_.give_to(marking);
+  const std::function<void()> help = [&] { marking.help(); };
+  size_t marked_bytes = 0;
+  // The helpers could not go on if this frame were unwound.
+  try {
+    marked_bytes = marking.run([&] { runtime_.enlist(help); });
+  } catch (...) {
+    machine_.give_up();
+  }
+  runtime_.dismiss();
+  collector_.finish(marked_bytes, root_bytes);
+
+  // If most records are still needed, there will have to be more.
+  const size_t reclaimed = runtime_.reclaim_records(worker);
+  const size_t records = runtime_.record_memory();
+  reclaimed_records_ += reclaimed;
+  if (records > record_limit_)
+    record_limit_ = std::max(records, 2 * (records - reclaimed) + marked_bytes / 2);
+  is_wanted_ = false;
+}
+
+Statistics::Collections Collection::statistics() const {
+  return {count_, total_pause_, longest_pause_, collector_.reclaimed_bytes() + reclaimed_records_};
+}
+
+}  // namespace briljit::vm

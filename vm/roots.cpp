@@ -1,0 +1,219 @@
+#include "vm/roots.h"
+
+#include "sched/mvar.h"
+#include "vm/machine.h"
+
+namespace briljit::vm {
+namespace {
+
+using bytecode::Service;
+using sched::Thread;
+
+// Reading a fiber or a record costs about as much as so many words.
+constexpr size_t words_for_a_thread = 8;
+
+bool is_plain_data(TypeId type) {
+  return type < type::thread;
+}
+
+}  // namespace
+
+// A continuation's second word may hold a bound MVar or handle. Only a `letcont` makes one.
+heap::Tracing tracing_of(const Program& program, const bytecode::Module& module, TypeId cell) {
+  const uint8_t words_of_any = (module.traits & trait::cuts) != 0 ? 2 : 1;
+  if (cell == type::mvar_cell)
+    return {sizeof(sched::MVar) / 8, offsetof(sched::MVar, value) / 8, words_of_any,
+            sched::MVar::full};
+  const auto words = static_cast<uint8_t>(word_count(program.types.shape(cell)));
+  if (is_plain_data(cell))
+    return {};
+  if (cell == type::any)
+    return {words, 0, words_of_any};
+  return {words, static_cast<uint8_t>(program.types.kind(cell) == TypeKind::cont ? 1 : 0), 1};
+}
+
+heap::Marking::Outside Roots::follower_of_handles() const {
+  if (machine_.module.spawned.empty())
+    return nullptr;
+  return [this](uint64_t word) -> std::span<const uint64_t> {
+    Thread* thread = runtime_.record_at(std::bit_cast<uint64_t>(&Thread::of(word)));
+    // Compiled code adds states to handles. Two markers may both get past this, which is harmless.
+    if (thread == nullptr ||
+        thread->word != word - word % Thread::generation_step + Thread::ended ||
+        thread->is_marked.load(std::memory_order_relaxed))
+      return {};
+    thread->is_marked.store(true, std::memory_order_relaxed);
+    return {thread->words(), is_plain_data(TypeId(thread->words()[2])) ? 0U : 2U};
+  };
+}
+
+size_t Roots::give_to(heap::Marking& marking) {
+  marking_ = &marking;
+  words_read_ = 0;
+  std::vector<const sched::Fiber*> running;
+  for (uint32_t i = 0; i < runtime_.worker_count(); ++i) {
+    if (const sched::Fiber* fiber = runtime_.worker(i).fiber) {
+      running.push_back(fiber);
+      add_running(Runner::of(runtime_.worker(i)));
+    }
+  }
+  std::ranges::sort(running);
+  for (const auto& fiber : runtime_.fibers())
+    if (fiber->thread != nullptr && !fiber->dead &&
+        !std::ranges::binary_search(running, fiber.get()))
+      add_stopped(static_cast<const Fiber&>(*fiber));
+  runtime_.for_each_record([&](Thread& thread) {
+    words_read_ += words_for_a_thread;
+    if (thread.state() == Thread::ready)
+      add_arguments_of(thread);
+  });
+  for (const BoundValue& bound : machine_.foreign_values())
+    add(bound.value);
+  return 8 * words_read_;
+}
+
+void Roots::add(std::span<const uint64_t> words) {
+  words_read_ += words.size();
+  for (const uint64_t word : words)
+    marking_->add_root(word);
+}
+
+// A join that has just claimed or consumed a thread has yet to read its record.
+void Roots::add_loosely(const void* start, const void* end) {
+  for (const auto* word = static_cast<const uint64_t*>(start); word < end; ++word) {
+    add({word, 1});
+    if (Thread* thread = runtime_.record_at(*word))
+      add({thread->words(),
+           std::max<size_t>(runtime_.options().argument_words, std::tuple_size_v<sched::Value>)});
+  }
+}
+
+void Roots::add_arguments_of(Thread& thread) {
+  add({thread.words(), machine_.module.functions[thread.function].parameter_words});
+}
+
+void Roots::add_kept_values(const Fiber& fiber) {
+  if (fiber.doomed)
+    add(fiber.last_value);
+  if (fiber.fresh || fiber.lazy_extras == nullptr)
+    return;
+  for (const sched::Value& value : fiber.lazy_extras->stash)
+    add(value);
+  for (const BoundValue& bound : fiber.lazy_extras->bound_values)
+    add(bound.value);
+}
+
+void Roots::add_running(Runner& runner) {
+  jit::Context& context = runner.context;
+  add_kept_values(*runner.fiber);
+  if (runner.halt == Halt::anywhere) {
+    add({context.arguments(), runner.argument_room()});
+    return add_interrupted(*runner.fiber, context.snapshot, context.stack, context.frame);
+  }
+  const void* address = target::return_address_at(context.stack);
+  if (runner.halt == Halt::in_service)
+    add({context.arguments(), runner.fiber->arguments.size()});
+  if (runner.halt == Halt::in_helper)
+    for (uint32_t reg = 0; reg < target::general_registers; ++reg)
+      if ((call_returning_to(address).dead.registers & jit::bit(reg)) == 0)
+        marking_->add_root(target::read_register(context.snapshot, reg));
+  add_frames(address, context.stack, context.frame);
+}
+
+void Roots::add_stopped(const Fiber& fiber) {
+  words_read_ += words_for_a_thread;
+  add_kept_values(fiber);
+  if (fiber.fresh)
+    return add_arguments_of(*fiber.thread);
+  if (fiber.has_snapshot) {
+    add(fiber.lazy_extras->arguments);
+    return add_interrupted(fiber, fiber.lazy_extras->snapshot, fiber.stack_pointer, fiber.frame);
+  }
+  const auto repeats = [&](Service service) { return fiber.repeating && fiber.service == service; };
+  const void* address = target::return_address_at(fiber.stack_pointer);
+  if (!repeats(Service::take))
+    add({fiber.arguments.data(),
+         fiber.repeating && !repeats(Service::terminate) ? 1 : fiber.arguments.size()});
+  else if (const sched::FiberQueue* takers = fiber.waiting_on)
+    marking_->add_root(std::bit_cast<uint64_t>(takers));
+  else
+    add(fiber.value);
+  add_frames(
+      repeats(Service::await_call) ? std::bit_cast<const void*>(fiber.arguments[1]) : address,
+      fiber.stack_pointer, fiber.frame);
+}
+
+// The frame pointer may be the function's own or still its caller's, which at the bottom of a
+// fiber is null, or after a split is another fiber's.
+void Roots::add_interrupted(const Fiber& fiber, const target::Snapshot& snapshot, char* stack,
+                            char* frame) {
+  add_loosely(&snapshot, &snapshot + 1);
+  char* const top = fiber.stack.top_above(stack);
+  add_loosely(stack, frame >= stack && frame < top ? frame : top);
+  const auto is_own = [&](const char* pointer) {
+    const char* above = fiber.stack.top_above(pointer);
+    return above != nullptr && above != pointer;
+  };
+  if (!is_own(frame))
+    return;
+  const auto& link = *reinterpret_cast<const target::FrameLink*>(frame);
+  if (is_own(link.caller_frame))
+    add_frames(link.return_address, nullptr, link.caller_frame, false);
+}
+
+// It follows the frames as walk() does in backtrace.cpp, but by frame and not by Bril call.
+void Roots::add_frames(const void* address, char* stack, char* frame, bool knows_place) {
+  while (address != target::thread_return_address()) {
+    const auto* link = reinterpret_cast<const target::FrameLink*>(frame);
+    if (address == target::interpreter_return_address()) {
+      Frame& own = *Frame::at(frame);
+      add_interpreted(own, std::exchange(knows_place, true));
+      address = target::return_address_at(own.caller_stack);
+      frame = link->caller_frame;
+      continue;
+    }
+    if (address == target::join_return_address()) {
+      marking_->add_root(reinterpret_cast<const JoinFrame*>(link + 1)[-1].call.thread);
+    } else if (address != target::segment_return_address()) {
+      const jit::MachineCode::Call& call = call_returning_to(address);
+      if (!call.framed) {
+        address = target::return_address_of_frameless(stack);
+        continue;
+      }
+      knows_place = true;
+      const auto* word = reinterpret_cast<const uint64_t*>(frame);
+      for (uint64_t dead = call.dead.slots, left = call.frame_bytes / 8; left-- > 0; dead >>= 1)
+        if (--word; (dead & 1) == 0)
+          add({word, 1});
+    }
+    address = link->return_address;
+    frame = link->caller_frame;
+  }
+}
+
+// A compiled loop that was interrupted may be in the middle of writing its results to the frame.
+void Roots::add_interpreted(Frame& frame, bool knows_place) {
+  const FunctionState& function = *frame.function;
+  if (!function.id.valid() || (!knows_place && frame.pc->op == bytecode::Op::loop))
+    return add({frame.slots(), function.slot_count});
+  auto known = liveness_.find(&function);
+  if (known == liveness_.end())
+    known = liveness_.emplace(&function, Liveness{jit::Outline(*function.source)}).first;
+  const auto pc = static_cast<uint32_t>(frame.pc - function.source->code.data());
+  const auto [live, is_new] = known->second.at_pc.try_emplace(pc);
+  if (is_new)
+    live->second = known->second.outline.live_across(pc);
+  words_read_ += sizeof frame / 8;
+  for (const bytecode::Slot slot : live->second)
+    add({frame.slots() + slot, 1});
+}
+
+// Deep stacks repeat a few return addresses.
+const jit::MachineCode::Call& Roots::call_returning_to(const void* address) {
+  auto& [key, call] = calls_[reinterpret_cast<uintptr_t>(address) / 4 % calls_.size()];
+  if (std::exchange(key, address) != address)
+    call = machine_.tiering.compiler().find_caller(address).call;
+  return *call;
+}
+
+}  // namespace briljit::vm

@@ -1,0 +1,52 @@
+// Finds what threads hold outside the heap, while every worker is paused.
+//
+// Any word may be a root, since frames carry no types. But a frame that is in a call says which of
+// its words are dead, and those are skipped: a variable that once held the head of a list must not
+// keep the list. Only where a signal has stopped compiled code does every word count.
+#pragma once
+
+#include "heap/marking.h"
+#include "vm/frame.h"
+
+namespace briljit::vm {
+
+// The words of a cell of this type that the collector must follow.
+heap::Tracing tracing_of(const Program& program, const bytecode::Module& module, TypeId cell);
+
+class Roots {
+ public:
+  Roots(Machine& machine, sched::Runtime& runtime) : machine_(machine), runtime_(runtime) {}
+
+  // Marks the record that a handle names, and gives the value of a thread that has ended.
+  heap::Marking::Outside follower_of_handles() const;
+  // Returns roughly how many bytes it has read.
+  size_t give_to(heap::Marking& marking);
+
+ private:
+  // What is known about the interpreted frames of one function.
+  struct Liveness {
+    jit::Outline outline;
+    std::unordered_map<uint32_t, std::vector<bytecode::Slot>> at_pc{};
+  };
+
+  void add(std::span<const uint64_t> words);
+  void add_loosely(const void* start, const void* end);
+  void add_arguments_of(sched::Thread& thread);
+  void add_kept_values(const Fiber& fiber);
+  void add_running(Runner& runner);
+  void add_stopped(const Fiber& fiber);
+  void add_interrupted(const Fiber& fiber, const target::Snapshot& snapshot, char* stack,
+                       char* frame);
+  void add_frames(const void* address, char* stack, char* frame, bool knows_place = true);
+  void add_interpreted(Frame& frame, bool knows_place);
+  const jit::MachineCode::Call& call_returning_to(const void* address);
+
+  Machine& machine_;
+  sched::Runtime& runtime_;
+  heap::Marking* marking_ = nullptr;
+  size_t words_read_ = 0;
+  std::unordered_map<const FunctionState*, Liveness> liveness_;
+  std::array<std::pair<const void*, const jit::MachineCode::Call*>, 256> calls_{};
+};
+
+}  // namespace briljit::vm
