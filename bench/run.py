@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Check and time Bril programs under briljit, beside g++, clang, oneTBB, OpenMP and Go.
+"""Check and time Bril programs under briljit, beside g++, clang, oneTBB, OpenMP, Boehm and Go.
 
 The exit status is 1 if briljit failed or anything printed a wrong output.
 """

@@ -17,7 +17,7 @@ _briljit() {
     --dump) words='bytecode passes ir asm' ;;
     --isa) words='sse2 avx2 avx512' ;;
     --pad-jumps) words='auto on off' ;;
-    -w | --workers | --cores | --timeslice | --max-heap | --max-stack | --tier-seed) return ;;
+    -w | --workers | --cores | --timeslice | --max-heap | --max-stack | --tier-seed | --gc-seed) return ;;
     -L | --libs)
       mapfile -t COMPREPLY < <(compgen -d -- "$current")
       return
@@ -33,8 +33,8 @@ _briljit() {
         return
       fi
       words='--profile --file --text --check --libs --workers --no-workers --cores --pin
-        --tier --sched --timeslice --unchecked --max-heap --max-stack --stats --trace --perf
-        --dump --isa --pad-jumps --verify-ir --tier-seed --help --version'
+        --tier --sched --timeslice --unchecked --gc --max-heap --max-stack --stats --trace --perf
+        --dump --isa --pad-jumps --verify-ir --tier-seed --gc-seed --help --version'
       ;;
   esac
   mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current")

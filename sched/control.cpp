@@ -165,9 +165,10 @@ Stop terminate(Worker& worker, Handle handle, const Value& value, bool consume) 
       return Stop::none;
     }
     fiber->doomed = true;
-    if (fiber->running_on != nullptr)
-      Timer::interrupt(*fiber->running_on, interrupt::stop);
   }
+  // A worker that is only just starting the fiber drops an interrupt, so each try sends one.
+  if (fiber->running_on != nullptr)
+    Timer::interrupt(*fiber->running_on, interrupt::stop);
   lock.unlock();
   return retry_soon();
 }

@@ -96,7 +96,7 @@ def _speed_ups(results: list[Result]) -> Rows:
 
 
 def draw(folder: Path, results: list[Result]) -> list[Path]:
-    timed = [result for result in results if result.seconds]
+    timed = [result for result in results if result.seconds and result.group != "collected"]
     threaded = {result.program for result in timed if result.scheduler}
     limits = best_limits(timed)
     parallel = [

@@ -23,7 +23,9 @@ TASK_LIBRARIES = {
 # A compiler's build, in which spawns are calls, divided perfectly among the workers: one copy runs
 # for each of them at once, and the time is divided by their number.
 LIMITS = {f"limit-{name}": command for name, command in COMPILERS.items()}
-PEERS = (*COMPILERS, *LIMITS, *TASK_LIBRARIES, "Go")
+# The only peers of a program that frees nothing. Boehm's are all written by hand.
+COLLECTORS = {"Go": ["go"], "Boehm": ["g++", "-O2", f"-I{BENCH / 'boehm'}", "-lgc", "-pthread"]}
+PEERS = (*COMPILERS, *LIMITS, *TASK_LIBRARIES, *COLLECTORS)
 BRIL_ARITHMETIC = ["-fwrapv", "-ffp-contract=off"]
 
 
@@ -52,8 +54,9 @@ class Field:
     def contenders(self, program: Program) -> tuple[list[Contender], list[str]]:
         """Also returns why some cannot run this program."""
         workers = self.workers if program.has_threads else [1]
+        briljit = self.briljit + program.options
         chosen = [
-            Contender("briljit", [*self.briljit, *options, "-f", str(program.path), "--"], n, name)
+            Contender("briljit", [*briljit, *options, "-f", str(program.path), "--"], n, name)
             for name in (self.schedulers if program.has_threads else [""])
             for n in workers
             for options in [[f"--workers={n}", f"--sched={name}"] if name else []]
@@ -61,6 +64,8 @@ class Field:
         skipped = []
         for peer in self.peers:
             if peer in TASK_LIBRARIES | LIMITS and not program.has_threads:
+                continue
+            if peer not in COLLECTORS if "--gc" in program.options else peer == "Boehm":
                 continue
             try:
                 binary = self._build(program, peer)
@@ -71,7 +76,9 @@ class Field:
                 chosen.append(Contender(peer, [str(binary)], workers[-1], copies=workers[-1]))
                 continue
             for n in [1] if peer in COMPILERS else workers:
-                limits = {"WORKERS": str(n), "GOMAXPROCS": str(n)}
+                # A collector may use other cores for a program without threads, as briljit's does.
+                cores = str(n if program.has_threads else self.workers[-1])
+                limits = {"WORKERS": cores, "GOMAXPROCS": cores, "GC_MARKERS": cores}
                 chosen.append(Contender(peer, [str(binary)], n, environment=limits))
         for command in self.interpreters:
             words = [word.replace("{}", str(program.path)) for word in shlex.split(command)]
@@ -81,13 +88,16 @@ class Field:
 
     def _build(self, program: Program, peer: str) -> Path:
         peer = peer.removeprefix("limit-")
-        tool, *flags = ["go"] if peer == "Go" else (COMPILERS | TASK_LIBRARIES)[peer]
+        tool, *flags = (COMPILERS | TASK_LIBRARIES | COLLECTORS)[peer]
         if shutil.which(tool) is None:
             raise bril.Unsupported(f"{tool} is not installed")
-        by_hand = BENCH / "go" / f"{program.name}.go"
+        suffix = ".go" if peer == "Go" else ".cpp"
+        by_hand = BENCH / peer.lower() / f"{program.name}{suffix}"
         try:
-            if peer == "Go" and program.group != "own" and by_hand.exists():
+            if program.group != "own" and by_hand.exists():
                 source = by_hand.read_text()
+            elif peer == "Boehm":
+                raise bril.Unsupported("programs outside the suite")
             else:
                 source = (to_go if peer == "Go" else to_cpp).translate(bril.parse(program.source))
         except bril.Unsupported as what:
@@ -95,15 +105,17 @@ class Field:
         except (LookupError, ValueError) as error:
             raise bril.Unsupported("the program is not well formed") from error
         # A native build must not outlive its processor.
-        key = " ".join([peer, processor_name(), source])
+        libraries = sorted(by_hand.parent.glob("lib_*")) if program.group == "collected" else []
+        key = " ".join([peer, processor_name(), source, *(path.read_text() for path in libraries)])
         binary = self.cache / hashlib.sha256(key.encode()).hexdigest()[:16]
         if binary.exists():
             return binary
         self.cache.mkdir(parents=True, exist_ok=True)
-        text = binary.with_suffix(".go" if peer == "Go" else ".cpp")
+        text = binary.with_suffix(suffix)
         text.write_text(source)
         if peer == "Go":
-            command = ["go", "build", "-o", str(binary), str(text)]
+            copies = [shutil.copy(path, self.cache) for path in libraries]
+            command = ["go", "build", "-o", str(binary), str(text), *copies]
         else:
             command = [tool, "-w", *BRIL_ARITHMETIC, str(text), "-o", str(binary), *flags]
         built = subprocess.run(command, capture_output=True, text=True)

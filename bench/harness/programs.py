@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 BENCH = Path(__file__).resolve().parent.parent
-GROUPS = ("sequential", "structures", "algorithms", "warm_up", "parallel")
+GROUPS = ("sequential", "structures", "algorithms", "warm_up", "parallel", "collected")
 
 
 class BenchError(Exception):
@@ -22,6 +22,7 @@ class Program:
     arguments: list[str]  # For the timed runs.
     check_arguments: list[str]  # For the run that must print `expected`.
     expected: bytes | None
+    options: list[str]  # For briljit.
 
     @property
     def has_threads(self) -> bool:
@@ -33,13 +34,14 @@ def _read(path: Path, arguments: list[str], quick: bool) -> Program:
         source = path.read_text(encoding="utf-8-sig", errors="replace")
     except OSError as error:
         raise BenchError(f"cannot read {path}: {error.strerror}") from error
-    found = {key: shlex.split(text) for key, text in re.findall(r"#\s*(ARGS|BENCH):(.*)", source)}
+    marked = re.findall(r"#\s*(ARGS|BENCH|OPTIONS):(.*)", source)
+    found = {key: shlex.split(text) for key, text in marked}
     small = found.get("ARGS", [])
     out = path.with_suffix(".out")
     expected = out.read_bytes() if out.exists() else None
     group = path.parent.name if path.resolve().parent.parent == BENCH else "own"
     timed = arguments or (small if quick else found.get("BENCH", small))
-    return Program(path, path.stem, group, source, timed, small, expected)
+    return Program(path, path.stem, group, source, timed, small, expected, found.get("OPTIONS", []))
 
 
 def _short_runs(quick: bool) -> list[Program]:

@@ -72,6 +72,11 @@ class BenchTest(unittest.TestCase):
         self.assertEqual([row["contender"] for row in self.rows()], ["briljit", "g++"] * 2)
         self.assertIn("structures: briljit takes", run.stdout)
 
+    def test_collected_programs_run_beside_other_collectors(self):
+        run = self.bench("collected", "--workers=2", "--peers=g++,Boehm")
+        self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
+        self.assertEqual([row["contender"] for row in self.rows()], ["briljit", "Boehm"] * 3)
+
     def test_a_wrong_output_fails(self):
         program = self.out / "own.bril"
         program.write_text("# ARGS: 3\n@main(n: int) { print n; }")

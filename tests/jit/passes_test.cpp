@@ -66,6 +66,7 @@ struct Subject {
 
 std::string before_and_after(const std::string& source, const std::string& pass) {
   Subject subject(source, pass == "derive_sums");
+  subject.environment.options.collects = pass == "keep_roots";
   std::string before;
   std::string after;
   const std::pair<std::string, void (*)(Function&)> first_passes[] = {

@@ -1,6 +1,7 @@
 // Runs the programs in tests/programs/, examples/ and bench/ in every tier, and those with threads
-// under every scheduler. In a program, `# ARGS:` gives the arguments, `#> ` a line of the output
-// and `#! ` a phrase of the error. A benchmark has its output in a file beside it.
+// under every scheduler. In a program, `# OPTIONS:` and `# ARGS:` add to the command, `#> ` gives a
+// line of the output and `#! ` a phrase of the error. A benchmark has its output in a file beside
+// it.
 #include "tests/product/expectations.h"
 #include "tests/random/generators.h"
 #include "tests/support/text.h"
@@ -59,7 +60,8 @@ TEST_P(Programs, BehaveTheSameEverywhere) {
     for (const std::string& setting : settings) {
       SCOPED_TRACE(cat(tier, ' ', setting));
       std::vector<std::string> words =
-          split_words(cat(tier, " --verify-ir ", setting, ' ', marked_lines(text, "# ARGS:")));
+          split_words(cat(tier, " --verify-ir ", setting, ' ', marked_lines(text, "# OPTIONS:"),
+                          marked_lines(text, "# ARGS:")));
       words.insert(words.begin(), path);
       const Outcome outcome = run({words});
       if (error.empty())

@@ -1,0 +1,115 @@
+#include "heap/collector.h"
+
+#include <gtest/gtest.h>
+#include <sys/mman.h>
+
+#include <thread>
+
+#include "heap/local_heap.h"
+#include "heap/marking.h"
+
+namespace briljit::heap {
+namespace {
+
+constexpr uint32_t numbers = 0;
+constexpr uint32_t references = 1;
+
+struct CollectorTest : ::testing::Test {
+  CollectorTest() {
+    heap.enable_collection(seed());
+    local.emplace(heap);
+  }
+
+  // With a seed, what is reclaimed is freed at once.
+  static std::optional<uint64_t> seed() {
+    const std::string name = ::testing::UnitTest::GetInstance()->current_test_info()->name();
+    return name.starts_with("Unused") ? std::nullopt : std::optional<uint64_t>(1);
+  }
+
+  void collect(const std::vector<uint64_t>& roots) {
+    local->let_go();
+    Marking marking(heap.collector()->begin(), nullptr);
+    for (const uint64_t root : roots)
+      marking.add_root(root);
+    std::vector<std::thread> helpers;
+    const size_t marked = marking.run([&] {
+      while (helpers.size() < 3)
+        helpers.emplace_back([&] { marking.help(); });
+    });
+    for (std::thread& helper : helpers)
+      helper.join();
+    heap.collector()->finish(marked, 0);
+  }
+
+  static Ref* slots(Ref ref) { return reinterpret_cast<Ref*>(cells_of(ref)); }
+
+  Heap heap{{{10, 8}, {11, 8, false, {1, 0, 1}}}, size_t{1} << 30};
+  std::optional<LocalHeap> local;
+};
+
+TEST_F(CollectorTest, ARootMayBeAReferenceOrAnAddress) {
+  for (const uint64_t length : {3, 100, 5000}) {
+    Ref all[4];
+    for (Ref& ref : all)
+      ref = local->allocate(numbers, length);
+    collect({all[0], std::bit_cast<uint64_t>(cells_of(all[1])), all[2] << (64 - generation_shift),
+             all[3] + 2 * generation_step, all[3] - 2 * generation_step, all[3] + 1,
+             UINT64_MAX / 3});
+    for (const Ref ref : all)
+      EXPECT_EQ(length_of(ref), ref == all[3] ? 0 : length);
+  }
+}
+
+TEST_F(CollectorTest, OnlyCellsOfReferencesAreFollowed) {
+  const Ref holders[] = {local->allocate(numbers, 1), local->allocate(references, 1)};
+  for (const Ref holder : holders)
+    slots(holder)[0] = local->allocate(numbers, 1);
+  collect({holders[0], holders[1]});
+  EXPECT_EQ(length_of(slots(holders[0])[0]), 0);
+  EXPECT_EQ(length_of(slots(holders[1])[0]), 1);
+}
+
+TEST_F(CollectorTest, HelpersTogetherMarkExactlyWhatIsReachable) {
+  constexpr size_t count = 200'000;
+  const Ref table = local->allocate(references, count);
+  std::vector<Ref> dropped;
+  for (size_t i = 0; i < count; ++i) {
+    slots(slots(table)[i] = local->allocate(references, 1))[0] = local->allocate(numbers, 2);
+    dropped.push_back(local->allocate(numbers, 2));
+  }
+  collect({table});
+  for (size_t i = 0; i < count; ++i)
+    ASSERT_EQ(std::pair(length_of(slots(slots(table)[i])[0]), length_of(dropped[i])),
+              std::pair(2UL, 0UL));
+}
+
+TEST_F(CollectorTest, ASlotThatIsFreedBeforeItsSweepIsHandedOutOnce) {
+  const Ref freed = local->allocate(numbers, 1);
+  collect({freed});
+  local->free(freed);
+  int times = 0;
+  for (int i = 0; i < 10'000; ++i)
+    times += cells_of(local->allocate(numbers, 1)) == cells_of(freed) ? 1 : 0;
+  EXPECT_EQ(times, 1);
+}
+
+TEST_F(CollectorTest, UnusedMemoryGoesBackToTheSystem) {
+  std::vector<Ref> old;
+  for (int i = 0; i < 4000; ++i)
+    old.push_back(local->allocate(numbers, i % 2 == 0 ? 1500 : 5000));
+  collect({});
+  for (int i = 0; i < 200'000; ++i)
+    local->allocate(numbers, 10);
+  size_t resident = 0;
+  for (const Ref ref : old) {
+    unsigned char state = 0;
+    ASSERT_EQ(
+        mincore(cells_of(ref) - std::bit_cast<size_t>(cells_of(ref)) % getpagesize(), 1, &state),
+        0);
+    resident += state & 1;
+  }
+  EXPECT_LT(resident, old.size() / 10);
+}
+
+}  // namespace
+}  // namespace briljit::heap
