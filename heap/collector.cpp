@@ -9,7 +9,8 @@
 namespace briljit::heap {
 namespace {
 
-// The heap may grow to twice the most that has lately been live, and by this much more.
+// The heap may grow to this many halves of the most that has lately been live, and by this much more.
+constexpr size_t growth_in_halves = 5;
 constexpr size_t headroom = size_t{12} << 20;
 // "Lately" is this period and the one before. A heap whose live data comes and goes would otherwise
 // keep shrinking, and pay for its page faults again.
@@ -180,7 +181,7 @@ void Collector::finish(size_t marked_bytes, size_t root_bytes) {
     earlier_peak_ = std::exchange(period_, {now}).peak;
   ++period_.collections;
   period_.peak = std::max(period_.peak, live);
-  budget_ = 2 * std::max(period_.peak, earlier_peak_) - live + headroom + root_bytes;
+  budget_ = growth_in_halves * std::max(period_.peak, earlier_peak_) / 2 - live + headroom + root_bytes;
   // The gaps grow, so that every program gets to its end.
   if (random_)
     budget_ = (*random_)() % (collections_ * collections_ * 16 + (live + root_bytes) / 16 + 200);

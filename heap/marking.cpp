@@ -7,17 +7,18 @@
 namespace briljit::heap {
 namespace {
 
-// Waking a helper takes about as long as this many steps.
+// Waking a helper that sleeps takes about as long as this many steps.
 constexpr size_t steps_alone = 20'000;
 constexpr size_t steps_between_offers = 512;
 // More cells than this are halved before any is read, so that they can be shared.
 constexpr uint64_t most_cells_at_once = 64;
 // So many allocations are on their way into the cache while an earlier one is read.
 constexpr size_t fetches_ahead = 8;
+constexpr size_t bytes_ahead = 1024;
 constexpr int spins_before_yielding = 200;
 
 constexpr bool may_be_reference(uint64_t word) {
-  return word / whole_bit == 1;
+  return word / whole_bit == 1 && !is_free(word);
 }
 
 // Small numbers and the pattern name nothing, inside the heap or out.
@@ -27,111 +28,163 @@ constexpr bool may_name_something(uint64_t word) {
 
 }  // namespace
 
-// The first comes off the stack first, which is usually the order of their addresses.
-[[gnu::always_inline]] inline void Marking::Marker::push_words(const uint64_t* cells,
-                                                               uint64_t count, uint64_t cell_words,
-                                                               uint64_t traced) {
-  for (const uint64_t* cell = cells + count * cell_words; cell != cells;) {
-    cell -= cell_words;
-    if (may_name_something(cell[0]))
-      stack.emplace_back().word = cell[0];
-    if (traced > 1 && may_name_something(cell[1]))
-      stack.emplace_back().word = cell[1];
+void Marking::Marker::push(Item item) {
+  if (depth == stack.size())
+    stack.resize(2 * depth + 1);
+  stack[depth++] = item;
+}
+
+// A marker at work, with all that it needs at each step in registers.
+class Marking::Walk {
+ public:
+  Walk(const Marking& marking, Marker& marker) : marking_(marking), marker_(marker) { load(); }
+  Walk(const Walk&) = delete;
+  Walk& operator=(const Walk&) = delete;
+  ~Walk() { store(); }
+
+  // What lies in the page of the last allocation was probably made just after it, and has been
+  // fetched with that. Anything else waits its turn while it is fetched.
+  [[gnu::always_inline]] void run(size_t steps) {
+    uint64_t fetching[fetches_ahead]{};
+    for (size_t oldest = 0, newest = 0;;) {
+      uint64_t word = 0;
+      if (top_ != bottom_ && steps != 0) {
+        --steps;
+        if ((--top_)->count != 0) {
+          open(*top_);
+          continue;
+        }
+        word = top_->word;
+        if (page_number(word) != last_page_) {
+          __builtin_prefetch(cells_of(word) + header_offset);
+          __builtin_prefetch(cells_of(word) + header_offset + 64);
+          word = std::exchange(fetching[newest++ % fetches_ahead], word);
+          if (newest - oldest <= fetches_ahead)
+            continue;
+          ++oldest;
+        }
+        __builtin_prefetch(cells_of(word) + bytes_ahead);
+      } else if (oldest != newest) {
+        word = fetching[oldest++ % fetches_ahead];
+      } else {
+        return;
+      }
+      visit(word);
+    }
   }
-}
 
-// Two workers may both find an allocation unmarked. Reading it twice does no harm, and is rarer
-// than an atomic exchange for each would be cheap. The marks order nothing.
-[[gnu::always_inline]] inline void Marking::Marker::visit(uint64_t word) {
-  const char* cells = cells_of(word);
-  const auto address = std::bit_cast<uint64_t>(cells);
-  PageInfo* page = may_be_reference(word) ? marking_.pages_.find(address) : nullptr;
-  const uint64_t slot = page == nullptr ? 0 : page->slot_of(address);
-  if (page == nullptr || slot >= page->capacity || page->offset_of(slot) != address % page_bytes)
-    return visit_outside(word);
-  const std::atomic_ref mark(page->marks[slot]);
-  const uint64_t length = (header(cells) | whole_bit) - word;
-  if (length - 1 >= generation_step || is_free(word) || header(cells) == 0)
-    return visit_outside(word);
-  if (mark.load(std::memory_order_relaxed) != 0)
-    return;
-  mark.store(1, std::memory_order_relaxed);
-  if (const std::atomic_ref has_marks(page->has_marks); !has_marks.load(std::memory_order_relaxed))
-    has_marks.store(true, std::memory_order_relaxed);
-  marked_bytes += page->stride;
+ private:
+  // No step pushes more.
+  static constexpr ptrdiff_t room_for_a_step = 2 * most_cells_at_once + 64;
 
-  const Tracing tracing = page->tracing;
-  const auto* words = reinterpret_cast<const uint64_t*>(cells);
-  if (tracing.count == 0 || (tracing.only_if_first_is != 0 && *words != tracing.only_if_first_is))
-    return;
-  if (length <= most_cells_at_once)
-    push_words(words + tracing.first, length, tracing.cell_words, tracing.count);
-  else
-    stack.push_back({std::bit_cast<uint64_t>(words + tracing.first), length, tracing.cell_words,
-                     tracing.count});
-}
+  static uint64_t page_number(uint64_t word) {
+    return std::bit_cast<uint64_t>(cells_of(word)) / page_bytes;
+  }
 
-void Marking::Marker::visit_outside(uint64_t word) {
-  if (!marking_.outside_)
-    return;
-  const std::span<const uint64_t> words = marking_.outside_(word);
-  push_words(words.data(), words.size(), 1, 1);
+  [[gnu::always_inline]] void load() {
+    if (marker_.stack.size() < marker_.depth + 2 * room_for_a_step)
+      marker_.stack.resize(2 * (marker_.depth + room_for_a_step));
+    bottom_ = marker_.stack.data();
+    top_ = bottom_ + marker_.depth;
+    limit_ = bottom_ + marker_.stack.size() - room_for_a_step;
+  }
+
+  [[gnu::always_inline]] void store() {
+    marker_.depth = top_ - bottom_;
+    marker_.marked_bytes += std::exchange(marked_bytes_, 0);
+  }
+
+  // The first comes off the stack first, which is usually the order of their addresses.
+  [[gnu::always_inline]] void push_words(const uint64_t* cells, uint64_t count, uint64_t cell_words, uint64_t traced) {
+    for (const uint64_t* cell = cells + count * cell_words; cell != cells;) {
+      cell -= cell_words;
+      if (may_name_something(cell[0]))
+        *top_++ = {cell[0], 0, 0, 0};
+      if (traced > 1 && may_name_something(cell[1]))
+        *top_++ = {cell[1], 0, 0, 0};
+    }
+    if (top_ >= limit_) [[unlikely]] {
+      store();
+      load();
+    }
+  }
+
+  [[gnu::always_inline]] void open(Item cells) {
+    while (cells.count > most_cells_at_once) {
+      const uint64_t kept = cells.count / 2;
+      *top_++ = {cells.word + 8 * kept * cells.cell_words, cells.count - kept, cells.cell_words, cells.traced_words};
+      cells.count = kept;
+    }
+    push_words(std::bit_cast<const uint64_t*>(cells.word), cells.count, cells.cell_words, cells.traced_words);
+  }
+
+  // Two workers may both find an allocation unmarked. That is rare, and reading it twice does no
+  // harm, so there is no atomic exchange. The marks order nothing.
+  [[gnu::always_inline]] void visit(uint64_t word) {
+    const char* cells = cells_of(word);
+    const auto address = std::bit_cast<uint64_t>(cells);
+    if (page_number(word) != last_page_) {
+      last_page_ = page_number(word);
+      page_ = marking_.pages_.find(address);
+    }
+    const uint64_t slot = page_ == nullptr ? 0 : page_->slot_of(address);
+    const bool is_slot = may_be_reference(word) && page_ != nullptr && slot < page_->capacity &&
+                         page_->offset_of(slot) == address % page_bytes;
+    const uint64_t length = is_slot && header(cells) != 0 ? (header(cells) | whole_bit) - word : 0;
+    if (length - 1 >= generation_step) [[unlikely]] {
+      const auto words = marking_.outside_ ? marking_.outside_(word) : std::span<const uint64_t>();
+      return push_words(words.data(), words.size(), 1, 1);
+    }
+    const std::atomic_ref mark(page_->marks[slot]);
+    if (mark.load(std::memory_order_relaxed) != 0)
+      return;
+    mark.store(1, std::memory_order_relaxed);
+    if (const std::atomic_ref any(page_->has_marks); !any.load(std::memory_order_relaxed))
+      any.store(true, std::memory_order_relaxed);
+    marked_bytes_ += page_->stride;
+
+    const Tracing& tracing = page_->tracing;
+    const auto* words = reinterpret_cast<const uint64_t*>(cells);
+    if (tracing.count == 0 || (tracing.only_if_first_is != 0 && *words != tracing.only_if_first_is))
+      return;
+    if (length <= most_cells_at_once) [[likely]]
+      push_words(words + tracing.first, length, tracing.cell_words, tracing.count);
+    else
+      open({std::bit_cast<uint64_t>(words + tracing.first), length, tracing.cell_words, tracing.count});
+  }
+
+  const Marking& marking_;
+  Marker& marker_;
+  Item *bottom_ = nullptr, *top_ = nullptr, *limit_ = nullptr;
+  uint64_t last_page_ = 0;
+  PageInfo* page_ = nullptr;
+  size_t marked_bytes_ = 0;
+};
+
+bool Marking::work(Marker& marker, size_t steps) {
+  Walk(*this, marker).run(steps);
+  return marker.depth == 0;
 }
 
 void Marking::add_root(uint64_t word) {
   if (!may_name_something(word))
     return;
-  first_.visit(word);
+  first_.push({word, 0, 0, 0});
   // Compiled code finds a reference's cells by two shifts, and may have stopped between them.
   constexpr int generation_bits = 64 - generation_shift;
   const bool is_shifted = word % (uint64_t{1} << generation_bits) == 0;
-  for (const uint64_t address :
-       {word, is_shifted ? word >> (generation_bits - address_shift) : 0}) {
+  for (const uint64_t address : {word, is_shifted ? word >> (generation_bits - address_shift) : 0}) {
     const PageInfo* page = pages_.find(address);
     if (page != nullptr && page->slot_of(address) < page->capacity)
-      first_.visit(reference_to(std::bit_cast<const char*>(
-          address - address % page_bytes + page->offset_of(page->slot_of(address)))));
+      first_.push({reference_to(std::bit_cast<const char*>(
+          address - address % page_bytes + page->offset_of(page->slot_of(address)))), 0, 0, 0});
   }
 }
 
-void Marking::Marker::open_last() {
-  Item cells = stack.back();
-  stack.pop_back();
-  while (cells.count > most_cells_at_once) {
-    const uint64_t kept = cells.count / 2;
-    stack.push_back({cells.word + 8 * kept * cells.cell_words, cells.count - kept, cells.cell_words,
-                     cells.traced_words});
-    cells.count = kept;
-  }
-  push_words(std::bit_cast<const uint64_t*>(cells.word), cells.count, cells.cell_words,
-             cells.traced_words);
-}
-
-bool Marking::Marker::work(size_t steps) {
-  uint64_t fetching[fetches_ahead];
-  for (size_t oldest = 0, newest = 0;;) {
-    if (newest - oldest < fetches_ahead && newest < steps && !stack.empty()) {
-      if (stack.back().count != 0) {
-        steps -= std::min<size_t>(steps, most_cells_at_once / 8);
-        open_last();
-        continue;
-      }
-      const uint64_t word = fetching[newest++ % fetches_ahead] = stack.back().word;
-      stack.pop_back();
-      __builtin_prefetch(cells_of(word) + header_offset);
-      __builtin_prefetch(cells_of(word) + header_offset + 64);
-    } else if (oldest != newest) {
-      visit(fetching[oldest++ % fetches_ahead]);
-    } else {
-      return stack.empty();
-    }
-  }
-}
-
-size_t Marking::run(const std::function<void()>& enlist) {
+size_t Marking::run(bool helpers_are_awake, const std::function<void()>& enlist) {
   // A list cannot be shared, however long it is.
-  while (!first_.work(steps_alone)) {
-    if (first_.stack.size() > 1) {
+  while (!work(first_, helpers_are_awake ? steps_between_offers : steps_alone)) {
+    if (first_.depth > 1) {
       enlist();
       break;
     }
@@ -142,7 +195,7 @@ size_t Marking::run(const std::function<void()>& enlist) {
 }
 
 void Marking::help() {
-  Marker marker(*this);
+  Marker marker;
   if (take_more(marker))
     take_part(marker);
 }
@@ -150,8 +203,8 @@ void Marking::help() {
 // The marker counts as busy.
 void Marking::take_part(Marker& marker) {
   do {
-    while (!marker.work(steps_between_offers))
-      if (hungry_ > packet_count_ && marker.stack.size() > 1)
+    while (!work(marker, steps_between_offers))
+      if (hungry_ > packet_count_ && marker.depth > 1)
         give_half(marker);
     const std::lock_guard lock(mutex_);
     marked_bytes_ += std::exchange(marker.marked_bytes, 0);
@@ -164,13 +217,13 @@ void Marking::give_half(Marker& marker) {
   constexpr size_t largest_packet = 4096;
   std::vector<Item>& stack = marker.stack;
   std::vector<Item> packet;
-  size_t kept = stack.size() - std::min(stack.size(), 2 * largest_packet);
-  for (size_t i = kept; i < stack.size(); i += 2) {
+  size_t kept = marker.depth - std::min(marker.depth, 2 * largest_packet);
+  for (size_t i = kept; i < marker.depth; i += 2) {
     packet.push_back(stack[i]);
-    if (i + 1 < stack.size())
+    if (i + 1 < marker.depth)
       stack[kept++] = stack[i + 1];
   }
-  stack.resize(kept);
+  marker.depth = kept;
   const std::lock_guard lock(mutex_);
   packets_.push_back(std::move(packet));
   packet_count_ = packets_.size();
@@ -193,7 +246,8 @@ bool Marking::take_more(Marker& marker) {
     --hungry_;
     if (packets_.empty())
       return false;
-    marker.stack = std::move(packets_.back());
+    for (const Item item : packets_.back())
+      marker.push(item);
     packets_.pop_back();
     packet_count_ = packets_.size();
     ++busy_;

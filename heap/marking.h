@@ -25,7 +25,7 @@ class Marking {
   void add_root(uint64_t word);
   // For the worker that gave the roots. If there proves to be enough to share, it calls `enlist`,
   // which should have other workers help(). Returns the bytes of the marked small allocations.
-  size_t run(const std::function<void()>& enlist);
+  size_t run(bool helpers_are_awake, const std::function<void()>& enlist);
   void help();
 
  private:
@@ -38,32 +38,24 @@ class Marking {
   };
 
   // Each has cache lines of its own, since it writes them all the time.
-  class alignas(128) Marker {
-   public:
-    explicit Marker(Marking& marking) : marking_(marking) {}
-
-    void visit(uint64_t word);
-    // False if it has stopped after about so many steps, with work left.
-    bool work(size_t steps);
-
-    std::vector<Item> stack;
+  struct alignas(128) Marker {
+    std::vector<Item> stack;  // Only the first `depth` items count.
+    size_t depth = 0;
     size_t marked_bytes = 0;
 
-   private:
-    void visit_outside(uint64_t word);
-    void push_words(const uint64_t* cells, uint64_t count, uint64_t cell_words, uint64_t traced);
-    void open_last();
-
-    Marking& marking_;
+    void push(Item item);
   };
+  class Walk;
 
+  // False if it has stopped after about so many steps, with work left.
+  bool work(Marker& marker, size_t steps);
   void take_part(Marker& marker);
   void give_half(Marker& marker);
   bool take_more(Marker& marker);
 
   const PageMap& pages_;
   const Outside outside_;
-  Marker first_{*this};
+  Marker first_;
 
   // These two may be read without the lock, as hints.
   alignas(64) std::atomic<uint32_t> busy_ = 1;

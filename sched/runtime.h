@@ -138,6 +138,7 @@ class Runtime {
   // A worker is inactive between these two, and touches no fiber or MVar.
   void step_aside(Worker& worker);
   void step_in(Worker& worker);
+  uint32_t active_workers() const { return active_workers_; }
   // It must precede anything long that does not answer().
   void end_solo(Worker& worker) {
     if (std::exchange(worker.is_solo, false))

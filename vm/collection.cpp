@@ -95,8 +95,9 @@ void Collection::note_records(sched::Worker& worker) {
 bool Collection::collect(Runner& runner, const std::function<void()>& afterwards) {
   sched::Worker& worker = runner.context.worker;
   const int64_t start = sched::now_nanoseconds();
+  const bool has_company = runtime_.active_workers() > 1;
   return runtime_.pause_others(worker, [&] {
-    mark_and_reclaim(worker);
+    mark_and_reclaim(worker, has_company);
     const int64_t end = sched::now_nanoseconds();
     const auto pause = static_cast<uint64_t>(end - start);
     count_ += 1;
@@ -108,7 +109,7 @@ bool Collection::collect(Runner& runner, const std::function<void()>& afterwards
   });
 }
 
-void Collection::mark_and_reclaim(sched::Worker& worker) {
+void Collection::mark_and_reclaim(sched::Worker& worker, bool has_company) {
   for (uint32_t i = 0; i < runtime_.worker_count(); ++i)
     Runner::of(runtime_.worker(i)).context.heap.let_go();
   heap::Marking marking(collector_.begin(), roots_.follower_of_handles());
@@ -117,7 +118,7 @@ void Collection::mark_and_reclaim(sched::Worker& worker) {
   size_t marked_bytes = 0;
   // The helpers could not go on if this frame were unwound.
   try {
-    marked_bytes = marking.run([&] { runtime_.enlist(help); });
+    marked_bytes = marking.run(has_company, [&] { runtime_.enlist(help); });
   } catch (...) {
     machine_.give_up();
   }

@@ -29,7 +29,7 @@ class Collection {
   // False if another worker's collection came instead. `afterwards` runs before the pause ends.
   bool collect(
       Runner& runner, const std::function<void()>& afterwards = [] {});
-  void mark_and_reclaim(sched::Worker& worker);
+  void mark_and_reclaim(sched::Worker& worker, bool has_company);
   void interrupt_at_random(uint64_t seed);
 
   Machine& machine_;

@@ -32,7 +32,7 @@ struct CollectorTest : ::testing::Test {
     for (const uint64_t root : roots)
       marking.add_root(root);
     std::vector<std::thread> helpers;
-    const size_t marked = marking.run([&] {
+    const size_t marked = marking.run(false, [&] {
       while (helpers.size() < 3)
         helpers.emplace_back([&] { marking.help(); });
     });
