@@ -9,7 +9,8 @@
 namespace briljit::heap {
 namespace {
 
-// The heap may grow to this many halves of the most that has lately been live, and by this much more.
+// The heap may grow to this many halves of the most that has lately been live, and by this much
+// more.
 constexpr size_t growth_in_halves = 5;
 constexpr size_t headroom = size_t{12} << 20;
 // "Lately" is this period and the one before. A heap whose live data comes and goes would otherwise
@@ -56,12 +57,15 @@ void Collector::add(Span& span) {
   pages_.add(span.start) = {&span.mark, 0, 0, first, 1, heap_.kinds()[span.kind].tracing, false};
 }
 
-void Collector::note_handed(size_t bytes) {
-  const size_t left = budget_ - std::min(budget_, handed_bytes_ += bytes);
+void Collector::note_handed(Tally tally) {
+  reclaimed_bytes_ += tally.reclaimed;
+  const size_t left = budget_ - std::min(budget_, handed_bytes_ += tally.handed);
+  if (left == 0)
+    is_due_ = true;
   const size_t allowed = left + budget_ / 8 + spare_slack;
   const size_t spare = dead_pages_ * page_bytes + heap_.cached_bytes_;
   if (spare > allowed)
-    give_back(std::min(spare - allowed, giving_pace * bytes));
+    give_back(std::min(spare - allowed, giving_pace * tally.handed));
 }
 
 Page* Collector::take_from(Shelf& shelf) {
@@ -100,7 +104,7 @@ inline uint64_t Collector::reclaim(Page& page, char* cells) {
   return 0;
 }
 
-uint64_t Collector::sweep(Page& page, size_t& bytes) {
+uint64_t Collector::sweep(Page& page, Tally& tally) {
   const PageInfo info = pages_[&page];
   const size_t end = std::min<size_t>(
       page.carved, page.swept + (swept_at_once * uint64_t{info.reciprocal} >> 32) + 1);
@@ -124,20 +128,19 @@ uint64_t Collector::sweep(Page& page, size_t& bytes) {
   page.swept = end;
   for (size_t at = 0; listed != 0 && at < swept_at_once; at += 64)
     processor::prefetch_to_write(next + at);
-  bytes += listed * info.stride;
-  page.reclaimed += reclaimed * info.stride;
-  if (page.swept == page.carved)
-    reclaimed_bytes_ += std::exchange(page.reclaimed, 0);
+  tally.handed += listed * info.stride;
+  tally.reclaimed += reclaimed * info.stride;
   return list;
 }
 
 // The page has no marks. Its next user must go on from the lowest generation in it.
 void Collector::release(Page& page) {
-  size_t bytes = 0;
+  Tally tally;
   while (page.swept != page.carved)
-    for (uint64_t slot = sweep(page, bytes); slot != 0;
+    for (uint64_t slot = sweep(page, tally); slot != 0;
          slot = header(cells_of(slot)) & address_mask)
       page.generation = std::min(page.generation, header(cells_of(slot)) & ~address_mask);
+  reclaimed_bytes_ += tally.reclaimed;
   page.free_count = page.carved;
   delete[] std::exchange(pages_[&page].marks, nullptr);
   heap_.release_page(&page);
@@ -181,11 +184,13 @@ void Collector::finish(size_t marked_bytes, size_t root_bytes) {
     earlier_peak_ = std::exchange(period_, {now}).peak;
   ++period_.collections;
   period_.peak = std::max(period_.peak, live);
-  budget_ = growth_in_halves * std::max(period_.peak, earlier_peak_) / 2 - live + headroom + root_bytes;
+  budget_ =
+      growth_in_halves * std::max(period_.peak, earlier_peak_) / 2 - live + headroom + root_bytes;
   // The gaps grow, so that every program gets to its end.
   if (random_)
     budget_ = (*random_)() % (collections_ * collections_ * 16 + (live + root_bytes) / 16 + 200);
   handed_bytes_ = 0;
+  is_due_ = false;
 }
 
 // A page on a shelf is nobody's, so a `free` keeps the slot on the freer's own list.
@@ -201,7 +206,6 @@ void Collector::shelve_pages() {
     if (pages_[page].marks == nullptr)
       continue;
     const bool is_dead = !pages_[page].has_marks;
-    reclaimed_bytes_ += std::exchange(page->reclaimed, 0);
     page->swept = 0;
     const LocalHeap* owner = page->owner.exchange(LocalHeap::nobody(), std::memory_order_relaxed);
     if (shelf == nullptr ||

@@ -30,16 +30,17 @@ class Collector {
   ~Collector();
 
   // For workers, between collections. The counts order nothing.
-  bool is_due(size_t more_bytes) const {
-    return handed_bytes_.load(std::memory_order_relaxed) + more_bytes > budget_;
+  bool is_due() const { return is_due_.load(std::memory_order_relaxed); }
+  bool is_due_after(size_t bytes) const {
+    return handed_bytes_.load(std::memory_order_relaxed) + bytes > budget_;
   }
   bool is_testing() const { return random_.has_value(); }
   // Slots or a span have been made available. Others that are unlikely to be needed then go.
-  void note_handed(size_t bytes);
+  void note_handed(Tally tally);
   // Null if the bin has none left to sweep.
   Page* take_page(const LocalHeap& taker, uint32_t bin);
-  // Sweeps a little further. Returns the list of the free slots there, and adds up their `bytes`.
-  uint64_t sweep(Page& page, size_t& bytes);
+  // Sweeps a little further. Returns the list of the free slots there, and counts them.
+  uint64_t sweep(Page& page, Tally& tally);
   // Gives about so much unused memory back. False if there was none.
   bool give_back(size_t bytes);
   size_t live_bytes() const { return live_bytes_; }
@@ -78,6 +79,7 @@ class Collector {
   std::vector<std::deque<Shelf>> shelves_;  // For each bin.
   std::vector<Shelf*> dead_shelves_;
   size_t budget_ = 0;
+  std::atomic<bool> is_due_ = false;  // And once in between.
   uint64_t collections_ = 0;
   size_t live_bytes_ = 0;
   struct Period {

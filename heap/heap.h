@@ -59,6 +59,12 @@ struct OverLimit : std::bad_alloc {};
 
 class Collector;
 
+// Bytes that a worker has been given, and those among them that were garbage.
+struct Tally {
+  size_t handed = 0;
+  size_t reclaimed = 0;
+};
+
 class Heap {
  public:
   Heap(std::vector<CellKind> kinds, size_t max_bytes);

@@ -149,9 +149,8 @@ struct Page {
   Page* next_pending;
   std::atomic<uint32_t> retired;
 
-  // Under a collector, which sends no slot home, these are the owner's too.
-  uint32_t swept;      // Slots that it has been through since the last collection.
-  uint32_t reclaimed;  // Bytes that that has yet to add to its total.
+  // Slots that its owner has swept since the last collection. No slot is sent home then.
+  uint32_t swept;
 
   static constexpr size_t first_cells = 144;
   size_t stride() const { return slot_bytes(bin % size_classes); }

@@ -15,6 +15,8 @@ constexpr size_t adopted_bytes = size_t{256} << 10;
 constexpr size_t max_kept_span_bytes = size_t{4} << 20;
 constexpr size_t kept_spans_divisor = 1024;
 constexpr size_t carve_bytes = 4096;
+// All workers share the collector's counts, so they seldom add to them.
+constexpr size_t most_untold_bytes = 2 * page_bytes;
 // Keeps the lists off cache lines that other workers' data may share.
 constexpr size_t padding_lists = 4;
 
@@ -73,7 +75,7 @@ Ref LocalHeap::allocate_large(uint32_t kind, uint64_t length, bool is_whole) {
       span = with_room(needed, [&] { return &heap_.acquire_span(kind, needed); });
     }
     if (Collector* collector = heap_.collector())
-      collector->note_handed(needed);
+      collector->note_handed({needed});
   }
   return heap_.allocate_in(*span, length, is_whole);
 }
@@ -136,14 +138,13 @@ void LocalHeap::refill_collected(Collector& collector, uint32_t bin) {
   Bin& state = bins_[bin];
   uint64_t& list = free_lists[bin].first;
   list = std::exchange(state.held_back, 0);
-  size_t bytes = 0;
   while (list == 0) {
     Page*& page = state.carving;
     if (page != nullptr && page->swept != page->carved) {
-      list = collector.sweep(*page, bytes);
+      list = collector.sweep(*page, tally_);
     } else if (page != nullptr && page->carved != page->capacity()) {
       carve(*page);
-      bytes += (page->carved - std::exchange(page->swept, page->carved)) * page->stride();
+      tally_.handed += (page->carved - std::exchange(page->swept, page->carved)) * page->stride();
     } else if (page = collector.take_page(*this, bin); page != nullptr) {
       own(*page);
     } else {
@@ -151,11 +152,10 @@ void LocalHeap::refill_collected(Collector& collector, uint32_t bin) {
       own(*page);
     }
   }
-  // All workers share that count, so it is seldom added to.
   if (collector.is_testing())
-    collector.note_handed(hand_out_few(bin));
-  else if ((unnoted_bytes_ += bytes) >= page_bytes)
-    collector.note_handed(std::exchange(unnoted_bytes_, 0));
+    tally_.handed = hand_out_few(bin);
+  if (collector.is_testing() || tally_.handed >= most_untold_bytes)
+    collector.note_handed(std::exchange(tally_, {}));
 }
 
 // Compiled code then comes back often, and can be stopped at any of its allocations.

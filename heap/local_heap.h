@@ -92,7 +92,7 @@ class LocalHeap {
   size_t span_bytes_ = 0;
   std::atomic<size_t> page_count_ = 0;
   size_t next_sweep_;
-  size_t unnoted_bytes_ = 0;  // Handed out since the collector was last told.
+  Tally tally_;  // Since the collector was last told.
 };
 
 }  // namespace briljit::heap

@@ -45,7 +45,7 @@ void Collection::interrupt_at_random(uint64_t seed) {
 bool Collection::is_due_for(const Request& request) const {
   const size_t bytes = std::min<size_t>(request.length, machine_.heap.max_bytes()) *
                        machine_.heap.kinds()[request.kind].bytes;
-  return collector_.is_due(bytes > heap::largest_small ? bytes : 0);
+  return bytes > heap::largest_small ? collector_.is_due_after(bytes) : collector_.is_due();
 }
 
 heap::Ref Collection::allocate(Runner& runner, const Request& request, Halt halt) {
