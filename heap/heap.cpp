@@ -32,6 +32,11 @@ void Heap::enable_collection(std::optional<uint64_t> seed) {
   collector_ = std::make_unique<Collector>(*this, seed);
 }
 
+size_t Heap::used_bytes() {
+  const std::lock_guard lock(mutex_);
+  return used_bytes_;
+}
+
 size_t Heap::peak_bytes() {
   const std::lock_guard lock(mutex_);
   return peak_bytes_;

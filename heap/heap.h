@@ -77,6 +77,7 @@ class Heap {
   Collector* collector() const { return collector_.get(); }
 
   const std::vector<CellKind>& kinds() const { return kinds_; }
+  size_t used_bytes();
   size_t peak_bytes();
 
   size_t max_bytes() const { return max_bytes_; }

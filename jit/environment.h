@@ -57,6 +57,12 @@ struct Environment {
   std::function<void(std::string_view pass, const Function&)> observe{};
 
   bool has_trait(uint8_t trait) const { return (module.traits & trait) != 0; }
+  // Whether a throw or a `terminate` may leave the function before it returns.
+  bool may_be_cut(const Function& function) const {
+    const bytecode::Function& source =
+        module.functions[function.sites[function.entry_site].function];
+    return has_trait(trait::cuts) && (source.asks_identity || source.runs_in_stopped_thread);
+  }
   uint8_t doubts_about(const Function& function, SiteId site) const {
     return profile(function.sites[site].function).doubts_at(function.sites[site].origin);
   }

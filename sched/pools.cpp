@@ -25,7 +25,11 @@ size_t first_segment_bytes(size_t fibers, uint32_t workers) {
 
 void Runtime::charge(size_t bytes) {
   memory_ += bytes;
-  if (memory_ > options_.max_memory)
+  // Threads that multiply without end fill stacks and the heap too, and the system must not kill
+  // the process before it can say so.
+  const size_t most = options_.max_memory;
+  if (memory_ > most || (memory_ > most / 8 &&
+                         (memory_ + segments_.used_bytes() + host_.used_bytes()) / 7 > most / 6))
     throw Misuse("out of memory: the threads need more than the machine has");
 }
 
@@ -38,7 +42,8 @@ void Runtime::refill_threads(Worker& worker) {
   const size_t count =
       std::max<size_t>((record_mappings_.empty() ? 512 : record_block_bytes) / record_bytes_, 1);
   const size_t bytes = count * record_bytes_;
-  charge(bytes);
+  // Each may have an entry in a deque, whose array is briefly there three times as it doubles.
+  charge(bytes + count * 3 * sizeof(Deque::Entry));
   if (record_room_ < bytes) {
     record_room_ = std::max(bytes, record_mapping_bytes);
     next_record_ = record_mappings_.emplace_back(record_room_).start();

@@ -41,6 +41,8 @@ class Host {
   // Called in a signal handler, which will return to `address`. The result is about stopping the
   // fiber; one that cannot stop may still be diverted, in order to publish.
   virtual Interruption interrupt(Worker& worker, uintptr_t& address) = 0;
+  // The memory that the program has taken for other things than threads.
+  virtual size_t used_bytes() { return 0; }
   // The worker has had to make more thread records.
   virtual void note_records(Worker& /*worker*/) {}
   virtual void note_steal(Worker& /*thief*/, const Worker& /*victim*/) {}

@@ -74,6 +74,11 @@ void SegmentPool::release(Segment* segment) {
   }
 }
 
+size_t SegmentPool::used_bytes() {
+  const std::lock_guard lock(mutex_);
+  return used_bytes_;
+}
+
 size_t SegmentPool::peak_bytes() {
   const std::lock_guard lock(mutex_);
   return peak_bytes_;

@@ -52,6 +52,7 @@ class SegmentPool {
   Segment* acquire(size_t bytes);
   // Releases its spares too.
   void release(Segment* segment);
+  size_t used_bytes();
   size_t peak_bytes();
 
  private:

@@ -43,6 +43,7 @@ class Machine final : public sched::Host {
   void split(sched::Worker& worker, sched::Fiber& upper, sched::Fiber& lower,
              sched::Call& call) override;
   Interruption interrupt(sched::Worker& worker, uintptr_t& address) override;
+  size_t used_bytes() override { return heap.used_bytes(); }
   void note_records(sched::Worker& worker) override;
   void note_steal(sched::Worker& thief, const sched::Worker& victim) override;
 

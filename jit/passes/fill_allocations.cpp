@@ -109,7 +109,7 @@ bool fill_allocations(Function& function, const Environment& environment) {
     }
   }
   // A thread that is killed in the middle of its loop may have shown others the allocation.
-  if (!has_others || (environment.module.traits & trait::cuts) != 0)
+  if (!has_others || environment.may_be_cut(function))
     return changed;
   const Loops loops(function);
   for (const Loop& loop : loops.hot_innermost(function, max_filling_distance))

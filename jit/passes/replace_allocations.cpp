@@ -185,7 +185,7 @@ class AllocationReplacer {
 
 bool replace_allocations(Function& function, const Environment& environment) {
   // A throw or a `terminate` could skip the free.
-  return (environment.options.collects || !environment.has_trait(trait::cuts)) &&
+  return (environment.options.collects || !environment.may_be_cut(function)) &&
          AllocationReplacer(function, environment).run();
 }
 
