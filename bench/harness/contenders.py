@@ -23,7 +23,7 @@ TASK_LIBRARIES = {
 # A compiler's build, in which spawns are calls, divided perfectly among the workers: one copy runs
 # for each of them at once, and the time is divided by their number.
 LIMITS = {f"limit-{name}": command for name, command in COMPILERS.items()}
-# The only peers of a program that frees nothing. Boehm's are all written by hand.
+# The only peers of a program that frees nothing. Boehm's programs are not translated.
 COLLECTORS = {"Go": ["go"], "Boehm": ["g++", "-O2", f"-I{BENCH / 'boehm'}", "-lgc", "-pthread"]}
 PEERS = (*COMPILERS, *LIMITS, *TASK_LIBRARIES, *COLLECTORS)
 BRIL_ARITHMETIC = ["-fwrapv", "-ffp-contract=off"]
