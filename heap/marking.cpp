@@ -95,7 +95,8 @@ class Marking::Walk {
   }
 
   // The first comes off the stack first, which is usually the order of their addresses.
-  [[gnu::always_inline]] void push_words(const uint64_t* cells, uint64_t count, uint64_t cell_words, uint64_t traced) {
+  [[gnu::always_inline]] void push_words(const uint64_t* cells, uint64_t count, uint64_t cell_words,
+                                         uint64_t traced) {
     for (const uint64_t* cell = cells + count * cell_words; cell != cells;) {
       cell -= cell_words;
       if (may_name_something(cell[0]))
@@ -112,10 +113,12 @@ class Marking::Walk {
   [[gnu::always_inline]] void open(Item cells) {
     while (cells.count > most_cells_at_once) {
       const uint64_t kept = cells.count / 2;
-      *top_++ = {cells.word + 8 * kept * cells.cell_words, cells.count - kept, cells.cell_words, cells.traced_words};
+      *top_++ = {cells.word + 8 * kept * cells.cell_words, cells.count - kept, cells.cell_words,
+                 cells.traced_words};
       cells.count = kept;
     }
-    push_words(std::bit_cast<const uint64_t*>(cells.word), cells.count, cells.cell_words, cells.traced_words);
+    push_words(std::bit_cast<const uint64_t*>(cells.word), cells.count, cells.cell_words,
+               cells.traced_words);
   }
 
   // Two workers may both find an allocation unmarked. That is rare, and reading it twice does no
@@ -150,7 +153,8 @@ class Marking::Walk {
     if (length <= most_cells_at_once) [[likely]]
       push_words(words + tracing.first, length, tracing.cell_words, tracing.count);
     else
-      open({std::bit_cast<uint64_t>(words + tracing.first), length, tracing.cell_words, tracing.count});
+      open({std::bit_cast<uint64_t>(words + tracing.first), length, tracing.cell_words,
+            tracing.count});
   }
 
   const Marking& marking_;
@@ -173,11 +177,13 @@ void Marking::add_root(uint64_t word) {
   // Compiled code finds a reference's cells by two shifts, and may have stopped between them.
   constexpr int generation_bits = 64 - generation_shift;
   const bool is_shifted = word % (uint64_t{1} << generation_bits) == 0;
-  for (const uint64_t address : {word, is_shifted ? word >> (generation_bits - address_shift) : 0}) {
+  for (const uint64_t address :
+       {word, is_shifted ? word >> (generation_bits - address_shift) : 0}) {
     const PageInfo* page = pages_.find(address);
     if (page != nullptr && page->slot_of(address) < page->capacity)
       first_.push({reference_to(std::bit_cast<const char*>(
-          address - address % page_bytes + page->offset_of(page->slot_of(address)))), 0, 0, 0});
+                       address - address % page_bytes + page->offset_of(page->slot_of(address)))),
+                   0, 0, 0});
   }
 }
 
