@@ -59,9 +59,11 @@ class Collector {
  private:
   // Pages of one bin that had one owner.
   struct Shelf {
+    Shelf(const LocalHeap* owner, bool is_dead) : owner(owner), is_dead(is_dead) {}
+
     const LocalHeap* owner;
     bool is_dead;
-    std::vector<Page*> pages{};
+    std::vector<Page*> pages;
     std::atomic<size_t> taken = 0;
   };
 

@@ -36,7 +36,7 @@ struct PageInfo {
 
 class PageMap {
  public:
-  PageMap() : directory_(sizeof(PageInfo*) << (address_bits - table_shift)) {}
+  PageMap() : directory_(sizeof(void*) << (address_bits - table_shift)) {}
 
   // Null unless the address, which may be any word, lies in a page that is in use.
   PageInfo* find(uint64_t address) const {

@@ -213,6 +213,7 @@ class JoinExpander {
     const Value packed = emit({Op::shr, Kind::word, {handle, constant(Thread::address_shift)}});
     const Value record = emit({Op::shl, Kind::word, {packed, constant(Thread::alignment_shift)}});
     std::vector<FunctionId> functions;
+    functions.reserve(guesses.size());
     for (const Value guess : guesses)
       functions.emplace_back(function_[guess].number);
     choose_marking(site_, functions);

@@ -94,9 +94,9 @@ TEST_F(CollectorTest, ASlotThatIsFreedBeforeItsSweepIsHandedOutOnce) {
 }
 
 TEST_F(CollectorTest, UnusedMemoryGoesBackToTheSystem) {
-  std::vector<Ref> old;
-  for (int i = 0; i < 4000; ++i)
-    old.push_back(local->allocate(numbers, i % 2 == 0 ? 1500 : 5000));
+  std::vector<Ref> old(4000);
+  for (size_t i = 0; i < old.size(); ++i)
+    old[i] = local->allocate(numbers, i % 2 == 0 ? 1500 : 5000);
   collect({});
   for (int i = 0; i < 200'000; ++i)
     local->allocate(numbers, 10);

@@ -8,7 +8,7 @@ namespace briljit::testing {
 namespace {
 
 // @churn makes n allocations of 800 bytes, and keeps none.
-const std::string library = R"(
+const std::string makers = R"(
   @churn(n: int) { one = const 1; size = const 100; box: ptr<ptr<int>> = alloc one;
     .l: p: ptr<int> = alloc size; store box p; n = sub n one; c = ge n one; br c .l .e; .e: }
   @cell(v: int): ptr<int> { one = const 1; p: ptr<int> = alloc one; store p v; ret p; }
@@ -19,7 +19,7 @@ void expect_everywhere(const std::string& main, const std::string& options,
   for (const std::string& tier : tiers())
     for (const char* workers : {"-w1", "-w3 --cores=3"}) {
       SCOPED_TRACE(cat(tier, ' ', workers));
-      expect_success(run_text(library + main, cat(tier, ' ', workers, " --gc ", options)), out);
+      expect_success(run_text(makers + main, cat(tier, ' ', workers, " --gc ", options)), out);
     }
 }
 
@@ -92,10 +92,10 @@ TEST(Collection, TheChecksStay) {
   for (const std::string& tier : tiers())
     for (const auto& [fault, phrase] : faults)
       expect_error(
-          run_text(cat(library,
-                       "@main(n: int) { size = const 100; p: ptr<int> = alloc size; store p n; ",
-                       fault, " }"),
-                   tier + " --gc --max-heap=1M 40000"),
+          run_text(
+              cat(makers, "@main(n: int) { size = const 100; p: ptr<int> = alloc size; store p n; ",
+                  fault, " }"),
+              tier + " --gc --max-heap=1M 40000"),
           phrase);
 }
 
@@ -124,7 +124,7 @@ TEST(Collection, AnAllocationThatDoesNotEscapeNeedsNoFree) {
   if (can_only_interpret())
     GTEST_SKIP() << "this build cannot run compiled code";
   const Outcome outcome =
-      run_text(library + "@main(n: int) { p = call @cell n; v = load p; print v; }",
+      run_text(makers + "@main(n: int) { p = call @cell n; v = load p; print v; }",
                "--gc --tier=jit --dump=ir 7");
   expect_success(outcome, "7\n");
   EXPECT_THAT(outcome.err, Not(HasSubstr("alloc")));
@@ -135,7 +135,7 @@ TEST(Collection, TheRecordsOfForgottenThreadsAreReclaimed) {
     .l: t = spawn @cell n; wait t; n = sub n one; c = ge n one; br c .l .e;
     .e: p: ptr<int> = join kept; v = load p; print v; })";
   for (const std::string& tier : tiers()) {
-    const Outcome outcome = run_text(library + program, tier + " --gc -w1 1000000");
+    const Outcome outcome = run_text(makers + program, tier + " --gc -w1 1000000");
     expect_success(outcome, "1000000\n");
     EXPECT_TRUE(is_sanitized() || outcome.peak_kib < 40'000) << outcome.peak_kib;
   }
@@ -144,7 +144,7 @@ TEST(Collection, TheRecordsOfForgottenThreadsAreReclaimed) {
 TEST(Collection, StatsAndTheTraceShowIt) {
   const Scratch scratch;
   expect_success(
-      run_text(library + "@main(n: int) { call @churn n; }",
+      run_text(makers + "@main(n: int) { call @churn n; }",
                cat("--gc 100000 --stats=", scratch.path("s"), " --trace=", scratch.path("t"))),
       "");
   simdjson::dom::parser parser;
