@@ -18,6 +18,16 @@ constexpr size_t signal_stack_bytes = size_t{64} << 10;
 constexpr int64_t retry_early = 25'000;
 constexpr int64_t retry_later = 1'000'000;
 
+// ThreadSanitizer keeps only one pending signal of each number. If other workers used the timer's,
+// the end of a slice could be lost.
+int timer_signal() {
+  return SIGRTMIN;
+}
+
+int request_signal() {
+  return SIGRTMIN + 1;
+}
+
 // Only the signal handler reads it.
 thread_local Worker* signalled_worker = nullptr;
 
@@ -32,8 +42,10 @@ void Timer::attach(Worker& worker) {
   struct sigaction action {};
   action.sa_sigaction = on_signal;
   action.sa_flags = SA_SIGINFO | SA_ONSTACK | SA_RESTART;
-  sigaction(SIGRTMIN, &action, nullptr);
-  sigaddset(&action.sa_mask, SIGRTMIN);
+  for (const int signal : {timer_signal(), request_signal()})
+    sigaddset(&action.sa_mask, signal);
+  for (const int signal : {timer_signal(), request_signal()})
+    sigaction(signal, &action, nullptr);
   pthread_sigmask(SIG_UNBLOCK, &action.sa_mask, nullptr);
   // The handler needs a timer in order to retry, and cannot create one.
   if (worker.runtime.options().stops_threads)
@@ -50,7 +62,7 @@ void Timer::detach() {
 bool Timer::create() {
   sigevent event{};
   event.sigev_notify = SIGEV_THREAD_ID;
-  event.sigev_signo = SIGRTMIN;
+  event.sigev_signo = timer_signal();
   event._sigev_un._tid = gettid();
   created_ = timer_create(CLOCK_MONOTONIC, &event, &timer_) == 0;
   return created_;
@@ -81,7 +93,7 @@ void Timer::disarm() {
 void Timer::interrupt(Worker& worker, uint8_t reason) {
   const bool is_new = (worker.interrupts.fetch_or(reason) & reason) == 0;
   if (reason != interrupt::stop || (is_new && worker.timer.created_))
-    pthread_kill(worker.timer.thread_, SIGRTMIN);
+    pthread_kill(worker.timer.thread_, request_signal());
 }
 
 void Timer::on_signal(int /*signal*/, siginfo_t* info, void* context) {
