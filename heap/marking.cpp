@@ -14,11 +14,16 @@ constexpr size_t steps_between_offers = 512;
 constexpr uint64_t most_cells_at_once = 64;
 // So many allocations are on their way into the cache while an earlier one is read.
 constexpr size_t fetches_ahead = 8;
-constexpr size_t bytes_ahead = 1024;
+constexpr int bytes_ahead = 1024;
 constexpr int spins_before_yielding = 200;
 
 constexpr bool may_be_reference(uint64_t word) {
   return word / whole_bit == 1 && !is_free(word);
+}
+
+// The word may be junk, so this is no arithmetic on pointers.
+void fetch(uint64_t word, int offset) {
+  __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<int64_t>(cells_of(word)) + offset));
 }
 
 // Small numbers and the pattern name nothing, inside the heap or out.
@@ -56,14 +61,14 @@ class Marking::Walk {
         }
         word = top_->word;
         if (page_number(word) != last_page_) {
-          __builtin_prefetch(cells_of(word) + header_offset);
-          __builtin_prefetch(cells_of(word) + header_offset + 64);
+          fetch(word, header_offset);
+          fetch(word, header_offset + 64);
           word = std::exchange(fetching[newest++ % fetches_ahead], word);
           if (newest - oldest <= fetches_ahead)
             continue;
           ++oldest;
         }
-        __builtin_prefetch(cells_of(word) + bytes_ahead);
+        fetch(word, bytes_ahead);
       } else if (oldest != newest) {
         word = fetching[oldest++ % fetches_ahead];
       } else {
