@@ -14,6 +14,18 @@ Groups::Groups(size_t keys, const Pairs& pairs, bool reversed)
     values_[starts_[(reversed ? value : key) + 1]++] = reversed ? key : value;
 }
 
+std::vector<bool> Groups::reached_from(std::vector<uint32_t> work) const {
+  std::vector<bool> reached(starts_.size() - 2);
+  while (!work.empty()) {
+    const uint32_t key = work.back();
+    work.pop_back();
+    if (!reached[key])
+      work.insert(work.end(), (*this)[key].begin(), (*this)[key].end());
+    reached[key] = true;
+  }
+  return reached;
+}
+
 UnionFind::UnionFind(size_t size) : parents_(size) {
   std::iota(parents_.begin(), parents_.end(), 0);
 }

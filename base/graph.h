@@ -21,6 +21,9 @@ class Groups {
   std::span<const uint32_t> operator[](size_t key) const {
     return {values_.data() + starts_[key], starts_[key + 1] - starts_[key]};
   }
+  // Taking each value as a key in turn: for each key, whether it can be reached from those in
+  // `work`.
+  std::vector<bool> reached_from(std::vector<uint32_t> work) const;
 
  private:
   std::vector<uint32_t> starts_, values_;

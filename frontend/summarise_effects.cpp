@@ -18,18 +18,7 @@ std::vector<bool> find_foreign_slots(const Function& function) {
     else if (at.op != Op::alloc)
       function.slots_of(at, read, work);
   }
-  const Groups copies(function.slot_count(), moves);
-  std::vector<bool> foreign(function.slot_count());
-  while (!work.empty()) {
-    const Slot slot = work.back();
-    work.pop_back();
-    if (foreign[slot])
-      continue;
-    foreign[slot] = true;
-    for (const uint32_t copy : copies[slot])
-      work.emplace_back(copy);
-  }
-  return foreign;
+  return Groups(function.slot_count(), moves).reached_from({work.begin(), work.end()});
 }
 
 uint16_t own_effects(const Function& function) {

@@ -27,13 +27,13 @@ class HandleTracer {
         add(id, at);
     }
     const Groups sources(count_, sources_);
-    const std::vector<bool> observed = reach(sources, std::move(observed_));
-    const std::vector<bool> stopped = reach(sources, std::move(stopped_));
+    const std::vector<bool> observed = sources.reached_from(std::move(observed_));
+    const std::vector<bool> stopped = sources.reached_from(std::move(stopped_));
     std::vector<uint32_t> victims;
     for (uint32_t id = 0; id < module_.functions.size(); ++id)
       if (stopped[starting(id)])
         victims.push_back(running(id));
-    const std::vector<bool> in_victim = reach(Groups(count_, calls_), std::move(victims));
+    const std::vector<bool> in_victim = Groups(count_, calls_).reached_from(std::move(victims));
     for (uint32_t id = 0; id < module_.functions.size(); ++id) {
       module_.functions[id].is_observed = observed[starting(id)];
       module_.functions[id].is_stopped = stopped[starting(id)];
@@ -49,18 +49,6 @@ class HandleTracer {
   uint32_t slot(uint32_t function, uint32_t index) const { return running(function) + 1 + index; }
   uint32_t result(uint32_t function, uint32_t index) const {
     return slot(function, module_.functions[function].slot_count()) + index;
-  }
-
-  std::vector<bool> reach(const Groups& edges, std::vector<uint32_t> work) const {
-    std::vector<bool> reached(count_);
-    while (!work.empty()) {
-      const uint32_t node = work.back();
-      work.pop_back();
-      if (!reached[node])
-        work.insert(work.end(), edges[node].begin(), edges[node].end());
-      reached[node] = true;
-    }
-    return reached;
   }
 
   static bool is_service(const Instruction& at, std::initializer_list<Service> services) {

@@ -1,8 +1,6 @@
 #include "heap/marking.h"
 
-#include <sched.h>
-
-#include "base/processor.h"
+#include "base/backoff.h"
 
 namespace briljit::heap {
 namespace {
@@ -15,7 +13,6 @@ constexpr uint64_t most_cells_at_once = 64;
 // So many allocations are on their way into the cache while an earlier one is read.
 constexpr size_t fetches_ahead = 8;
 constexpr int bytes_ahead = 1024;
-constexpr int spins_before_yielding = 200;
 
 constexpr bool may_be_reference(uint64_t word) {
   return word / whole_bit == 1 && !is_free(word);
@@ -243,14 +240,9 @@ void Marking::give_half(Marker& marker) {
 // False once nobody has any work left.
 bool Marking::take_more(Marker& marker) {
   ++hungry_;
-  for (int spins = 0;; ++spins) {
-    if (packet_count_ == 0 && busy_ != 0) {
-      if (spins < spins_before_yielding)
-        processor::relax();
-      else
-        sched_yield();
+  for (Backoff backoff;; backoff.pause()) {
+    if (packet_count_ == 0 && busy_ != 0)
       continue;
-    }
     const std::lock_guard lock(mutex_);
     if (packets_.empty() && busy_ != 0)
       continue;

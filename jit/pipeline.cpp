@@ -196,8 +196,9 @@ const Function* Callees::thread(FunctionId id, Inlined part) {
   const bytecode::Function& source = environment_.module.functions[id];
   if (source.code.size() <= max_callee_bytecode && !threads_.contains({id, part})) {
     const Function& whole = *(threads_[{id, Inlined::whole}] = build(id));
-    threads_[{id, Inlined::leaf}] = leaf_of(whole, source.result_words);
-    threads_[{id, Inlined::sure_leaf}] = sure_leaf_of(whole, source.result_words);
+    const auto& leaf = threads_[{id, Inlined::leaf}] = leaf_of(whole, source.result_words);
+    threads_[{id, Inlined::sure_leaf}] =
+        leaf ? sure_leaf_of(*leaf, source.result_words) : std::nullopt;
   }
   std::optional<Function>& found = threads_[{id, part}];
   return found ? &*found : nullptr;

@@ -8,25 +8,9 @@
 #include <ctime>
 
 #include "base/assertion.h"
-#include "base/processor.h"
+#include "base/backoff.h"
 
 namespace briljit::sched {
-
-// Spins briefly, then lets the kernel run whichever worker is being waited for.
-class Backoff {
- public:
-  void pause() {
-    if (++rounds_ < spins)
-      processor::relax();
-    else
-      sched_yield();
-  }
-
- private:
-  static constexpr unsigned spins = 64;
-
-  unsigned rounds_ = 0;
-};
 
 // The order of the scheduler's locks. A worker that holds one may take only those that an arrow
 // leads to:

@@ -74,35 +74,32 @@ std::optional<Function> leaf_of(Function function, size_t result_words) {
   return function;
 }
 
-std::optional<Function> sure_leaf_of(Function function, size_t result_words) {
-  std::optional<Function> leaf = leaf_of(std::move(function), result_words);
-  if (!leaf)
-    return std::nullopt;
-  const Graph graph = leaf->graph();
-  const BlockId gives_up = leaf->add_block();
-  leaf->append(gives_up, {Op::ret, Kind::none, std::vector(result_words + 1, leaf->constant(0))});
-  std::vector<bool> has_acted(leaf->block_count());
+std::optional<Function> sure_leaf_of(Function leaf, size_t result_words) {
+  const Graph graph = leaf.graph();
+  const BlockId gives_up = leaf.add_block();
+  leaf.append(gives_up, {Op::ret, Kind::none, std::vector(result_words + 1, leaf.constant(0))});
+  std::vector<bool> has_acted(leaf.block_count());
   for (const uint32_t id : graph.order()) {
     BlockId block(id);
-    for (const Value value : std::exchange((*leaf)[block].insts, {})) {
-      Inst& inst = (*leaf)[value];
+    for (const Value value : std::exchange(leaf[block].insts, {})) {
+      Inst& inst = leaf[value];
       if (inst.checked || (inst.op == Op::check && has_acted[id]))
         return std::nullopt;
       has_acted[id] = has_acted[id] || inst.has_side_effect();
       if (inst.op == Op::check) {
-        const BlockId next = leaf->add_block();
-        leaf->move_successors(block, next);
-        leaf->end_with_branch(std::exchange(block, next), inst.condition(), next, gives_up,
-                              odds::certain);
+        const BlockId next = leaf.add_block();
+        leaf.move_successors(block, next);
+        leaf.end_with_branch(std::exchange(block, next), inst.condition(), next, gives_up,
+                             odds::certain);
       } else if (!inst.is_hint()) {
         inst.block = block;
-        (*leaf)[block].insts.push_back(value);
+        leaf[block].insts.push_back(value);
       }
     }
     for (const uint32_t succ : graph.successors(id))
       has_acted[succ] = has_acted[succ] || has_acted[id];
   }
-  clean_flow(*leaf);
+  clean_flow(leaf);
   return leaf;
 }
 

@@ -33,7 +33,7 @@ bool inline_other_calls(Function& function, FunctionId self, size_t skipped);
 bool share_subproblems(Function& function, FunctionId self, const bytecode::Module& module);
 
 std::optional<Function> leaf_of(Function function, size_t result_words);
-std::optional<Function> sure_leaf_of(Function function, size_t result_words);
+std::optional<Function> sure_leaf_of(Function leaf, size_t result_words);
 // Gives that part of a thread's function, or null.
 using ThreadSource = std::function<const Function*(FunctionId, Inlined)>;
 void inline_threads(Function& function, const ThreadSource& threads);
