@@ -16,6 +16,17 @@ bool is_plain_data(TypeId type) {
   return type < type::thread;
 }
 
+// How many arguments hold the inputs of a service that is to be repeated, or else its results. The
+// rest are left over from earlier ones.
+size_t words_in_use(const Fiber& fiber) {
+  if (fiber.repeating)
+    return fiber.service == Service::terminate ? fiber.arguments.size() : 1;
+  constexpr Service giving_more[] = {Service::unstash,  Service::load_any, Service::join,
+                                     Service::end_call, Service::result,   Service::take,
+                                     Service::bind,     Service::unbind,   Service::throw_to};
+  return std::ranges::count(giving_more, fiber.service) != 0 ? std::tuple_size_v<sched::Value> : 1;
+}
+
 }  // namespace
 
 // A continuation's second word may hold a bound MVar or handle. Only a `letcont` makes one.
@@ -112,7 +123,7 @@ void Roots::add_running(Runner& runner) {
   }
   const void* address = target::return_address_at(context.stack);
   if (runner.halt == Halt::in_service)
-    add({context.arguments(), runner.fiber->arguments.size()});
+    add({context.arguments(), words_in_use(*runner.fiber)});
   if (runner.halt == Halt::in_helper)
     for (uint32_t reg = 0; reg < target::general_registers; ++reg)
       if ((call_returning_to(address).dead.registers & jit::bit(reg)) == 0)
@@ -132,8 +143,7 @@ void Roots::add_stopped(const Fiber& fiber) {
   const auto repeats = [&](Service service) { return fiber.repeating && fiber.service == service; };
   const void* address = target::return_address_at(fiber.stack_pointer);
   if (!repeats(Service::take))
-    add({fiber.arguments.data(),
-         fiber.repeating && !repeats(Service::terminate) ? 1 : fiber.arguments.size()});
+    add({fiber.arguments.data(), words_in_use(fiber)});
   else if (const sched::FiberQueue* takers = fiber.waiting_on)
     marking_->add_root(std::bit_cast<uint64_t>(takers));
   else

@@ -110,6 +110,7 @@ Stop perform(Runner& runner, Service service) {
 
 jit::Exit run_service(Runner& runner, Service service) try {
   Fiber& fiber = *runner.fiber;
+  fiber.service = service;
   Stop stop = Stop::none;
   do {
     stop = perform(runner, service);
@@ -121,7 +122,6 @@ jit::Exit run_service(Runner& runner, Service service) try {
   } while (stop == Stop::retry && !runner.must_stop());
   if (stop == Stop::calls)
     return call_thread(runner, runner.context.arguments()[0], service == Service::join);
-  fiber.service = service;
   if (stop == Stop::retry || (stop == Stop::none && runner.must_stop()))
     stop = Stop::interrupted;
   runner.stop = stop;
