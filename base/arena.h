@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "base/address_space.h"
+#include "base/mapping.h"
 
 namespace briljit {
 
@@ -20,7 +20,7 @@ class Arena final : public std::pmr::memory_resource {
 
   size_t taken_ = 0;
   std::vector<std::vector<char>> first_pieces_;
-  std::vector<LowMapping> slabs_;  // The later pieces are cut from these.
+  std::vector<Mapping> slabs_;  // The later pieces are cut from these.
   std::span<char> rest_of_slab_;
 };
 

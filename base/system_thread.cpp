@@ -4,7 +4,7 @@
 
 namespace briljit {
 
-std::unique_ptr<SystemThread> SystemThread::start(std::function<void()> body) {
+std::unique_ptr<SystemThread> SystemThread::start(std::function<void()> body, Guard guard) {
   // Bril's frames are on a fiber's stack. This one is for the VM and the compiler.
   constexpr size_t stack_bytes = size_t{1} << 20;
   std::unique_ptr<SystemThread> thread(new SystemThread(std::move(body)));
@@ -15,6 +15,8 @@ std::unique_ptr<SystemThread> SystemThread::start(std::function<void()> body) {
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
   pthread_attr_setstacksize(&attributes, stack_bytes);
+  if (guard == Guard::none)
+    pthread_attr_setguardsize(&attributes, 0);
   const int error = pthread_create(&thread->thread_, &attributes, run, thread.get());
   pthread_attr_destroy(&attributes);
   thread->started_ = error == 0;

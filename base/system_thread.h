@@ -11,8 +11,12 @@ namespace briljit {
 
 class SystemThread {
  public:
+  // A page below the stack catches its overflow. It also makes the stack take two of the 65,530
+  // mappings that Linux allows by default, where stacks without one can share a mapping.
+  enum class Guard : uint8_t { page, none };
+
   // Null if the system refused; errno then says why.
-  static std::unique_ptr<SystemThread> start(std::function<void()> body);
+  static std::unique_ptr<SystemThread> start(std::function<void()> body, Guard guard = Guard::page);
   SystemThread(const SystemThread&) = delete;
   SystemThread& operator=(const SystemThread&) = delete;
   // Waits for the body to end.

@@ -20,11 +20,11 @@ class AtomicCells {
     size_t length;
   };
 
-  AtomicCells(Ordering& ordering, size_t max_bytes)
+  explicit AtomicCells(Ordering& ordering)
       : ordering_(ordering),
-        cells_(max_bytes),
-        published_(max_bytes),
-        batons_(ordering, max_bytes) {}
+        cells_(ordering.budget),
+        published_(ordering.budget),
+        batons_(ordering) {}
 
   // An access by the running thread. `check` passes it to the detector.
   template <class Check>

@@ -13,7 +13,7 @@ namespace briljit::examine {
 // Both operations must be on one cell, and such that a giving back is ordered before the next take.
 class Batons {
  public:
-  Batons(Ordering& ordering, size_t max_bytes) : ordering_(ordering), locks_(max_bytes) {}
+  explicit Batons(Ordering& ordering) : ordering_(ordering), locks_(ordering.budget) {}
 
   void take(Timeline& thread, Cells lock);
   // By the running thread. False if it does not hold that lock's baton.

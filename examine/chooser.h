@@ -25,6 +25,7 @@ class Actor : public boost::intrusive::list_base_hook<
   virtual bool is_held() const = 0;
 
   uint64_t number = 0;  // In the order of creation.
+  uint64_t place = 0;   // In the program. It is kept up to date only for a GuidedChooser.
   uint64_t note = 0;    // For the chooser that has it.
 };
 
@@ -48,6 +49,8 @@ class Chooser {
   virtual void remove(Actor& actor) = 0;
   // The running thread wants this ready one to be next.
   virtual void favour(Actor& /*actor*/) {}
+  // The bytes that the program has allocated and not freed with `free`.
+  virtual void note_memory(size_t /*bytes*/) {}
   // Removes a thread. Null ends the run.
   virtual Actor* choose() = 0;
 };

@@ -27,6 +27,8 @@ bool FairChooser::goes_on(Actor& /*running*/, Point point, uint32_t steps) {
 void FairChooser::add(Actor& actor, Arrival arrival) {
   actor.note = arrival == Arrival::paused ? 1 : 0;
   list_of(actor).push_back(actor);
+  if (arrival == Arrival::woken)
+    pacer_.note_join();
   if (arrival == Arrival::spawned && fresh_.size() > most_fresh)
     reason_ = Reason::crowd;
 }
@@ -49,7 +51,9 @@ Actor* FairChooser::choose() {
              ++turns_of_paused_ >=
                  std::min(paused_.size(), reason == Reason::yield ? 2 : SIZE_MAX)) {
     turns_of_paused_ = 0;
-    actor = &fresh_.front();
+    const bool is_too_early = reason == Reason::slice && !paused_.empty() && bytes_in_use_ != 0 &&
+                              !pacer_.allows_start(paused_.size() > 1, bytes_in_use_);
+    actor = is_too_early ? &paused_.front() : &fresh_.front();
   } else {
     actor = &paused_.front();
   }

@@ -4,6 +4,7 @@
 
 #include <boost/intrusive/list.hpp>
 
+#include "base/start_pacer.h"
 #include "examine/chooser.h"
 
 namespace briljit::examine {
@@ -17,6 +18,7 @@ class FairChooser final : public Chooser {
   void add(Actor& actor, Arrival arrival) override;
   void remove(Actor& actor) override { list_of(actor).erase(List::s_iterator_to(actor)); }
   void favour(Actor& actor) override;
+  void note_memory(size_t bytes) override { bytes_in_use_ = bytes; }
   Actor* choose() override;
 
   size_t size() const { return fresh_.size() + paused_.size(); }
@@ -33,6 +35,8 @@ class FairChooser final : public Chooser {
   int64_t slice_, left_;
   Reason reason_ = Reason::none;
   size_t turns_of_paused_ = 0;  // Since the oldest fresh thread last had one.
+  StartPacer pacer_;
+  size_t bytes_in_use_ = 0;
 };
 
 }  // namespace briljit::examine

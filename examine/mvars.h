@@ -11,7 +11,7 @@ namespace briljit::examine {
 // An MVar is named by its address.
 class MVars {
  public:
-  MVars(Ordering& ordering, size_t max_bytes) : ordering_(ordering), batons_(ordering, max_bytes) {}
+  explicit MVars(Ordering& ordering) : ordering_(ordering), batons_(ordering) {}
 
   // By the running thread.
   void put(uintptr_t mvar);

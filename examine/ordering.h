@@ -43,7 +43,7 @@ enum class Effort : uint8_t {
 class Ordering {
  public:
   explicit Ordering(size_t max_bytes, Effort effort = Effort::full)
-      : effort(effort), races(max_bytes) {}
+      : effort(effort), budget{max_bytes}, races(budget) {}
 
   // Null if none is running.
   void run_as(Timeline* thread) {
@@ -138,6 +138,7 @@ class Ordering {
   bool is_at_mark(uint64_t expected) const { return mark == expected && races.strand() == 0; }
 
   const Effort effort;
+  ShadowBudget budget;
   bool has_skipped = false;
   uint32_t last_baton = 0;
   uint64_t mark = 0;

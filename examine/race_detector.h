@@ -30,7 +30,7 @@ class RaceDetector {
     bool is_ordered;  // Before the present access.
   };
 
-  explicit RaceDetector(size_t max_bytes) : shadow_(max_bytes) {}
+  explicit RaceDetector(ShadowBudget& budget) : shadow_(budget) {}
 
   // The accesses that follow are by the thread that knows this. `strand` is its own, or zero.
   void run_as(NumberSet& known, uint64_t strand, Hands hands) {

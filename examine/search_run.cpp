@@ -12,7 +12,8 @@ constexpr uint64_t all_threads = UINT64_MAX;
 
 constexpr uint64_t usual_longest_wait = 100'000;
 constexpr uint64_t turns_for_stretch = 16;
-constexpr uint64_t turns_between_looks = 64;
+// A prime, so that the looks do not keep step with a loop that takes and gives back a lock.
+constexpr uint64_t turns_between_looks = 61;
 
 }  // namespace
 
@@ -43,7 +44,7 @@ void SearchRun::add(Actor& actor, Arrival arrival) {
   GuidedChooser::add(actor, arrival);
   if (!is_recording())
     return;
-  track_of(actor).waits_since = clock_;
+  track_of(actor).waited = 0;
   if (arrival != Arrival::paused && turn_ != 0)
     resumes(actor);
 }
@@ -102,14 +103,14 @@ void SearchRun::close_turn() {
   });
 }
 
+// A thread that waits for a lock can go on only while that is free, so such times add up. One
+// that is parked in an endless loop may be what another such loop is waiting for.
 bool SearchRun::starves_a_thread() {
+  const uint64_t elapsed = clock_ - std::exchange(last_look_, clock_);
   bool starves = false;
-  for (const Actor* actor : ready_) {
-    if (Track& track = track_of(*actor); can_go(*actor))
-      starves |= clock_ - track.waits_since > longest_wait_;
-    else
-      track.waits_since = clock_;
-  }
+  for (const Actor* actor : ready_)
+    if (can_go(*actor) || (track_of(*actor).rounds.size() != 0 && !actor->is_held()))
+      starves |= (track_of(*actor).waited += elapsed) > longest_wait_;
   return starves;
 }
 

@@ -80,7 +80,7 @@ class SearchRun final : public GuidedChooser {
     WordMap<uint32_t> rounds;  // At each endless place, since it was last elsewhere.
     uint64_t place = 0;
     uint64_t mvar = 0;
-    uint64_t waits_since = 0;
+    uint64_t waited = 0;  // Since its last turn, while it could have gone on.
     bool is_parked = false;
     bool is_asleep = false;
   };
@@ -110,6 +110,7 @@ class SearchRun final : public GuidedChooser {
   std::vector<Sleep> sleeps_;     // By the turn at which they begin.
   std::vector<size_t> asleep_;    // Indices of those.
   uint64_t clock_ = 0;            // Turns, with stretches as several.
+  uint64_t last_look_ = 0;
 };
 
 }  // namespace briljit::examine

@@ -6,12 +6,17 @@ namespace briljit::examine {
 
 Shadow::Tile Shadow::add_tile(Cells cell) {
   const size_t count = cells_in(key_of(cell));
-  if ((bytes_ += count * sizeof(ShadowCell)) > max_bytes_)
+  std::vector<Tile>& spares = spare_tiles_[cell.shift];
+  const size_t bytes = count * sizeof(ShadowCell);
+  // A spare tile stays in memory, so it stays paid for.
+  if (spares.empty() && bytes > budget_.bytes_left)
     throw std::runtime_error(
         "out of memory: --races needs 16 bytes for each cell, which is more than the machine has");
-  std::vector<Tile>& spares = spare_tiles_[cell.shift];
-  if (spares.empty())
-    return tiles_[key_of(cell)] = static_cast<Tile>(arena_.allocate(count * sizeof(ShadowCell)));
+  bytes_ += bytes;
+  if (spares.empty()) {
+    budget_.bytes_left -= bytes;
+    return tiles_[key_of(cell)] = static_cast<Tile>(arena_.allocate(bytes));
+  }
   Tile tile = tiles_[key_of(cell)] = spares.back();
   spares.pop_back();
   std::fill_n(tile, count, ShadowCell{});

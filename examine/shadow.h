@@ -46,11 +46,16 @@ struct Cells {
   int shift;
 };
 
+// The memory that all of a run's Shadows may take together.
+struct ShadowBudget {
+  size_t bytes_left;
+};
+
 class Shadow {
  public:
-  explicit Shadow(size_t max_bytes) : max_bytes_(max_bytes) {}
+  explicit Shadow(ShadowBudget& budget) : budget_(budget) {}
 
-  // Throws std::runtime_error beyond the limit.
+  // Throws std::runtime_error beyond the budget.
   ShadowCell& operator[](Cells cell) {
     const Tile* found = tiles_.find(key_of(cell));
     return in_tile(found != nullptr ? *found : add_tile(cell), cell);
@@ -114,7 +119,7 @@ class Shadow {
   std::array<std::vector<Tile>, shifts> spare_tiles_;
   Arena arena_;
   size_t bytes_ = 0;
-  size_t max_bytes_;
+  ShadowBudget& budget_;
 };
 
 }  // namespace briljit::examine

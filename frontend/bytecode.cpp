@@ -13,8 +13,15 @@ constexpr std::pair<std::string_view, std::string_view> ops[] = {
 #undef X
 };
 
-constexpr std::pair<std::string_view, uint16_t> services[] = {
-#define X(name, effects) {#name, effects},
+struct ServiceInfo {
+  std::string_view name;
+  Arity arity;
+  uint16_t effects;
+};
+
+constexpr uint8_t many = Arity::many;
+constexpr ServiceInfo services[] = {
+#define X(name, takes, gives, effects) {#name, {takes, gives}, effects},
     BYTECODE_SERVICES(X)
 #undef X
 };
@@ -47,11 +54,14 @@ std::string describe(const Program& program, const Module& module, const Functio
 
 }  // namespace
 
+Arity arity_of(Service service) {
+  return services[static_cast<size_t>(service)].arity;
+}
 uint16_t effects_of(Service service) {
-  return services[static_cast<size_t>(service)].second;
+  return services[static_cast<size_t>(service)].effects;
 }
 std::string_view name_of(Service service) {
-  return services[static_cast<size_t>(service)].first;
+  return services[static_cast<size_t>(service)].name;
 }
 bool is_switching_point(Service service) {
   constexpr Service own_business[] = {Service::checkpoint, Service::leave_atomic,

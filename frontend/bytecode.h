@@ -102,54 +102,62 @@ constexpr bool is_branch(Op op) {
          op == Op::branch_cells;
 }
 
-// X(name, effects). Services are the operations that the VM performs in C++ for both tiers. A
-// `value` below is three words: first, second and tag.
-#define BYTECODE_SERVICES(X)                                                               \
-  X(print, acts)                      /* (count, then first and tag of each) */            \
-  X(print_int, acts)                  /* (int) */                                          \
-  X(check_kind, acts)                 /* (tag, TypeKind, complaint) */                     \
-  X(check_element, acts)              /* (container's tag, value's tag, complaint) */      \
-  X(check_speculation, acts)          /* (whether it is required, complaint) */            \
-  X(stash, acts)                      /* (value) */                                        \
-  X(unstash, acts)                    /* () -> value */                                    \
-  X(drop_stash, acts)                 /* (count) */                                        \
-  X(load_any, reads)                  /* (pointer) -> value */                             \
-  X(store_any, writes | reads | acts) /* (pointer, value, complaint) */                    \
-  X(free_any, frees | acts)           /* (value, complaint) */                             \
-  X(check_int_cells, reads)           /* (pointer, complaint) */                           \
-  X(create, acts)                     /* (function, arguments...) -> thread */             \
-  X(join, all)                        /* (thread) -> value */                              \
-  X(wait, all)                        /* (thread) */                                       \
-  X(end_call, all)                    /* (thread, value, whether it is a join) -> value */ \
-  X(await_call, all)                  /* (thread, return address) */                       \
-  X(finished, all)                    /* (thread) -> bool */                               \
-  X(result, all)                      /* (thread) -> value */                              \
-  X(detach, acts)                     /* (thread) */                                       \
-  X(self, acts)                       /* () -> thread */                                   \
-  X(yield, all)                       /* () */                                             \
-  X(yield_to, all)                    /* (thread) */                                       \
-  X(suspend, all)                     /* (thread); of oneself, at the next checkpoint */   \
-  X(checkpoint, all)                  /* () */                                             \
-  X(resume, all)                      /* (thread) */                                       \
-  X(terminate, all)                   /* (thread, value) */                                \
-  X(kill, all)                        /* (thread) */                                       \
-  X(enter_atomic, all)                /* () */                                             \
-  X(leave_atomic, all)                /* () */                                             \
-  X(preempt, all)                     /* (bool) */                                         \
-  X(preemptible, all)                 /* () -> bool */                                     \
-  X(new_mvar, acts)                   /* (index into Module::cell_types) -> mvar */        \
-  X(take, all)                        /* (mvar) -> value */                                \
-  X(put, all)                         /* (mvar, value) */                                  \
-  X(bind, acts)                       /* (cont's first word, its tag, value) -> cont */    \
-  X(unbind, acts)                     /* (cont, its tag) -> value */                       \
-  X(throw_to, all)                    /* (cont's first word, value) */
+// X(name, words taken, words given, effects). Services are the operations that the VM performs in
+// C++ for both tiers. A `value` below is three words: first, second and tag. A caller may ignore
+// some of the words that a service gives.
+#define BYTECODE_SERVICES(X)                                                                  \
+  X(print, many, 0, acts)                   /* (count, then first and tag of each) */         \
+  X(print_int, 1, 0, acts)                  /* (int) */                                       \
+  X(check_kind, 3, 0, acts)                 /* (tag, TypeKind, complaint) */                  \
+  X(check_element, 3, 0, acts)              /* (container's tag, value's tag, complaint) */   \
+  X(check_speculation, 2, 0, acts)          /* (whether it is required, complaint) */         \
+  X(stash, 3, 0, acts)                      /* (value) */                                     \
+  X(unstash, 0, 3, acts)                    /* () -> value */                                 \
+  X(drop_stash, 1, 0, acts)                 /* (count) */                                     \
+  X(load_any, 2, 3, reads)                  /* (pointer) -> value */                          \
+  X(store_any, 6, 0, writes | reads | acts) /* (pointer, value, complaint) */                 \
+  X(free_any, 4, 0, frees | acts)           /* (value, complaint) */                          \
+  X(check_int_cells, 3, 0, reads)           /* (pointer, complaint) */                        \
+  X(create, many, 1, acts)                  /* (function, arguments...) -> thread */          \
+  X(join, 1, 3, all)                        /* (thread) -> value */                           \
+  X(wait, 1, 0, all)                        /* (thread) */                                    \
+  X(end_call, 5, 3, all)                    /* (thread, value, is a join) -> value */         \
+  X(await_call, 2, 0, all)                  /* (thread, return address) */                    \
+  X(finished, 1, 1, all)                    /* (thread) -> bool */                            \
+  X(result, 1, 3, all)                      /* (thread) -> value */                           \
+  X(detach, 1, 0, acts)                     /* (thread) */                                    \
+  X(self, 0, 1, acts)                       /* () -> thread */                                \
+  X(yield, 0, 0, all)                       /* () */                                          \
+  X(yield_to, 1, 0, all)                    /* (thread) */                                    \
+  X(suspend, 1, 0, all)                     /* (thread) */                                    \
+  X(checkpoint, 0, 0, all)                  /* () */                                          \
+  X(resume, 1, 0, all)                      /* (thread) */                                    \
+  X(terminate, 4, 0, all)                   /* (thread, value) */                             \
+  X(kill, 1, 0, all)                        /* (thread) */                                    \
+  X(enter_atomic, 0, 0, all)                /* () */                                          \
+  X(leave_atomic, 0, 0, all)                /* () */                                          \
+  X(preempt, 1, 0, all)                     /* (bool) */                                      \
+  X(preemptible, 0, 1, all)                 /* () -> bool */                                  \
+  X(new_mvar, 1, 1, acts)                   /* (index into Module::cell_types) -> mvar */     \
+  X(take, 1, 3, all)                        /* (mvar) -> value */                             \
+  X(put, 4, 0, all)                         /* (mvar, value) */                               \
+  X(bind, 5, 2, acts)                       /* (cont's first word, its tag, value) -> cont */ \
+  X(unbind, 3, 3, acts)                     /* (cont, its tag) -> value */                    \
+  X(throw_to, 4, 3, all) /* (cont's first word, value) -> value, at the letcont */
 
 enum class Service : uint8_t {
-#define X(name, effects) name,
+#define X(name, takes, gives, effects) name,
   BYTECODE_SERVICES(X)
 #undef X
 };
 
+struct Arity {
+  static constexpr uint8_t many = UINT8_MAX;  // The first word says how many follow.
+
+  uint8_t takes, gives;
+};
+
+Arity arity_of(Service service);
 uint16_t effects_of(Service service);
 std::string_view name_of(Service service);
 // Whether another thread could tell when it happens.
@@ -157,8 +165,9 @@ bool is_switching_point(Service service);
 
 // A continuation's first word is a serial number above two bits that say what its second holds.
 namespace binding {
-constexpr int64_t word = 1;   // The bound value itself.
-constexpr int64_t boxed = 2;  // The index of a wider value that its thread keeps.
+constexpr int64_t word = 1;       // The bound value itself.
+constexpr int64_t boxed = 2;      // Where a wider value is kept; see vm::bind().
+constexpr int64_t reference = 3;  // The reference of a pointer whose offset is zero.
 constexpr int64_t mask = 3;
 }  // namespace binding
 

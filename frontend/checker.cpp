@@ -9,8 +9,13 @@ namespace {
 
 class Checker {
  public:
-  Checker(const Program& program, const Definition& function, std::vector<Diagnostic>& faults)
-      : program_(program), types_(program.types), function_(function), faults_(faults) {}
+  Checker(const Program& program, const Definition& function, std::vector<Diagnostic>& faults,
+          Bookmark& bookmark)
+      : program_(program),
+        types_(program.types),
+        function_(function),
+        faults_(faults),
+        bookmark_(bookmark) {}
 
   void check() {
     index_ = function_.instructions.size();
@@ -28,7 +33,8 @@ class Checker {
  private:
   template <class... Pieces>
   void report(fmt::format_string<const Pieces&...> format, const Pieces&... pieces) {
-    faults_.push_back(program_.diagnose(function_, index_, fmt::format(format, pieces...)));
+    faults_.push_back(
+        program_.diagnose(function_, index_, fmt::format(format, pieces...), &bookmark_));
   }
 
   const std::string& name(Symbol symbol) const { return program_.names[symbol]; }
@@ -163,7 +169,7 @@ class Checker {
     const Kind kind = at.literal.kind;
     if (kind == Kind::missing || kind == Kind::string)
       return report("const needs a number, a bool or one character");
-    if (at.literal.is_number() && at.type == type::real)
+    if (at.has_float_literal())
       return;
     if (kind == Kind::huge)
       return report("the literal does not fit in 64 bits");
@@ -221,6 +227,7 @@ class Checker {
   const Types& types_;
   const Definition& function_;
   std::vector<Diagnostic>& faults_;
+  Bookmark& bookmark_;
   std::unordered_map<uint32_t, TypeId> variables_;
   std::unordered_map<uint32_t, const Instruction*> labels_;
   uint32_t index_ = 0;
@@ -230,8 +237,9 @@ class Checker {
 
 std::vector<Diagnostic> check_program(const Program& program) {
   std::vector<Diagnostic> faults;
+  Bookmark bookmark;
   for (const Definition& function : program.definitions)
-    Checker(program, function, faults).check();
+    Checker(program, function, faults, bookmark).check();
   return faults;
 }
 

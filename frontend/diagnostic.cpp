@@ -6,18 +6,28 @@
 
 namespace briljit {
 
-std::string make_excerpt(std::string_view text, uint32_t row, uint32_t column) {
-  for (uint32_t i = 1; i < row; ++i) {
+std::string make_excerpt(std::string_view text, uint32_t row, uint32_t column, Bookmark* bookmark) {
+  // Generated programs can sit on one enormous line, so only a window of it is shown.
+  constexpr uint32_t margin = 60;
+  const char* const start = text.data();
+  const bool resumes =
+      bookmark != nullptr && bookmark->text == start &&
+      (bookmark->row < row || (bookmark->row == row && bookmark->column + margin <= column) ||
+       (bookmark->row == row && bookmark->column == 1));
+  Bookmark place = resumes ? *bookmark : Bookmark{start};
+  text.remove_prefix(place.offset);
+  for (; place.row < row; ++place.row) {
     const size_t end = text.find('\n');
     if (end == std::string_view::npos)
       return "";
     text.remove_prefix(end + 1);
+    place.column = 1;
   }
-  // Generated programs can sit on one enormous line, so only a window of it is shown.
-  constexpr uint32_t margin = 60;
   std::string line;
   size_t indent = 0;
-  for (uint32_t at = 1; !text.empty() && text[0] != '\n' && at < column + margin; ++at) {
+  for (uint32_t at = place.column; !text.empty() && text[0] != '\n' && at < column + margin; ++at) {
+    if (bookmark != nullptr && (at == 1 || at + margin == column))
+      *bookmark = {start, static_cast<size_t>(text.data() - start), row, at};
     const auto code_point = take_utf8(text);
     if (!code_point)
       text.remove_prefix(1);

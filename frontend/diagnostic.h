@@ -15,8 +15,17 @@ struct Diagnostic {
   std::string excerpt{};  // The source line and a caret under it, or empty.
 };
 
+// Where the last excerpt of a text began. Excerpts that are made in the order of the text, with one
+// bookmark, read it only once.
+struct Bookmark {
+  const char* text = nullptr;
+  size_t offset = 0;
+  uint32_t row = 1, column = 1;
+};
+
 // The line `row` of `text` with a caret under character `column`. Both count from 1.
-std::string make_excerpt(std::string_view text, uint32_t row, uint32_t column);
+std::string make_excerpt(std::string_view text, uint32_t row, uint32_t column,
+                         Bookmark* bookmark = nullptr);
 
 // "error: PLACE: MESSAGE" and the excerpt, ending in a newline.
 std::string render(const Diagnostic& diagnostic, bool colour);

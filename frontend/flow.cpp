@@ -24,7 +24,8 @@ class FlowBuilder {
     if (has_phis_)
       remove_phis(function_, flow_);
     if (speculates_)
-      remove_speculation(function_, flow_);
+      remove_speculation(program_, function_, flow_);
+    split_wide_merges(flow_);
     return std::move(flow_);
   }
 

@@ -52,8 +52,10 @@ struct Flow {
 
 Flow build_flow(const Program& program, const Definition& function);
 
-// The two later stages of build_flow.
+// The later stages of build_flow().
 void remove_phis(const Definition& function, Flow& flow);
-void remove_speculation(const Definition& function, Flow& flow);
+// Throws LoadError.
+void remove_speculation(const Program& program, const Definition& function, Flow& flow);
+void split_wide_merges(Flow& flow);
 
 }  // namespace briljit

@@ -13,7 +13,7 @@ Fact declared_fact(const Types& types, const Assumptions& assumptions, TypeId de
 TypeId literal_type(const Instruction& constant) {
   using Kind = Literal::Kind;
   const Kind kind = constant.literal.kind;
-  if (constant.literal.is_number() && constant.type == type::real)
+  if (constant.has_float_literal())
     return type::real;
   if (kind == Kind::integer || kind == Kind::fraction)
     return type::integer;

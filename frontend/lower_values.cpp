@@ -34,6 +34,9 @@ void FunctionLowering::emit_switch_point() {
 }
 
 void FunctionLowering::emit_service(Service service, const Slots& inputs, const Slots& outputs) {
+  [[maybe_unused]] const auto [takes, gives] = arity_of(service);
+  BRILJIT_ASSERT((inputs.size() == takes || takes == bytecode::Arity::many) &&
+                 outputs.size() <= gives);
   if (is_switching_point(service))
     emit_switch_point();
   emit_list(Op::service, static_cast<uint32_t>(service), inputs, outputs);

@@ -36,7 +36,8 @@ Literal Literal::number(std::string_view text) {
   literal.real = std::strtod(terminated.c_str(), &parsed);
   if (*parsed != '\0')
     return {};
-  const bool fits = whole.ptr != end && literal.real >= -0x1p63 && literal.real < 0x1p63;
+  literal.is_decimal = whole.ptr != end;
+  const bool fits = literal.is_decimal && literal.real >= -0x1p63 && literal.real < 0x1p63;
   literal.kind = fits ? Kind::fraction : Kind::huge;
   literal.integer = fits ? static_cast<int64_t>(literal.real) : 0;
   literal.integer -= fits && static_cast<double>(literal.integer) > literal.real ? 1 : 0;
@@ -102,8 +103,8 @@ std::string Program::show(const Definition& function, const Instruction& instruc
   out +=
       instruction.op == Opcode::unknown ? names[instruction.name] : info(instruction.op).spelling;
   if (instruction.op == Opcode::constant)
-    out += instruction.type == type::real ? fmt::format(" {}", instruction.literal.real)
-                                          : fmt::format(" {}", instruction.literal.integer);
+    out += instruction.has_float_literal() ? fmt::format(" {}", instruction.literal.real)
+                                           : fmt::format(" {}", instruction.literal.integer);
   for (const Symbol name : function.functions(instruction))
     out += " @" + names[name];
   for (const Symbol name : function.arguments(instruction))
@@ -113,20 +114,20 @@ std::string Program::show(const Definition& function, const Instruction& instruc
   return printable(out) + ';';
 }
 
-Diagnostic Program::diagnose(Position position, std::string message) const {
+Diagnostic Program::diagnose(Position position, std::string message, Bookmark* bookmark) const {
   const Source& file = files[position.file];
   if (position.row == 0)
     return {file.name, std::move(message)};
   return {fmt::format("{}:{}:{}", file.name, position.row, position.column), std::move(message),
-          make_excerpt(file.text, position.row, position.column)};
+          make_excerpt(file.text, position.row, position.column, bookmark)};
 }
 
-Diagnostic Program::diagnose(const Definition& function, uint32_t index,
-                             std::string message) const {
+Diagnostic Program::diagnose(const Definition& function, uint32_t index, std::string message,
+                             Bookmark* bookmark) const {
   const bool inside = index < function.instructions.size();
   const Position position = inside ? function.instructions[index].position : function.position;
   if (position.row != 0)
-    return diagnose(position, std::move(message));
+    return diagnose(position, std::move(message), bookmark);
   return {fmt::format("@{}{}", names[function.name],
                       inside ? fmt::format(", instruction {}", index) : ""),
           std::move(message)};

@@ -41,6 +41,7 @@ struct Literal {
   Kind kind = Kind::missing;
   int64_t integer = 0;  // Rounded down for a fraction; also holds a bool or a char.
   double real = 0;
+  bool is_decimal = false;  // It is written with a point or an exponent.
 
   // Kind::missing if `text` is no decimal number.
   static Literal number(std::string_view text);
@@ -65,6 +66,10 @@ struct Instruction {
   uint32_t argument_count = 0;
   uint32_t function_count = 0;
   uint32_t label_count = 0;
+
+  bool has_float_literal() const {
+    return literal.is_number() && (type == type::real || (type == type::any && literal.is_decimal));
+  }
 };
 
 struct Operands {
@@ -136,9 +141,10 @@ struct Program {
   // An instruction in the text form.
   std::string show(const Definition& function, const Instruction& instruction) const;
 
-  Diagnostic diagnose(Position position, std::string message) const;
+  Diagnostic diagnose(Position position, std::string message, Bookmark* bookmark = nullptr) const;
   // An index past the last instruction stands for the function itself.
-  Diagnostic diagnose(const Definition& function, uint32_t index, std::string message) const;
+  Diagnostic diagnose(const Definition& function, uint32_t index, std::string message,
+                      Bookmark* bookmark = nullptr) const;
 };
 
 }  // namespace briljit

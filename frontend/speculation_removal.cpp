@@ -6,6 +6,7 @@
 
 #include "base/strings.h"
 #include "frontend/flow.h"
+#include "frontend/limits.h"
 
 namespace briljit {
 namespace {
@@ -14,10 +15,11 @@ constexpr int max_static_depth = 16;
 
 class SpeculationRemover {
  public:
-  SpeculationRemover(const Definition& function, Flow& flow)
-      : function_(function), flow_(flow), block_count_(flow.blocks.size()) {}
+  SpeculationRemover(const Program& program, const Definition& function, Flow& flow)
+      : program_(program), function_(function), flow_(flow), block_count_(flow.blocks.size()) {}
 
   void run() {
+    find_variables_to_save();
     if (find_depths()) {
       for (int level = *std::max_element(depths_.begin(), depths_.end()); level > 0; --level)
         copy_variables(level);
@@ -51,6 +53,40 @@ class SpeculationRemover {
     if (step.origin == function_.instructions.size())
       return "the function ends during speculation";
     return fmt::format("{} is not allowed during speculation", info(step.op).spelling);
+  }
+
+  // A failed guard goes to the start of a block. So a variable need not be restored if every block
+  // that reads it has written it first, and none need be in a function without a guard.
+  void find_variables_to_save() {
+    must_save_.resize(flow_.variables.size());
+    std::vector<uint32_t> written_in(flow_.variables.size(), no_index);
+    bool has_guard = false;
+    for (uint32_t block = 0; block < block_count_; ++block) {
+      for (const Step& step : flow_.blocks[block].steps) {
+        has_guard |= step.op == Opcode::guard;
+        for (const Variable variable : flow_.arguments_of(step))
+          if (written_in[variable] != block && !flow_.variables[variable].hidden)
+            must_save_[variable] = true;
+        if (step.dest.valid())
+          written_in[step.dest] = block;
+      }
+    }
+    if (!has_guard)
+      must_save_.clear();
+  }
+
+  bool must_save(Variable variable) const {
+    return variable < must_save_.size() && must_save_[variable];
+  }
+
+  // Their number can be the square of the function's size.
+  void count_copies(size_t count, uint32_t origin) {
+    if ((copies_ += count) > limits::speculation_copies + function_.instructions.size())
+      throw LoadError(program_.diagnose(
+          function_, origin,
+          fmt::format("the speculation in this function saves and restores more than the limit of "
+                      "{} variables, counted at each speculate and guard",
+                      limits::speculation_copies)));
   }
 
   // False if some block can be reached at two depths.
@@ -109,7 +145,7 @@ class SpeculationRemover {
       if (depths_[block] < level)
         continue;
       for (const Step& step : flow_.blocks[block].steps) {
-        if (!step.dest.valid() || flow_.variables[step.dest].hidden)
+        if (!step.dest.valid() || !must_save(step.dest))
           continue;
         Variable& backup = backups[regions.find(block)][step.dest];
         if (!backup.valid())
@@ -120,6 +156,7 @@ class SpeculationRemover {
     for (uint32_t block = 0; block < block_count_; ++block) {
       FlowBlock& at = flow_.blocks[block];
       if (depths_[block] == level - 1 && last_op(block) == Opcode::speculate) {
+        count_copies(backups[regions.find(at.next[0])].size(), at.steps.back().origin);
         for (const auto& [variable, backup] : backups[regions.find(at.next[0])])
           at.steps.push_back(
               flow_.make_step(Opcode::copy, at.steps.back().origin, backup, variable));
@@ -134,6 +171,7 @@ class SpeculationRemover {
             continue;
           }
         }
+        count_copies(backups[regions.find(block)].size(), at.steps.back().origin);
         std::vector<Step> copies;
         for (const auto& [variable, backup] : backups[regions.find(block)])
           copies.push_back(flow_.make_step(Opcode::copy, at.steps.back().origin, variable, backup));
@@ -153,8 +191,12 @@ class SpeculationRemover {
     // The stash must not be empty during speculation, even in a function without variables.
     std::vector<Variable> saved{flow_.add_variable({}, true)};
     for (size_t i = 0; i < flow_.variables.size(); ++i)
-      if (!flow_.variables[i].hidden)
+      if (must_save(Variable(i)))
         saved.emplace_back(i);
+    for (const FlowBlock& block : flow_.blocks)
+      for (const Step& step : block.steps)
+        if (step.op == Opcode::speculate || step.op == Opcode::guard)
+          count_copies(saved.size(), step.origin);
     for (FlowBlock& block : flow_.blocks) {
       std::vector<Step> steps;
       for (const Step& step : block.steps) {
@@ -178,16 +220,19 @@ class SpeculationRemover {
     }
   }
 
+  const Program& program_;
   const Definition& function_;
   Flow& flow_;
   uint32_t block_count_;
   std::vector<int> depths_;
+  std::vector<bool> must_save_;  // For each variable.
+  size_t copies_ = 0;
 };
 
 }  // namespace
 
-void remove_speculation(const Definition& function, Flow& flow) {
-  SpeculationRemover(function, flow).run();
+void remove_speculation(const Program& program, const Definition& function, Flow& flow) {
+  SpeculationRemover(program, function, flow).run();
 }
 
 }  // namespace briljit

@@ -3,9 +3,11 @@
 // A collection empties every free list and takes every page from its owner. The pages wait on
 // shelves, and a worker that needs slots takes one and sweeps it:
 //
-//      in use  --- marking --->  on a shelf: partly marked, or dead  --- take_page() --->  in use
-//                                                             |
-//                                                             +--- too many: back to the system
+//      in use  --- marking --->  on a shelf: dense, sparse or dead  --- take_page() --->  in use
+//                                                     |       |
+//                       if there are too many:     thinned   back to the system
+//
+// A dead page has no marks, and a sparse one has parts without any; see thinning.h.
 //
 // Sweeping lists the slots that have no mark. One that the program frees meanwhile was reachable,
 // and so has a mark, and no slot is listed twice.
@@ -17,12 +19,16 @@
 #include <random>
 
 #include "heap/heap.h"
-#include "heap/page_map.h"
+#include "heap/marking.h"
 
 namespace briljit::heap {
 
 class Collector {
  public:
+  // Garbage may pass the heap's limit by this fraction of it, so that a collection makes room even
+  // when the live data nearly fills the heap.
+  static constexpr size_t garbage_fraction = 16;
+
   // With a seed, collections fall due at random and poison all that they reclaim, for testing.
   Collector(Heap& heap, std::optional<uint64_t> seed);
   Collector(const Collector&) = delete;
@@ -37,10 +43,15 @@ class Collector {
   bool is_testing() const { return random_.has_value(); }
   // Slots or a span have been made available. Others that are unlikely to be needed then go.
   void note_handed(Tally tally);
+  // The same, and nothing goes.
+  void count(Tally tally);
   // Null if the bin has none left to sweep.
   Page* take_page(const LocalHeap& taker, uint32_t bin);
   // Sweeps a little further. Returns the list of the free slots there, and counts them.
   uint64_t sweep(Page& page, Tally& tally);
+  // For a thinned page that has been swept: the list of its dormant slots. If the heap has no room
+  // for those, the page is set aside, and `page` becomes null.
+  uint64_t revive(Page*& page, Tally& tally);
   // Gives about so much unused memory back. False if there was none.
   bool give_back(size_t bytes);
   size_t live_bytes() const { return live_bytes_; }
@@ -51,25 +62,43 @@ class Collector {
   void add(Page& page, uint32_t bin);
   void add(Span& span);
 
-  // For a collection. Every LocalHeap must let_go() in between.
-  const PageMap& begin();
+  // For a collection. Every LocalHeap must let_go() in between. A collection is `forced` if the
+  // heap has refused an allocation.
+  const PageMap& begin(bool forced = false);
+  void prepare(Marking& marking);
+  // A heap that creeps up to its limit is collected hundreds of times, and marking a long list
+  // costs a cache miss for each node, one after the other. So while the live data only grows there,
+  // most collections are *hasty*: they also take a sample of the last one's references as roots,
+  // and can then follow many pieces of a list at once. That may keep garbage, so it never shows
+  // that the heap is full.
+  bool is_hasty() const { return is_hasty_; }
   // The next is due later if this one has had many `root_bytes` to read.
   void finish(size_t marked_bytes, size_t root_bytes);
+  // After a collection: whether an allocation of so many bytes fits beside the live data. After a
+  // forced one, the answer is also no once collections gain almost nothing, because the free memory
+  // lies among live allocations of other sizes.
+  bool has_room_for(size_t bytes);
 
  private:
+  // In the order in which pages are used again. They go back to the system in the opposite order.
+  enum class Fill : uint8_t { dense, sparse, dead };
+
   // Pages of one bin that had one owner.
   struct Shelf {
-    Shelf(const LocalHeap* owner, bool is_dead) : owner(owner), is_dead(is_dead) {}
+    Shelf(const LocalHeap* owner, Fill fill) : owner(owner), fill(fill) {}
 
     const LocalHeap* owner;
-    bool is_dead;
+    Fill fill;
     std::vector<Page*> pages;
     std::atomic<size_t> taken = 0;
   };
 
   Page* take_from(Shelf& shelf);
   uint64_t reclaim(Page& page, char* cells);
-  void release(Page& page);
+  size_t spare_bytes_of(const Page& page) const;
+  // Returns the bytes that it gave back.
+  size_t give_back_spare(Page& page);
+  void set_budget(size_t wanted);
   void shelve_pages();
   size_t sweep_spans();
   void poison_pages();
@@ -78,9 +107,18 @@ class Collector {
   PageMap pages_;
   std::optional<std::mt19937_64> random_;
   // These change only in a collection.
-  std::vector<std::deque<Shelf>> shelves_;  // For each bin.
-  std::vector<Shelf*> dead_shelves_;
+  std::deque<Shelf> shelves_;
+  std::vector<std::vector<Shelf*>> shelves_of_bin_;  // The densest first.
+  std::vector<Shelf*> spare_shelves_;                // The dead ones, and then the sparse.
+  size_t last_handed_bytes_ = 0;                     // Between the last two collections.
+  uint32_t futile_collections_ = 0;                  // In a row.
   size_t budget_ = 0;
+  bool is_near_limit_ = false;  // That has cut the budget.
+  bool is_forced_ = false;
+  bool is_hasty_ = false;
+  uint64_t hasty_in_a_row_ = 0;  // As allowed after the last exact collection.
+  uint64_t hasty_left_ = 0;
+  std::vector<uint64_t> waypoints_;
   std::atomic<bool> is_due_ = false;  // And once in between.
   uint64_t collections_ = 0;
   size_t live_bytes_ = 0;
@@ -92,8 +130,8 @@ class Collector {
   size_t earlier_peak_ = 0;
 
   alignas(64) std::atomic<size_t> handed_bytes_ = 0;
-  std::atomic<size_t> dead_pages_ = 0;
-  std::atomic<size_t> first_dead_shelf_ = 0;  // Those before it are empty.
+  std::atomic<size_t> spare_bytes_ = 0;        // Of the pages on the shelves.
+  std::atomic<size_t> first_spare_shelf_ = 0;  // Those before it are empty.
   std::atomic<uint64_t> reclaimed_bytes_ = 0;
 };
 

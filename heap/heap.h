@@ -3,7 +3,6 @@
 #pragma once
 
 #include <functional>
-#include <map>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -14,6 +13,8 @@
 #include "heap/cells.h"
 #include "heap/layout.h"
 #include "heap/page_map.h"
+#include "heap/spans.h"
+#include "heap/thinning.h"
 
 namespace briljit::heap {
 
@@ -34,26 +35,6 @@ struct Allocation {
   CellKind kind;
 };
 
-// The address range of one large allocation, kept for its successors of the same size and kind.
-// Whoever has acquired it writes `ref` and the sizes after it.
-struct Span {
-  char* start;
-  size_t bytes;
-  uint32_t kind;
-  Ref ref;  // Of the current allocation, or of the next one.
-  uint64_t length = 0;
-  size_t charged = 0;  // Against the heap's limit.
-  size_t resident = 0;
-  uint8_t mark = 0;  // For the collector.
-
-  // Ends its allocation.
-  void vacate();
-
-  // What an allocation of so many bytes needs, and the size of the span that it gets.
-  static size_t needed_for(size_t cell_bytes);
-  static size_t size_for(size_t needed);
-};
-
 // The heap's own limit stands in the way. When the system refuses, that is another std::bad_alloc.
 struct OverLimit : std::bad_alloc {};
 
@@ -67,13 +48,13 @@ struct Tally {
 
 class Heap {
  public:
-  Heap(std::vector<CellKind> kinds, size_t max_bytes);
+  Heap(std::vector<CellKind> kinds, size_t max_bytes, const HostMemory& host = {});
   Heap(const Heap&) = delete;
   Heap& operator=(const Heap&) = delete;
   ~Heap();
 
   // It must come before the first LocalHeap. The seed is the Collector's.
-  void enable_collection(std::optional<uint64_t> seed = std::nullopt);
+  Collector& enable_collection(std::optional<uint64_t> seed = std::nullopt);
   Collector* collector() const { return collector_.get(); }
 
   const std::vector<CellKind>& kinds() const { return kinds_; }
@@ -83,12 +64,22 @@ class Heap {
   size_t max_bytes() const { return max_bytes_; }
   uint64_t times_locked();
 
-  // Both throw std::bad_alloc.
+  // These three throw std::bad_alloc.
   Page* acquire_page(uint32_t bin);
+  // Returns the list of the page's dormant slots.
+  uint64_t revive_page(Page& page);
   Span& acquire_span(uint32_t kind, size_t needed);
-  void release_page(Page* page);
-  // Freed large allocations stay resident up to a total, for programs that allocate in a loop.
+
+  // Takes back a page whose slots are all dormant, retired or on `list`.
+  void release_page(Page& page, uint64_t list);
+  // If the free slots on `list` leave at least so many bytes of the page unused, gives those back.
+  // Returns the slots that can still be used.
+  uint64_t thin_page(Page& page, uint64_t list, size_t least_bytes);
   void release_span(Span& span, size_t max_cached_bytes = size_t{32} << 20);
+  // Gives back all that spans have beyond their allocations. No worker may be running, or keep a
+  // vacant span.
+  void trim_spans();
+
   // Makes a new allocation in a span, and takes no lock.
   Ref allocate_in(Span& span, uint64_t length, bool is_whole) const;
 
@@ -110,41 +101,34 @@ class Heap {
  private:
   friend class Collector;
 
-  struct Arena {
-    char* next = nullptr;
-    size_t left = 0;
-  };
   struct EmptyPage {
     Page* page;
     uint64_t generation;
   };
 
-  char* reserve(size_t bytes, size_t touched);
-  void require_room(size_t bytes) const;
+  void require_room(size_t bytes);
   void charge(size_t bytes);
-  void decommit(Span& span);
+  // Notes whether the system refuses it.
+  template <class Acquire>
+  decltype(auto) from_system(Acquire acquire);
   // Returns how much it gave back.
   size_t drop_cached_span();
-  Span* span_containing(const char* address);
   Allocation containing_locked(const char* cell);
 
   const std::vector<CellKind> kinds_;
   const size_t max_bytes_;
+  size_t limit_;  // The same, and under collection an allowance for garbage.
   Sharer sharer_;
 
   std::mutex mutex_;           // Protects everything below.
   uint64_t times_locked_ = 0;  // For pages and spans.
   size_t used_bytes_ = 0;
   size_t peak_bytes_ = 0;
-  std::atomic<size_t> cached_bytes_ =
-      0;                      // Resident in free spans. It may be read without the lock.
-  size_t touched_bytes_ = 0;  // An estimate, for choosing between the arenas.
-  Arena arenas_[2];           // On small and on huge pages.
-  std::vector<LowMapping> mappings_;
+  bool system_has_refused_ = false;  // Since trim_spans().
+  Regions regions_;
+  Spans spans_{regions_};
   std::vector<Page*> pages_;
   std::unordered_map<uint32_t, std::vector<EmptyPage>> empty_pages_;
-  std::map<const char*, Span> spans_;
-  std::map<std::pair<uint32_t, size_t>, std::vector<Span*>> free_spans_;
   std::unordered_map<const char*, Ref> stored_patterns_;
   std::unique_ptr<Collector> collector_;  // Set before anything is shared.
 };

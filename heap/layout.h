@@ -1,30 +1,34 @@
 // How references, allocations and pages are laid out. Compiled code depends on all of it.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
 
-#include "base/address_space.h"
 #include "base/assertion.h"
+#include "base/mapping.h"
 
 namespace briljit::heap {
 
-// A reference is a generation above the address of the first cell divided by 16. Its top two bits
-// are always 0 and 1, and the third says whether its cells are tagged. The word before the cells is
-// the header.
+// A reference names an allocation. The word before the allocation's cells is its header.
+//
+//      63   62      61       60 ........ 44   43   42 ......................... 0
+//     | 0 | 1 | has tagged | generation     | 0  | address of the first cell / 16 |
+//                 cells
 //
 //  - While the allocation lives, its header is its reference plus its length, but without that
 //    1 bit until the allocation is known to be *whole*: to have every cell initialized.
 //    Tagged cells show that for themselves, so their allocations have the bit from the start.
+//    Bit 43 takes the carry when the address is high, so the sum never changes the generation.
 //  - Generations count down, one step at each free and one at each reuse, so they are odd exactly
 //    while the slot is free. A free header holds the next free slot in place of the address.
 //  - So the header minus a reference is the length if the allocation is live and whole, and is
 //    otherwise negative. One signed compare then tests liveness, bounds and initialization. With
 //    the bit put back, the same subtraction gives the length of any live allocation.
-//  - A slot whose generation has run out is retired with a zero header. Addresses are never
-//    unmapped and never change their slot size, so a header is always a header.
+//  - A slot whose generation has run out is retired with a zero header. The address of a
+//    header is never unmapped and never given to a cell, so a header is always a header.
 //
 // For example, with bit|generation|address: slot 40 is given out as 1|8|40 with length 3. Its
 // header is 0|8|43, and 1|8|43 once it is whole. Freeing makes that 1|7|next, and reuse 0|6|40 plus
@@ -32,13 +36,16 @@ namespace briljit::heap {
 using Ref = uint64_t;
 
 constexpr int address_shift = 4;
-constexpr int generation_shift = address_bits - address_shift;
+constexpr int generation_shift = address_bits - address_shift + 1;
 constexpr uint64_t generation_step = uint64_t{1} << generation_shift;
 constexpr uint64_t address_mask = generation_step - 1;
 constexpr uint64_t whole_bit = uint64_t{1} << 62;
 constexpr uint64_t tagged_bit = whole_bit / 2;
 constexpr uint64_t generation_mask = tagged_bit - generation_step;
 constexpr int header_offset = -8;
+// No allocation has more cells, so an address plus a length always fits below the generation.
+constexpr uint64_t max_length = generation_step / 2 - 1;
+static_assert((uint64_t{1} << address_bits >> address_shift) - 1 + max_length <= address_mask);
 
 // The content of a cell that was never stored to. It fits a sign-extended 32-bit immediate, it is a
 // NaN that arithmetic does not produce, it is no reference, and none of its bytes is a bool.
@@ -48,6 +55,8 @@ inline char* cells_of(Ref ref) {
   return std::bit_cast<char*>((ref & address_mask) << address_shift);
 }
 inline uint64_t packed(const char* cells) {
+  BRILJIT_ASSERT(std::bit_cast<uint64_t>(cells) >> address_bits == 0);
+  BRILJIT_ASSERT(std::bit_cast<uint64_t>(cells) % (1 << address_shift) == 0);
   return std::bit_cast<uint64_t>(cells) >> address_shift;
 }
 
@@ -78,10 +87,22 @@ constexpr bool has_tagged_cells(Ref ref) {
 }
 // The header of a new allocation.
 constexpr uint64_t first_header(Ref ref, uint64_t length, bool is_whole) {
+  BRILJIT_ASSERT(length != 0 && (ref & address_mask) + length <= address_mask);
   return ref + length - (is_whole || has_tagged_cells(ref) ? 0 : whole_bit);
 }
 constexpr bool is_last_generation(Ref ref) {
   return (ref & generation_mask) == 0;
+}
+
+// Free slots form lists through their headers. A slot is named by its packed address, and zero ends
+// a list.
+inline uint64_t next_free(uint64_t slot) {
+  BRILJIT_ASSERT(is_free(header(cells_of(slot))));
+  return header(cells_of(slot)) & address_mask;
+}
+inline void link_free(uint64_t slot, uint64_t next) {
+  BRILJIT_ASSERT(is_free(header(cells_of(slot))) && next <= address_mask);
+  set_header(cells_of(slot), (header(cells_of(slot)) & ~address_mask) | next);
 }
 
 // So many bytes after any cell can be read without a fault.
@@ -129,6 +150,9 @@ struct FreeList {
   int64_t room = 0;
 };
 
+// A bit for each 4 KiB of a page; see thinning.h.
+using Parts = uint16_t;
+
 // The start of a page, and of a large allocation. A page holds one size class of one cell kind.
 struct Page {
   // Null for a large allocation. Only a worker that finds itself here relies on what it read, so
@@ -139,9 +163,11 @@ struct Page {
   uint32_t bin;
   // The rest of this line belongs to the owner.
   uint32_t carved;      // Slots that have been given a header.
-  uint32_t free_count;  // Scratch for a sweep.
-  Span* span;           // Only for a large allocation.
-  uint64_t generation;  // For slots not yet carved; after a sweep, the lowest in the page.
+  uint32_t free_count;  // These two are scratch for a sweep.
+  uint64_t gathered;
+  Span* span;  // Only for a large allocation.
+  // For the slots that have no header: those that are not yet carved, and the dormant ones.
+  uint64_t generation;
 
   // Slots that other workers have freed. Whoever makes this list non-empty also pushes the page on
   // its owner's pending stack, through `next_pending`.
@@ -151,6 +177,16 @@ struct Page {
 
   // Slots that its owner has swept since the last collection. No slot is sent home then.
   uint32_t swept;
+  // These two belong to the owner as well.
+  Parts absent;
+  uint16_t dormant;  // How many slots are.
+
+  // Prepares for a free slot's header to be lost. The slot must never go back to a generation that
+  // it has had.
+  void forget_header(const char* cells) {
+    BRILJIT_ASSERT(is_free(header(cells)));
+    generation = std::min(generation, header(cells) & ~address_mask);
+  }
 
   static constexpr size_t first_cells = 144;
   size_t stride() const { return slot_bytes(bin % size_classes); }

@@ -8,7 +8,7 @@
 namespace briljit::heap {
 namespace {
 
-constexpr size_t pages_before_first_sweep = 64;
+constexpr size_t least_bytes_between_sweeps = size_t{4} << 20;
 constexpr uint32_t sent_home_in_turn = 8;
 constexpr size_t adopted_bytes = size_t{256} << 10;
 // The spans that workers keep count against the heap's limit, so each may have only a part of it.
@@ -20,22 +20,13 @@ constexpr size_t most_untold_bytes = 2 * page_bytes;
 // Keeps the lists off cache lines that other workers' data may share.
 constexpr size_t padding_lists = 4;
 
-uint64_t next_free(uint64_t slot) {
-  BRILJIT_ASSERT(is_free(header(cells_of(slot))));
-  return header(cells_of(slot)) & address_mask;
-}
-
-void link(uint64_t slot, uint64_t next) {
-  set_header(cells_of(slot), (header(cells_of(slot)) & ~address_mask) | next);
-}
-
 }  // namespace
 
 LocalHeap::LocalHeap(Heap& heap)
     : heap_(heap),
       list_storage_(heap.kinds().size() * size_classes + 2 * padding_lists),
       bins_(heap.kinds().size() * size_classes),
-      next_sweep_(pages_before_first_sweep) {
+      bytes_until_sweep_(least_bytes_between_sweeps) {
   free_lists = list_storage_.data() + padding_lists;
   // No slot is sent home, since the next collection takes back whatever a worker has hoarded.
   for (size_t bin = 0; heap.collector() != nullptr && bin < bins_.size(); ++bin)
@@ -60,22 +51,21 @@ Ref LocalHeap::allocate_large(uint32_t kind, uint64_t length, bool is_whole) {
   const size_t needed = Span::needed_for(length * heap_.kinds()[kind].bytes);
   const size_t size = Span::size_for(needed);
   const auto kept = std::find_if(spans_.rbegin(), spans_.rend(), [&](const Span* span) {
-    return span->kind == kind && span->bytes == size && span->charged >= needed;
+    return span->kind == kind && span->size == size && span->can_hold(needed);
   });
   Span* span = nullptr;
   if (kept != spans_.rend()) {
     span = *kept;
     spans_.erase(std::prev(kept.base()));
-    span_bytes_ -= span->charged;
+    span_bytes_ -= span->resident;
   } else {
-    try {
-      span = &heap_.acquire_span(kind, needed);
-    } catch (const std::bad_alloc&) {
-      release_spans(0);
-      span = with_room(needed, [&] { return &heap_.acquire_span(kind, needed); });
-    }
+    span = with_room(needed, [&] { return &heap_.acquire_span(kind, needed); });
+    // A span that is used again is no growth. Otherwise a loop with one phase of small allocations
+    // and one of large ones would give its pages back in every round.
     if (Collector* collector = heap_.collector())
-      collector->note_handed({needed});
+      collector->note_handed({span->resident});
+    else if (span->is_new)
+      note_growth(needed);
   }
   return heap_.allocate_in(*span, length, is_whole);
 }
@@ -84,17 +74,17 @@ void LocalHeap::free_large(Ref ref) {
   Span& span = *page_of(cells_of(ref))->span;
   span.vacate();
   const size_t most = std::min(max_kept_span_bytes, heap_.max_bytes() / kept_spans_divisor);
-  if (span.ref == 0 || span.charged > most)
+  if (span.ref == 0 || span.resident > most)
     return heap_.release_span(span);
-  release_spans(most - span.charged);
+  release_spans(most - span.resident);
   spans_.push_back(&span);
-  span_bytes_ += span.charged;
+  span_bytes_ += span.resident;
 }
 
 void LocalHeap::release_spans(size_t bytes) {
   auto kept = spans_.begin();
   for (; span_bytes_ > bytes; ++kept) {
-    span_bytes_ -= (*kept)->charged;
+    span_bytes_ -= (*kept)->resident;
     heap_.release_span(**kept);
   }
   spans_.erase(spans_.begin(), kept);
@@ -109,23 +99,31 @@ void LocalHeap::refill(uint32_t bin) {
   if (free_lists[bin].first != 0)
     return;
   if (state.carving == nullptr || state.carving->carved == state.carving->capacity()) {
-    // Sweeping whenever the pages have grown by half keeps its cost constant for each allocation.
-    if (pages_.size() >= next_sweep_)
-      sweep();
+    note_growth(page_bytes);
     if (free_lists[bin].first != 0)
       return;
-    try {
-      state.carving = heap_.acquire_page(bin);
-    } catch (const std::bad_alloc&) {
-      sweep();
-      if (free_lists[bin].first != 0)
-        return;
-      state.carving = heap_.acquire_page(bin);
+    if (state.thinned.empty()) {
+      pages_.reserve(std::bit_ceil(pages_.size() + 1));
+      state.carving = pages_.emplace_back(heap_.acquire_page(bin));
+      own(*state.carving);
+    } else {
+      free_lists[bin].first = heap_.revive_page(*state.thinned.back());
+      state.carving = state.thinned.back();
+      state.thinned.pop_back();
+      if (free_lists[bin].first == 0)
+        refill(bin);
+      return;
     }
-    own(*state.carving);
-    pages_.push_back(state.carving);
   }
   carve(*state.carving);
+}
+
+// Sweeping whenever the heap has grown by half keeps its cost constant for each allocation.
+void LocalHeap::note_growth(size_t bytes) {
+  if (bytes < bytes_until_sweep_)
+    bytes_until_sweep_ -= bytes;
+  else
+    sweep();
 }
 
 void LocalHeap::own(Page& page) {
@@ -142,6 +140,8 @@ void LocalHeap::refill_collected(Collector& collector, uint32_t bin) {
     Page*& page = state.carving;
     if (page != nullptr && page->swept != page->carved) {
       list = collector.sweep(*page, tally_);
+    } else if (page != nullptr && page->absent != 0) {
+      list = collector.revive(page, tally_);
     } else if (page != nullptr && page->carved != page->capacity()) {
       carve(*page);
       tally_.handed += (page->carved - std::exchange(page->swept, page->carved)) * page->stride();
@@ -165,7 +165,7 @@ size_t LocalHeap::hand_out_few(uint32_t bin) {
   for (const size_t most = 1 + last % 7; count < most && next_free(last) != 0; ++count)
     last = next_free(last);
   bins_[bin].held_back = next_free(last);
-  link(last, 0);
+  link_free(last, 0);
   return count * slot_bytes(bin % size_classes);
 }
 
@@ -176,6 +176,7 @@ void LocalHeap::let_go() {
     bins_[bin].carving = nullptr;
   }
   page_count_ = 0;
+  heap_.collector()->count(std::exchange(tally_, {}));
 }
 
 uint64_t LocalHeap::take_remote_frees(Bin& bin) {
@@ -191,7 +192,8 @@ uint64_t LocalHeap::take_remote_frees(Bin& bin) {
 }
 
 void LocalHeap::carve(Page& page) {
-  BRILJIT_ASSERT(page.owner == this && page.carved < page.capacity() && is_free(page.generation));
+  BRILJIT_ASSERT(page.owner == this && page.carved < page.capacity());
+  BRILJIT_ASSERT(page.absent == 0 && is_free(page.generation));
   const uint32_t end =
       std::min<size_t>(page.capacity(), page.carved + carve_bytes / page.stride() + 1);
   for (uint32_t index = end; index-- > page.carved;) {
@@ -238,7 +240,7 @@ void LocalHeap::return_surplus(FreeList& list, int64_t allowance) {
       kept = slot;
       continue;
     }
-    link(kept, next_free(slot));
+    link_free(kept, next_free(slot));
     send_home(slot);
   }
 }
@@ -247,7 +249,7 @@ void LocalHeap::send_home(uint64_t slot) {
   Page* page = page_of(cells_of(slot));
   uint64_t next = page->remote_frees;
   do {
-    link(slot, next);
+    link_free(slot, next);
   } while (!page->remote_frees.compare_exchange_weak(next, slot));
   if (next != 0)
     return;
@@ -257,28 +259,46 @@ void LocalHeap::send_home(uint64_t slot) {
   }
 }
 
-void LocalHeap::sweep() {
+void LocalHeap::sweep(size_t least_spare_bytes) {
   release_spans(0);
-  for (Page* page : pages_)
-    page->free_count = page->retired;
-  for (uint32_t bin = 0; bin < bins_.size(); ++bin)
-    sweep_bin(bin);
+  for (uint32_t bin = 0; bin < bins_.size(); ++bin) {
+    gather_free_slots(bin);
+    bins_[bin].thinned.clear();
+  }
+  size_t kept_bytes = 0;
   std::erase_if(pages_, [&](Page* page) {
-    BRILJIT_ASSERT(page->owner == this && page->free_count <= page->carved);
-    if (page->free_count != page->carved)
-      return false;
-    if (bins_[page->bin].carving == page)
-      bins_[page->bin].carving = nullptr;
-    heap_.release_page(page);
-    return true;
+    Bin& bin = bins_[page->bin];
+    uint64_t list = std::exchange(page->gathered, 0);
+    const size_t listed = std::exchange(page->free_count, 0);
+    const size_t taken = page->carved - listed - page->dormant;
+    BRILJIT_ASSERT(page->owner == this && taken <= page->carved);
+    const bool is_empty = taken == page->retired;
+    // The end of the page that is being carved will soon be needed, unless memory is short.
+    const bool is_in_use = bin.carving == page && least_spare_bytes != 0;
+    if (!is_empty && !is_in_use &&
+        taken * page->stride() + least_spare_bytes + part_bytes <= resident_bytes(*page))
+      list = heap_.thin_page(*page, list, least_spare_bytes);
+    if (bin.carving == page && (is_empty || page->absent != 0))
+      bin.carving = nullptr;
+    if (is_empty) {
+      heap_.release_page(*page, list);
+      return true;
+    }
+    if (page->absent != 0)
+      bin.thinned.push_back(page);
+    while (list != 0) {
+      const uint64_t slot = std::exchange(list, next_free(list));
+      link_free(slot, std::exchange(page->free_list->first, slot));
+    }
+    kept_bytes += resident_bytes(*page);
+    return false;
   });
   page_count_ = pages_.size();
-  next_sweep_ = std::max(pages_before_first_sweep, pages_.size() + pages_.size() / 2);
+  bytes_until_sweep_ = std::max(least_bytes_between_sweeps, kept_bytes / 2);
 }
 
-// Counts each page's free slots, then drops from the list those of pages that are wholly free.
-void LocalHeap::sweep_bin(uint32_t bin) {
-  uint64_t all = 0;
+// Moves each free slot to its page's `gathered` list, or home if the page is another worker's.
+void LocalHeap::gather_free_slots(uint32_t bin) {
   uint64_t list = std::exchange(free_lists[bin].first, 0);
   do {
     while (list != 0) {
@@ -289,18 +309,41 @@ void LocalHeap::sweep_bin(uint32_t bin) {
         continue;
       }
       ++page->free_count;
-      link(slot, std::exchange(all, slot));
+      link_free(slot, std::exchange(page->gathered, slot));
     }
     list = take_remote_frees(bins_[bin]);
   } while (list != 0);
-  while (all != 0) {
-    const uint64_t slot = std::exchange(all, next_free(all));
-    Page* page = page_of(cells_of(slot));
-    if (page->free_count == page->carved)
-      page->generation = std::min(page->generation, header(cells_of(slot)) & ~address_mask);
-    else
-      link(slot, std::exchange(free_lists[bin].first, slot));
+}
+
+void LocalHeap::make_room(std::span<LocalHeap* const> all, uint32_t kind, uint64_t length) {
+  if (Collector* collector = heap_.collector()) {
+    collector->give_back(SIZE_MAX);
+    return heap_.trim_spans();
   }
+  // Every slot must be home before its page is looked at.
+  for (LocalHeap* local : all)
+    for (uint32_t bin = 0; bin < bins_.size(); ++bin)
+      local->gather_free_slots(bin);
+  for (LocalHeap* local : all)
+    local->sweep(0);
+  heap_.trim_spans();
+  if (const std::optional<uint32_t> bin = bin_for(kind, length))
+    for (LocalHeap* local : all)
+      if (local != this && free_lists[*bin].first == 0)
+        take_half_of_list(*local, *bin);
+}
+
+// Free slots that lie among live ones cannot be given back, but any worker can use them.
+void LocalHeap::take_half_of_list(LocalHeap& giver, uint32_t bin) {
+  uint64_t list = std::exchange(giver.free_lists[bin].first, 0);
+  size_t count = 0;
+  for (uint64_t slot = list; slot != 0; slot = next_free(slot))
+    ++count;
+  for (count -= count / 2; count != 0; --count) {
+    const uint64_t slot = std::exchange(list, next_free(list));
+    link_free(slot, std::exchange(free_lists[bin].first, slot));
+  }
+  giver.free_lists[bin].first = list;
 }
 
 }  // namespace briljit::heap

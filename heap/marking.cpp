@@ -11,8 +11,9 @@ constexpr size_t steps_between_offers = 512;
 // More cells than this are halved before any is read, so that they can be shared.
 constexpr uint64_t most_cells_at_once = 64;
 // So many allocations are on their way into the cache while an earlier one is read.
-constexpr size_t fetches_ahead = 8;
+constexpr size_t fetches_ahead = 16;
 constexpr int bytes_ahead = 1024;
+constexpr size_t waypoints_at_once = 3;
 
 constexpr bool may_be_reference(uint64_t word) {
   return word / whole_bit == 1 && !is_free(word);
@@ -138,7 +139,7 @@ class Marking::Walk {
     // Junk may be the reference that a free slot will have next, which is just below its header.
     const uint64_t stated = is_slot ? header(cells) : 0;
     const uint64_t length = stated != 0 && !is_free(stated) ? (stated | whole_bit) - word : 0;
-    if (length - 1 >= generation_step) [[unlikely]] {
+    if (length - 1 >= max_length) [[unlikely]] {
       const auto words = marking_.outside_ ? marking_.outside_(word) : std::span<const uint64_t>();
       return push_words(words.data(), words.size(), 1, 1);
     }
@@ -171,13 +172,20 @@ class Marking::Walk {
 
 bool Marking::work(Marker& marker, size_t steps) {
   Walk(*this, marker).run(steps);
+  if (waypoints_ != nullptr) {
+    // A list's next node is among the last few items, with what else its latest node names.
+    const std::lock_guard lock(mutex_);
+    for (size_t i = marker.depth - std::min(marker.depth, waypoints_at_once); i < marker.depth; ++i)
+      if (marker.stack[i].count == 0)
+        waypoints_->push_back(marker.stack[i].word);
+  }
   return marker.depth == 0;
 }
 
 void Marking::add_root(uint64_t word) {
-  if (!may_name_something(word))
-    return;
-  first_.push({word, 0, 0, 0});
+  // A small number is no reference, but it may be a low address.
+  if (may_name_something(word))
+    first_.push({word, 0, 0, 0});
   // Compiled code finds a reference's cells by two shifts, and may have stopped between them.
   constexpr int generation_bits = 64 - generation_shift;
   const bool is_shifted = word % (uint64_t{1} << generation_bits) == 0;

@@ -28,6 +28,9 @@ class Marking {
   size_t run(bool helpers_are_awake, const std::function<void()>& enlist);
   void help();
 
+  // Has it note a sample of the references that it passes; see Collector::is_hasty().
+  void note_waypoints_in(std::vector<uint64_t>& waypoints) { waypoints_ = &waypoints; }
+
  private:
   // A word to look at, or with a count, the address of so many cells.
   struct Item {
@@ -64,6 +67,7 @@ class Marking {
   std::mutex mutex_;  // Protects the rest, and changes to the first two.
   std::vector<std::vector<Item>> packets_;
   size_t marked_bytes_ = 0;
+  std::vector<uint64_t>* waypoints_ = nullptr;  // The pointer is set before any marking.
 };
 
 }  // namespace briljit::heap

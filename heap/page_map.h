@@ -68,8 +68,8 @@ class PageMap {
     return reinterpret_cast<PageInfo**>(directory_.start())[address >> table_shift];
   }
 
-  LowMapping directory_;
-  std::vector<LowMapping> tables_;
+  Mapping directory_;
+  std::vector<Mapping> tables_;
 };
 
 }  // namespace briljit::heap

@@ -34,14 +34,17 @@ class GlobalScheduler final : public Scheduler, WorkerPool::Source {
 
   bool withdraw(Fiber& fiber) override {
     const std::lock_guard lock(lock_);
-    const bool found =
-        std::erase_if(queue_, [&](const Entry& entry) { return entry.fiber == &fiber; }) != 0;
-    size_ = queue_.size();
-    return found;
+    const auto entry = std::ranges::lower_bound(queue_, fiber.ticket, {}, &Entry::ticket);
+    if (entry == queue_.end() || entry->fiber != &fiber)
+      return false;
+    take(*entry);
+    return true;
   }
 
   Fiber* dequeue(Worker& worker) override {
     Fiber* fiber = worker.next.exchange(nullptr);
+    if (std::exchange(worker.slice_ended, false) && fiber == nullptr)
+      fiber = overtake(worker);
     if (fiber == nullptr)
       fiber = find(worker);
     return fiber != nullptr ? fiber : pool_.search(worker);
@@ -55,12 +58,33 @@ class GlobalScheduler final : public Scheduler, WorkerPool::Source {
   void shut_down() override { pool_.shut_down(); }
 
  private:
-  // A thread that may not have started, or a fiber.
+  // A thread that may not have started, a fiber, or neither once that has been taken.
   struct Entry {
     Handle handle;
     Fiber* fiber;
-    bool stale() const { return fiber == nullptr && !Thread::is_ready(handle); }
+    uint64_t ticket = 0;  // They ascend.
+    bool stale() const { return fiber == nullptr && (handle == 0 || !Thread::is_ready(handle)); }
   };
+
+  Fiber* take(Entry& entry) {
+    BRILJIT_ASSERT(lock_.is_held_by_caller());
+    --fiber_count_;
+    return std::exchange(entry.fiber, nullptr);
+  }
+
+  // At the end of a slice: the first fiber, if the threads ahead of it may not start yet.
+  Fiber* overtake(Worker& worker) {
+    std::unique_lock lock(lock_);
+    if (!skip_stale() || queue_.front().fiber != nullptr)
+      return nullptr;
+    const bool is_crowded = fiber_count_ > 1;
+    lock.unlock();
+    if (runtime_.allows_early_start(worker, is_crowded))
+      return nullptr;
+    lock.lock();
+    const auto entry = std::ranges::find_if(queue_, &Entry::fiber);
+    return entry == queue_.end() ? nullptr : take(*entry);
+  }
 
   void push(Worker& worker, Entry entry) {
     {
@@ -68,6 +92,11 @@ class GlobalScheduler final : public Scheduler, WorkerPool::Source {
       if (queue_.size() >= next_sweep_) {
         std::erase_if(queue_, std::mem_fn(&Entry::stale));
         next_sweep_ = queue_.size() * 2 + 256;
+      }
+      entry.ticket = ++last_ticket_;
+      if (entry.fiber != nullptr) {
+        entry.fiber->ticket = entry.ticket;
+        ++fiber_count_;
       }
       queue_.push_back(entry);
       size_ = queue_.size();
@@ -93,6 +122,7 @@ class GlobalScheduler final : public Scheduler, WorkerPool::Source {
         break;
       const Entry entry = queue_.front();
       queue_.pop_front();
+      fiber_count_ -= entry.fiber != nullptr ? 1 : 0;
       size_ = queue_.size();
       lock.unlock();
       if (Fiber* fiber =
@@ -113,6 +143,8 @@ class GlobalScheduler final : public Scheduler, WorkerPool::Source {
   std::deque<Entry> queue_;
   std::atomic<size_t> size_ = 0;
   size_t next_sweep_ = 0;
+  size_t fiber_count_ = 0;
+  uint64_t last_ticket_ = 0;
 };
 
 }  // namespace

@@ -98,6 +98,7 @@ Handle spawn_suspended(Worker& worker, uint32_t function, const uint64_t* argume
 
 bool claim(Worker& worker, Handle handle, bool keeps_record) {
   Thread& thread = Thread::of(handle);
+  worker.pacer.note_join();
   worker.runtime.publish_siblings(worker);
   if (!may_call(worker) || (!keeps_record && Thread::is_last_generation(handle)))
     return false;
@@ -130,6 +131,7 @@ bool join_ended(Worker& worker, Handle handle, uint64_t* result) {
 
 Stop join(Worker& worker, Handle handle, Value& result) {
   const Thread::State state = Thread::state_of(handle);
+  worker.pacer.note_join();
   if (state != Thread::unused)
     worker.runtime.expose(worker, Thread::of(handle));
   if (state == Thread::ready && may_call(worker) && claim_as_call(worker, handle))

@@ -10,6 +10,8 @@
 namespace briljit::sched {
 namespace {
 
+constexpr uint32_t most_guarded_threads = 8192;
+
 class OsScheduler final : public Scheduler {
  public:
   explicit OsScheduler(Runtime& runtime) : runtime_(runtime) {
@@ -45,9 +47,11 @@ class OsScheduler final : public Scheduler {
   }
   bool withdraw(Fiber& /*fiber*/) override { return false; }
 
-  void retire(Worker& worker, Fiber& /*fiber*/) override {
+  void retire(Worker& /*worker*/, Fiber& fiber) override {
+    if (fiber.home == nullptr)
+      return;
     const std::lock_guard lock(mutex_);
-    unemployed_.push_back(&worker);
+    unemployed_.push_back(fiber.home);
   }
 
   Fiber* dequeue(Worker& worker) override {
@@ -79,7 +83,9 @@ class OsScheduler final : public Scheduler {
     ++busy_;
     Worker& worker = runtime_.add_worker();
     std::unique_ptr<SystemThread>& thread = threads_.emplace_back();
-    thread = SystemThread::start([&worker] { worker.runtime.work(worker); });
+    thread = SystemThread::start([&worker] { worker.runtime.work(worker); },
+                                 worker.index < most_guarded_threads ? SystemThread::Guard::page
+                                                                     : SystemThread::Guard::none);
     if (thread == nullptr)
       throw Misuse(std::string("the system refused a thread: ") + std::strerror(errno));
     return worker;

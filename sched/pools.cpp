@@ -182,13 +182,14 @@ Fiber& Runtime::acquire_fiber(Worker& worker) {
   charge(2 * tiny_stack);
   const size_t bytes = first_segment_bytes(fibers_.size(), options_);
   Fiber& fiber = *fibers_.emplace_back(host_.make_fiber(segments_, bytes));
+  first_segment_bytes_ += bytes;
   fiber.roomy = bytes != tiny_stack;
   fiber.stack.reset(options_.max_stack);
   return fiber;
 }
 
 void Runtime::recycle(Worker& worker, Fiber& fiber) {
-  BRILJIT_ASSERT(fiber.on_worker && fiber.queue == nullptr);
+  BRILJIT_ASSERT(fiber.queue == nullptr);
   fiber.stack.reset(options_.max_stack);
   fiber.thread = nullptr;
   fiber.home = nullptr;

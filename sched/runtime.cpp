@@ -195,6 +195,14 @@ bool Runtime::gives_way(Worker& worker, Fiber& fiber, Stop stop) {
   return queued;
 }
 
+// Compiled code must ask the runtime at its next join of a published thread, so that it is noted.
+bool Runtime::allows_early_start(Worker& worker, bool is_crowded) {
+  worker.unaided_claims = 0;
+  const size_t first_segments = first_segment_bytes_;
+  const size_t grown_stacks = segments_.used_bytes() - first_segments;
+  return worker.pacer.allows_start(is_crowded, host_.used_bytes() + grown_stacks);
+}
+
 void Runtime::set_preemptive(bool preemptive) {
   if (preemptive_.exchange(preemptive) || !preemptive || options_.timeslice != 0)
     return;
@@ -240,13 +248,13 @@ void Runtime::leave(Worker& worker, Fiber& fiber, Stop stop) {
 
 void Runtime::destroy(Worker& worker, Fiber& fiber) {
   BRILJIT_ASSERT(fiber.lock.is_held_by_caller() && fiber.running_on == nullptr && !fiber.dead);
-  // From here on the fiber may be recycled at any moment.
+  // Unless this worker takes it out of its queue, it may be recycled as soon as it is unlocked.
   fiber.dead = true;
   Thread& thread = *fiber.thread;
   const Value value = fiber.last_value;
-  bool unqueued = std::exchange(fiber.held, false);
-  if (!unqueued && fiber.waiting_on != nullptr && MVar::withdraw_sole_taker(fiber))
-    unqueued = true;
+  bool unqueued = std::exchange(fiber.held, false) ||
+                  (fiber.waiting_on != nullptr ? MVar::withdraw_sole_taker(fiber)
+                                               : scheduler_->withdraw(fiber));
   fiber.lock.unlock();
   if (FiberQueue* list = fiber.waiting_on; list != nullptr && !unqueued) {
     const std::lock_guard lock(lock_of(*list));
@@ -254,9 +262,14 @@ void Runtime::destroy(Worker& worker, Fiber& fiber) {
     if (unqueued)
       list->remove(fiber);
   }
-  if (unqueued)
-    scheduler_->enqueue(worker, fiber);
   terminate(worker, thread, value, false);
+  // A worker that has yet to leave the fiber may be this one, so that is left to a dequeue.
+  if (unqueued && fiber.on_worker) {
+    scheduler_->enqueue(worker, fiber);
+  } else if (unqueued) {
+    scheduler_->retire(worker, fiber);
+    recycle(worker, fiber);
+  }
 }
 
 void Runtime::terminate(Worker& worker, Thread& thread, const Value& value, bool worker_is_free) {

@@ -102,6 +102,9 @@ class Runtime {
   void work(Worker& worker);
   // Gives the thread a fiber, unless someone else has claimed it.
   Fiber* start(Worker& worker, Handle handle);
+  // At the end of a slice: whether the next may go to a thread that has not started. See
+  // StartPacer.
+  bool allows_early_start(Worker& worker, bool is_crowded);
   // Threads wait for this worker, so its timer must run.
   void ensure_timer(Worker& worker) {
     if (!worker.timer.armed() && (options_.timeslice != 0 || preemptive_))
@@ -253,11 +256,12 @@ class Runtime {
   std::atomic<uint32_t> on_errand_ = 0;
   Stripe stripes_[1 << stripe_bits];
   SegmentPool segments_;
+  std::atomic<size_t> first_segment_bytes_ = 0;  // Of all fibers. Little of that is ever touched.
 
   std::mutex mutex_;  // Protects everything below, and adding a worker.
   std::vector<std::unique_ptr<Fiber>> fibers_;
   std::vector<Fiber*> spare_fibers_;
-  std::vector<LowMapping> record_mappings_;
+  std::vector<Mapping> record_mappings_;
   std::map<uint64_t, size_t> record_ranges_;  // The start of each, and the bytes that are in use.
   std::atomic<size_t> record_memory_ = 0;     // Their sum, which may be read without the lock.
   char* next_record_ = nullptr;

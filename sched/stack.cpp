@@ -1,7 +1,5 @@
 #include "sched/stack.h"
 
-#include <sys/mman.h>
-
 #include <algorithm>
 #include <bit>
 #include <memory>
@@ -18,40 +16,35 @@ constexpr size_t largest_pooled = size_t{64} << 10;
 constexpr size_t reservation_bytes = size_t{8} << 20;
 constexpr size_t smallest_growth = 2048;
 
-char* map(size_t bytes, bool dense) {
-  void* start = mmap(nullptr, bytes, PROT_READ | PROT_WRITE,
-                     MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-  if (start == MAP_FAILED)
-    throw std::bad_alloc();
-  madvise(start, bytes, dense ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
-  return static_cast<char*>(start);
+Mapping map_stacks(size_t bytes, bool is_dense) {
+  Mapping memory(bytes);
+  if (is_dense && huge_page_bytes() <= bytes)
+    use_huge_pages(memory.start(), bytes);
+  return memory;
 }
 
 }  // namespace
 
-SegmentPool::~SegmentPool() {
-  for (const auto& [start, bytes] : reservations_)
-    munmap(start, bytes);
-}
-
 Segment* SegmentPool::acquire(size_t bytes) {
   const std::lock_guard lock(mutex_);
-  used_bytes_ += bytes;
-  peak_bytes_ = std::max(peak_bytes_, used_bytes_);
   char* end = nullptr;
   if (bytes > largest_pooled) {
-    end = map(bytes, bytes > reservation_bytes) + bytes;
+    Mapping memory = map_stacks(bytes, bytes > reservation_bytes);
+    end = memory.end();
+    large_segments_.emplace(end - bytes, std::move(memory));
   } else if (SizeClass& pool = classes_[std::countr_zero(bytes)]; pool.free != nullptr) {
     end = reinterpret_cast<char*>(std::exchange(pool.free, pool.free->previous) + 1);
   } else {
     if (pool.left == 0) {
-      pool.next = map(reservation_bytes, bytes <= smallest_growth && pool.reservations++ > 0);
+      const bool is_dense = bytes <= smallest_growth && pool.reservations++ > 0;
+      pool.next = reservations_.emplace_back(map_stacks(reservation_bytes, is_dense)).start();
       pool.left = reservation_bytes;
-      reservations_.emplace_back(pool.next, reservation_bytes);
     }
     pool.left -= bytes;
     end = pool.next += bytes;
   }
+  used_bytes_ += bytes;
+  peak_bytes_ = std::max(peak_bytes_, used_bytes_);
   return new (end - sizeof(Segment)) Segment{nullptr, nullptr, bytes};
 }
 
@@ -67,7 +60,7 @@ void SegmentPool::release(Segment* segment) {
     const std::lock_guard lock(mutex_);
     used_bytes_ -= released->bytes;
     if (released->bytes > largest_pooled)
-      munmap(released->bottom(), released->bytes);
+      large_segments_.erase(released->bottom());
     else
       released->previous =
           std::exchange(classes_[std::countr_zero(released->bytes)].free, released);

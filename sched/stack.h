@@ -3,8 +3,11 @@
 
 #include <atomic>
 #include <cstddef>
+#include <map>
 #include <mutex>
 #include <vector>
+
+#include "base/mapping.h"
 
 namespace briljit::sched {
 
@@ -43,11 +46,6 @@ inline char* Segment::bottom() {
 // Carves segments from large reservations, since Linux allows only some 65,000 mappings.
 class SegmentPool {
  public:
-  SegmentPool() = default;
-  SegmentPool(const SegmentPool&) = delete;
-  SegmentPool& operator=(const SegmentPool&) = delete;
-  ~SegmentPool();
-
   // Throws std::bad_alloc.
   Segment* acquire(size_t bytes);
   // Releases its spares too.
@@ -65,7 +63,8 @@ class SegmentPool {
 
   std::mutex mutex_;  // Protects everything below.
   SizeClass classes_[65];
-  std::vector<std::pair<void*, size_t>> reservations_;
+  std::vector<Mapping> reservations_;
+  std::map<const char*, Mapping> large_segments_;  // By their starts.
   size_t used_bytes_ = 0;
   size_t peak_bytes_ = 0;
 };

@@ -116,8 +116,15 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
     return nullptr;
   }
 
-  // Slices go in turn to ready fibers and to unstarted threads, oldest first, so nothing starves
-  // and a fork-join tree gains only one fiber in two slices. Within a slice the newest goes first.
+  bool allows_early_start(Worker& worker) {
+    std::unique_lock lock(worker.ready_lock);
+    const bool is_crowded = worker.ready.has_several();
+    lock.unlock();
+    return runtime_.allows_early_start(worker, is_crowded);
+  }
+
+  // Slices go in turn to the ready fibers and, as far as the pacer allows, to the oldest thread
+  // that has not started. So nothing starves. Within a slice the newest thread goes first.
   Fiber* take_own(Worker& worker) {
     if (worker.dispatches % Runtime::cooperative_slice == Runtime::cooperative_slice - 1 &&
         !runtime_.preemptive())
@@ -128,7 +135,9 @@ class StealScheduler final : public Scheduler, WorkerPool::Source {
       worker.prefers_unstarted = !worker.prefers_unstarted;
     }
     Fiber* fiber = take_next(worker);
-    if (fiber == nullptr && !worker.prefers_unstarted)
+    if (fiber == nullptr &&
+        (!worker.prefers_unstarted ||
+         (new_slice && !worker.deque.looks_empty() && !allows_early_start(worker))))
       fiber = pop_ready(worker);
     if (fiber == nullptr)
       fiber = start_own(worker, new_slice);

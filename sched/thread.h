@@ -28,17 +28,18 @@
 //      +- held
 //    resume
 //
-// `suspend` and `terminate` do not move a fiber themselves. They set a flag, interrupt the worker
-// if it is running, and leave the rest to whoever dequeues it next. So `terminate` on a fiber that
-// is waiting or held queues it, `dead`, and on a running one marks it `doomed` for its own worker.
+// `suspend` does not move a fiber itself. It sets a flag, interrupts the worker
+// if it is running, and leaves the rest to whoever dequeues it next. `terminate` marks a running
+// fiber `doomed`, for its own worker to end. It marks any other `dead`, and pools it at once if it
+// can take it out of the place where it is.
 #pragma once
 
 #include <array>
 #include <bit>
 #include <utility>
 
-#include "base/address_space.h"
 #include "base/assertion.h"
+#include "base/mapping.h"
 #include "sched/stack.h"
 #include "sched/sync.h"
 
@@ -63,6 +64,7 @@ class FiberQueue {
  public:
   // Without the lock this is only a hint, so it orders nothing.
   bool empty() const { return head_.load(std::memory_order_relaxed) == nullptr; }
+  bool has_several() const;
   void push(Fiber& fiber);
   Fiber* pop();
   void remove(Fiber& fiber);
@@ -204,6 +206,7 @@ struct Fiber {
   std::atomic<uint64_t>* sole_taker_in = nullptr;
   Fiber* previous = nullptr;
   Fiber* next = nullptr;
+  uint64_t ticket = 0;  // Under the `global` scheduler, its latest place in the queue.
 
   Worker* home = nullptr;  // Under the `os` scheduler, the worker that it stays on.
 };
@@ -219,6 +222,11 @@ inline void FiberQueue::push(Fiber& fiber) {
   fiber.next->previous = &fiber;
   if (head == nullptr)
     head_.store(&fiber, std::memory_order_relaxed);
+}
+
+inline bool FiberQueue::has_several() const {
+  const Fiber* head = head_.load(std::memory_order_relaxed);
+  return head != nullptr && head->next != head;
 }
 
 inline void FiberQueue::remove(Fiber& fiber) {

@@ -3,8 +3,9 @@
 #include <unistd.h>
 
 #include <cerrno>
-#include <system_error>
+#include <cstring>
 
+#include "base/strings.h"
 #include "sched/runtime.h"
 
 namespace briljit::sched {
@@ -23,8 +24,9 @@ int timer_signal() {
   return SIGRTMIN;
 }
 
+// Unlike a real-time signal, this one is delivered whatever `ulimit -i` is.
 int request_signal() {
-  return SIGRTMIN + 1;
+  return SIGURG;
 }
 
 sigset_t both_signals() {
@@ -60,12 +62,14 @@ void Timer::attach(Worker& worker) {
   for (const int signal : {timer_signal(), request_signal()})
     sigaction(signal, &action, nullptr);
   unblock_signals();
-  // The handler needs a timer in order to retry, and cannot create one.
+  // The handler cannot create a timer in order to retry. Without one, every request sends a signal.
   if (worker.runtime.options().stops_threads)
-    arm(0);
+    create();
+  is_attached_ = true;
 }
 
 void Timer::detach() {
+  is_attached_ = false;
   signalled_worker = nullptr;
   if (created_.exchange(false))
     timer_delete(timer_);
@@ -94,7 +98,10 @@ void Timer::set(int64_t nanoseconds) {
 
 void Timer::arm(int64_t nanoseconds) {
   if (!created_ && !create())
-    throw std::system_error(errno, std::generic_category(), "the system refused a timer");
+    throw std::runtime_error(
+        fmt::format("the system refused a timer for preemption: {}. Each worker's timer counts "
+                    "against `ulimit -i`; raise that, or use --timeslice 0",
+                    std::strerror(errno)));
   armed_ = nanoseconds != 0;
   retries_ = 0;
   set(nanoseconds);
@@ -110,7 +117,8 @@ void Timer::disarm() {
 // again.
 void Timer::interrupt(Worker& worker, uint8_t reason) {
   const bool is_new = (worker.interrupts.fetch_or(reason) & reason) == 0;
-  if (reason != interrupt::stop || (is_new && worker.timer.created_))
+  if (reason != interrupt::stop ||
+      (worker.timer.is_attached_ && (is_new || !worker.timer.created_)))
     pthread_kill(worker.timer.thread_, request_signal());
 }
 

@@ -21,7 +21,7 @@ class Timer {
   void attach(Worker& worker);
   void detach();
 
-  // The timer fires once. Throws std::system_error if the system has no timer to give.
+  // The timer fires once. Throws std::runtime_error if the system has no timer to give.
   void arm(int64_t nanoseconds);
   void disarm();
   bool armed() const { return armed_; }
@@ -42,6 +42,7 @@ class Timer {
   stack_t previous_stack_{};
   pthread_t thread_{};
   timer_t timer_{};
+  std::atomic<bool> is_attached_ = false;
   // These two are atomic for the signal handler.
   std::atomic<bool> created_ = false;
   std::atomic<int64_t> retries_ = 0;

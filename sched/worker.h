@@ -1,6 +1,7 @@
 // The scheduler's state for one operating-system thread.
 #pragma once
 
+#include "base/start_pacer.h"
 #include "sched/deque.h"
 #include "sched/timer.h"
 
@@ -72,6 +73,7 @@ struct Worker {
   bool spawns_in_bursts = false;
   bool is_in_burst = false;
   uintptr_t last_joined = 0;  // The address of that record.
+  StartPacer pacer;
   bool prefers_unstarted = true;
   bool slice_ended = false;
   bool is_solo = false;  // See solo.cpp.

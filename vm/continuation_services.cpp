@@ -1,6 +1,8 @@
 // Throws that compiled code cannot make itself, and bound values of more than one word.
 #include <algorithm>
+#include <cstring>
 
+#include "base/strings.h"
 #include "sched/operations.h"
 #include "vm/failure.h"
 #include "vm/machine.h"
@@ -30,26 +32,49 @@ jit::Continuation& require_live(Runner& runner, uint64_t serial) {
   return *record;
 }
 
+// A list that doubles needs three times its size for a moment.
+void require_room_for_boxes(Runner& runner, size_t count) {
+  const size_t limit = runner.machine.settings.max_heap;
+  if (count > limit / (3 * sizeof(BoundValue)))
+    fail(runner, fmt::format("out of memory: values that applycont has bound are kept until their "
+                             "letcont ends, and pass {} (--max-heap); --gc reclaims them",
+                             describe_size(limit)));
+}
+
 }  // namespace
 
-// The second word is the value's index: in the fiber's own list, or complemented in the machine's.
+// A value of several words needs a box. Under --gc that is an allocation, which goes when the last
+// continuation that names it does. Otherwise nothing tells when that is, so the box is kept until
+// the `letcont` ends. The second word is then its index: in the fiber's own list, or complemented
+// in the machine's.
 void bind(Runner& runner, uint64_t* words) {
-  const Types& types = runner.machine.program.types;
+  Machine& machine = runner.machine;
+  const Types& types = machine.program.types;
   const BoundValue bound{serial_of(words[0]), {words[2], words[3], words[4]}};
-  const bool fits = word_count(types.shape(types.element(TypeId(words[1])))) == 1;
-  words[0] = bound.serial + (fits ? binding::word : binding::boxed);
-  if (fits) {
+  const TypeId element = types.element(TypeId(words[1]));
+  const Shape shape = types.shape(element);
+  const int64_t state = word_count(shape) == 1 ? binding::word
+                        : types.kind(element) == TypeKind::pointer && bound.value[1] == 0
+                            ? binding::reference
+                            : binding::boxed;
+  if (state != binding::boxed) {
     words[1] = bound.value[0];
+  } else if (machine.settings.jit.collects) {
+    words[1] = allocate(runner, machine.kind_of_boxes(), 1, Halt::before_service);
+    std::memcpy(heap::cells_of(words[1]), &bound.value, sizeof bound.value);
   } else if (const jit::Continuation* record = find_live(runner, bound.serial);
              record == nullptr || record->thread != runner.context.worker.calls) {
-    words[1] = ~runner.machine.keep_foreign_value(bound);
+    words[1] = ~machine.keep_foreign_value(bound);
+    require_room_for_boxes(runner, ~words[1]);
   } else {
     std::vector<BoundValue>& own = runner.fiber->extras().bound_values;
     while (!own.empty() && find_live(runner, own.back().serial) == nullptr)
       own.pop_back();
     words[1] = own.size();
     own.push_back(bound);
+    require_room_for_boxes(runner, words[1]);
   }
+  words[0] = bound.serial + state;
 }
 
 void unbind(Runner& runner, uint64_t* words) {
@@ -58,7 +83,11 @@ void unbind(Runner& runner, uint64_t* words) {
     fail(runner, "throw without a value to a continuation that has none bound");
   require_live(runner, serial_of(words[0]));
   sched::Value value{words[1], 0, runner.machine.program.types.element(TypeId(words[2]))};
-  if (state == binding::boxed)
+  if (state == binding::reference)
+    value[2] = runner.machine.program.types.tag(TypeId(value[2]));
+  else if (state == binding::boxed && runner.machine.settings.jit.collects)
+    std::memcpy(&value, heap::cells_of(words[1]), sizeof value);
+  else if (state == binding::boxed)
     value = static_cast<int64_t>(words[1]) < 0
                 ? runner.machine.foreign_value(~words[1]).value
                 : runner.fiber->extras().bound_values.at(words[1]).value;

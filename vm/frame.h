@@ -70,13 +70,14 @@ struct Fiber final : sched::Fiber {
 
 // Where a running fiber is while its worker pauses, which tells what its Context holds.
 enum class Halt : uint8_t {
-  parked,      // Nothing but its stack.
-  in_service,  // A service's arguments or results too.
-  in_helper,   // It is parked at a helper's call, and the snapshot holds the registers.
-  anywhere,    // It was interrupted, with the snapshot and any of the arguments in use.
+  parked,          // Nothing but its stack.
+  before_service,  // A service's arguments too.
+  after_service,   // Its results too.
+  in_helper,       // It is parked at a helper's call, and the snapshot holds the registers.
+  anywhere,        // It was interrupted, with the snapshot and any of the arguments in use.
 };
 
-// An `alloc` that must wait for a collection.
+// An `alloc` that must wait for a pause.
 struct Request {
   uint32_t kind;
   int64_t length;

@@ -49,19 +49,16 @@ uint64_t shortest_row(const Types& types, heap::Ref table, uint64_t first, uint6
   return shortest;
 }
 
-// Zero if a collection must come first.
+// Zero if room must be made first.
 heap::Ref try_to_allocate(Runner& runner, Request& request) {
   if (request.length <= 0)
     fail(runner,
          fmt::format("cannot allocate {} cells: the amount must be positive", request.length));
-  const std::optional<Collection>& collection = runner.machine.collection;
-  if (collection && collection->is_due_for(request))
+  if (runner.machine.reclaimer().is_due_for(request))
     return 0;
   try {
     return runner.context.heap.allocate(request.kind, request.length, request.is_whole);
   } catch (const std::bad_alloc&) {
-    if (!collection)
-      fail_to_allocate(runner, request.length);
     request.found_heap_full = true;
     return 0;
   }
@@ -137,10 +134,10 @@ uint64_t run_helper(jit::Context& context, Helper helper) {
   }
 }
 
-heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length) {
+heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length, Halt halt) {
   Request request{kind, length, false, false};
   const heap::Ref ref = try_to_allocate(runner, request);
-  return ref != 0 ? ref : runner.machine.collection->allocate(runner, request, Halt::parked);
+  return ref != 0 ? ref : runner.machine.reclaimer().allocate(runner, request, halt);
 }
 
 void fail_to_allocate(Runner& runner, int64_t length) {
@@ -155,7 +152,8 @@ void fail_to_allocate(Runner& runner, int64_t length) {
   } catch (const std::bad_alloc&) {
   }
   fail(runner, fmt::format("out of memory: cannot allocate {}{}; {}", counted(length, "cell"),
-                           runner.machine.collection ? ", even after a collection" : "", reason));
+                           runner.machine.settings.jit.collects ? ", even after a collection" : "",
+                           reason));
 }
 
 void free_pointer(Runner& runner, heap::Ref ref, uint64_t offset) {

@@ -238,7 +238,7 @@ enter:
     NEXT();
   PARK();
   if (runner.must_pause())
-    runner.machine.collection->heed(runner, Halt::parked);
+    runner.machine.reclaimer().heed(runner, Halt::parked);
   if (!runner.must_stop())
     NEXT();
   runner.stop = sched::Stop::interrupted;

@@ -18,8 +18,11 @@ namespace {
 
 std::vector<heap::CellKind> cell_kinds(const Program& program, const bytecode::Module& module) {
   std::vector<heap::CellKind> kinds;
-  kinds.reserve(module.cell_types.size());
-  for (const TypeId tag : module.cell_types)
+  std::vector<TypeId> tags = module.cell_types;
+  if ((module.traits & trait::cuts) != 0)
+    tags.push_back(type::any);  // Machine::kind_of_boxes().
+  kinds.reserve(tags.size());
+  for (const TypeId tag : tags)
     kinds.push_back({tag,
                      tag == type::mvar_cell ? uint32_t{sizeof(sched::MVar)}
                                             : cell_bytes(program.types.shape(tag)),
@@ -74,13 +77,10 @@ Machine::Machine(const Program& program, const bytecode::Module& module, const S
       reports_(reports),
       trace_(trial == nullptr ? reports.trace() : nullptr),
       started_(started),
-      runtime_(*this, scheduling(module, settings, examiner.get())) {
+      runtime_(*this, scheduling(module, settings, examiner.get())),
+      reclaimer_(*this, runtime_, trace_) {
   if (!module.spawned.empty() && runtime_.options().workers > 1)
     heap.share_work(std::bind_front(&sched::Scheduler::share, &runtime_.scheduler()));
-  if (settings.jit.collects) {
-    heap.enable_collection(settings.gc_seed);
-    collection.emplace(*this, runtime_, trace_);
-  }
   if (!settings.jit.checks_memory)
     catch_memory_faults();
 }
@@ -130,8 +130,7 @@ void Machine::split(sched::Worker& worker, sched::Fiber& upper, sched::Fiber& lo
 }
 
 void Machine::note_records(sched::Worker& worker) {
-  if (collection)
-    collection->note_records(worker);
+  reclaimer_.note_records(worker);
 }
 
 void Machine::note_steal(sched::Worker& thief, const sched::Worker& victim) {
@@ -157,7 +156,7 @@ void Machine::run_program(const std::vector<uint64_t>& arguments) {
     return;
   if (!stuck.empty())
     fail_with_deadlock(*this, stuck);
-  if (settings.jit.checks_memory && !collection)
+  if (settings.jit.checks_memory && !settings.jit.collects)
     check_leaks();
 }
 
@@ -259,8 +258,7 @@ Statistics Machine::statistics() {
   result.peak_searchers = runtime_.scheduler().peak_searchers();
   result.heap_locks = heap.times_locked();
   result.output_locks = output.times_locked();
-  if (collection)
-    result.collections = collection->statistics();
+  result.collections = reclaimer_.statistics();
   result.peak_stack_bytes = runtime_.peak_stack_bytes();
   for (uint32_t id = 0; id < module.functions.size(); ++id) {
     const FunctionState& function = tiering.function(id);

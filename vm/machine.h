@@ -1,9 +1,9 @@
 // One run of one program: joins the heap, the scheduler, the two tiers and the output.
 #pragma once
 
-#include "vm/collection.h"
 #include "vm/frame.h"
 #include "vm/output.h"
+#include "vm/reclaimer.h"
 
 namespace briljit::vm {
 
@@ -36,8 +36,9 @@ class Machine final : public sched::Host {
   // Keeps a value that a thread has bound to another thread's continuation.
   size_t keep_foreign_value(const BoundValue& bound);
   BoundValue foreign_value(size_t index);
-  // Only while the other workers are paused.
-  const std::vector<BoundValue>& foreign_values() const { return foreign_values_; }
+  // Under --gc, the kind of cell in which such values are kept instead.
+  uint32_t kind_of_boxes() const { return module.cell_types.size(); }
+  Reclaimer& reclaimer() { return reclaimer_; }
 
   const Program& program;
   const bytecode::Module& module;
@@ -45,7 +46,6 @@ class Machine final : public sched::Host {
   heap::Heap heap;
   Tiering tiering;
   Output output;
-  std::optional<Collection> collection;
   std::unique_ptr<Examiner> examiner;
 
  private:
@@ -69,6 +69,7 @@ class Machine final : public sched::Host {
   int64_t started_, loaded_ = 0;
   std::vector<std::unique_ptr<Runner>> runners_;  // Grows under the runtime's lock.
   sched::Runtime runtime_;
+  Reclaimer reclaimer_;
   std::atomic<bool> finishing_ = false;
   std::mutex foreign_mutex_;
   std::vector<BoundValue> foreign_values_;

@@ -13,6 +13,7 @@
 #include "vm/examining/explorer.h"
 #include "vm/examining/single_run.h"
 #include "vm/machine.h"
+#include "vm/stop_signals.h"
 
 namespace briljit::vm {
 namespace {
@@ -56,6 +57,11 @@ int load_and_run(const Settings& settings, Reports& reports, int64_t started) {
   Program program =
       load_program(settings.file.empty() ? read_standard_input() : read_source(settings.file),
                    settings.libraries);
+  std::vector<std::string> inputs;
+  inputs.reserve(program.files.size());
+  for (const Source& file : program.files)
+    inputs.push_back(file.name);
+  reports.open(inputs);
   if (settings.only_checks)
     return check_only(program);
   const Examining& examining = settings.examining;
@@ -101,6 +107,7 @@ int run_command(std::span<const char* const> words) {
   }
   Reports reports(settings);
   const int status = reporting_errors([&] { return load_and_run(settings, reports, started); });
+  reports.open_without_inputs();
   Statistics statistics;
   statistics.load_time = sched::now_nanoseconds() - started;
   return reports.write(statistics, status);
@@ -120,6 +127,7 @@ int main(int argc, char** argv) {
   // A failed write is reported where it happens.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
+  briljit::vm::catch_stop_signals();
   std::set_terminate(briljit::vm::last_resort);
   return briljit::vm::reporting_errors([&] {
     return briljit::vm::run_command({argv + 1, argv + argc});

@@ -5,9 +5,10 @@
 
 #include <algorithm>
 #include <cerrno>
-#include <csignal>
 #include <cstring>
 #include <utility>
+
+#include "vm/stop_signals.h"
 
 namespace briljit::vm {
 namespace {
@@ -16,12 +17,6 @@ namespace {
 std::atomic<Output*> signalled_output = nullptr;
 
 }  // namespace
-
-void die_of(int signal) {
-  std::signal(signal, SIG_DFL);
-  raise(signal);
-  _exit(128 + signal);
-}
 
 int write_fully(int descriptor, std::string_view bytes) {
   while (!bytes.empty()) {
@@ -42,15 +37,7 @@ Output::Output(bool shared)
       by_line_(isatty(STDOUT_FILENO) != 0),
       buffer_(std::make_unique_for_overwrite<char[]>(capacity)) {
   signalled_output = this;
-  struct sigaction action {};
-  action.sa_handler = on_signal;
-  action.sa_flags = SA_ONSTACK | SA_NODEFER;
-  for (const int signal : {SIGINT, SIGTERM}) {
-    // A shell starts a background job with SIGINT ignored, and that should stay so.
-    struct sigaction before {};
-    if (sigaction(signal, &action, &before) == 0 && before.sa_handler == SIG_IGN)
-      sigaction(signal, &before, nullptr);
-  }
+  set_last_words(flush_in_signal_handler);
 }
 
 Output::~Output() {
@@ -59,24 +46,14 @@ Output::~Output() {
     delete tray;
 }
 
-void Output::flush_in_signal_handler() {
-  Output* output = signalled_output;
-  if (output != nullptr && !output->writing_.exchange(true))
-    output->write_all({});
-}
-
-void Output::on_signal(int signal) {
+bool Output::flush_in_signal_handler() {
   Output* output = signalled_output;
   if (output == nullptr)
-    die_of(signal);
-  // If nobody reads the output, writing it must not keep the process alive.
-  if (output->deferred_signal_.exchange(signal) == 0)
-    alarm(2);
-  // A flush that is under way ends the process when it is done.
+    return true;
   if (output->writing_.exchange(true))
-    return;
+    return false;
   output->write_all({});
-  die_of(signal);
+  return true;
 }
 
 int Output::append(std::string_view text) {
@@ -138,8 +115,8 @@ void Output::flush(std::string_view extra) {
       tray->mutex.unlock();
   }
   writing_ = false;
-  if (deferred_signal_ != 0)
-    die_of(deferred_signal_);
+  if (const int signal = pending_stop_signal())
+    die_of(signal);
   if (error != 0)
     throw OutputError{error};
 }

@@ -42,8 +42,8 @@ class Output {
   // How often the workers' trays had to be stopped and merged.
   uint64_t times_locked() const { return times_locked_; }
 
-  // For a fault that a signal reports: writes what it can.
-  static void flush_in_signal_handler();
+  // Writes what it can. False if a flush is under way, which ends the process if that is to stop.
+  static bool flush_in_signal_handler();
 
  private:
   static constexpr size_t capacity = size_t{64} << 10;
@@ -65,7 +65,6 @@ class Output {
     char text[capacity];
   };
 
-  BRILJIT_SIGNAL_HANDLER static void on_signal(int signal);
   void print_int_slowly(uint32_t worker, int64_t value);
   bool add_to_tray(uint32_t worker, std::string_view line);
   // These two allocate nothing, and return errno or zero.
@@ -84,11 +83,9 @@ class Output {
   std::unique_ptr<char[]> buffer_;
   std::atomic<size_t> size_ = 0;
   std::atomic<bool> writing_ = false;  // Keeps a flush and a signal handler apart.
-  std::atomic<int> deferred_signal_ = 0;
   alignas(64) std::atomic<uint64_t> next_number_ = 1;
 };
 
-[[noreturn]] void die_of(int signal);
 // Returns errno, or zero.
 int write_fully(int descriptor, std::string_view bytes);
 

@@ -81,12 +81,16 @@ class Trace {
   uint64_t dropped_ = 0;
 };
 
-// Opens the files at once, so that a bad path fails before the program runs.
 class Reports {
  public:
-  // Throws LoadError.
   explicit Reports(const Settings& settings);
 
+  // Creates or empties the files, so that a bad path fails before the program runs. Throws
+  // LoadError, also for a file that is one of the `inputs` or standard input.
+  void open(std::span<const std::string> inputs);
+  // For a program that could not be loaded, whose inputs are therefore not all known. It leaves
+  // alone any file that holds something other than an earlier report.
+  void open_without_inputs();
   Trace* trace() { return trace_ ? &*trace_ : nullptr; }
   bool wanted() const { return settings_.stats || trace_; }
   // Returns the status to exit with, which is 2 if a file could not be written.
@@ -96,6 +100,7 @@ class Reports {
   const Settings& settings_;
   int stats_file_ = -1;
   int trace_file_ = -1;
+  bool has_opened_ = false;
   std::optional<Trace> trace_;
 };
 

@@ -16,15 +16,12 @@ bool is_plain_data(TypeId type) {
   return type < type::thread;
 }
 
-// How many arguments hold the inputs of a service that is to be repeated, or else its results. The
-// rest are left over from earlier ones.
-size_t words_in_use(const Fiber& fiber) {
-  if (fiber.repeating)
-    return fiber.service == Service::terminate ? fiber.arguments.size() : 1;
-  constexpr Service giving_more[] = {Service::unstash,  Service::load_any, Service::join,
-                                     Service::end_call, Service::result,   Service::take,
-                                     Service::bind,     Service::unbind,   Service::throw_to};
-  return std::ranges::count(giving_more, fiber.service) != 0 ? std::tuple_size_v<sched::Value> : 1;
+// How many arguments hold the inputs of a service, or else its results. The rest are left over from
+// earlier ones.
+size_t words_in_use(Service service, bool is_done) {
+  const auto [takes, gives] = arity_of(service);
+  BRILJIT_ASSERT(is_done || takes != bytecode::Arity::many);
+  return is_done ? gives : takes;
 }
 
 }  // namespace
@@ -78,8 +75,6 @@ size_t Roots::give_to(heap::Marking& marking) {
     if (thread.state() == Thread::ready)
       add_arguments_of(thread);
   });
-  for (const BoundValue& bound : machine_.foreign_values())
-    add(bound.value);
   return 8 * words_read_;
 }
 
@@ -110,8 +105,6 @@ void Roots::add_kept_values(const Fiber& fiber) {
     return;
   for (const sched::Value& value : fiber.lazy_extras->stash)
     add(value);
-  for (const BoundValue& bound : fiber.lazy_extras->bound_values)
-    add(bound.value);
 }
 
 void Roots::add_running(Runner& runner) {
@@ -122,8 +115,9 @@ void Roots::add_running(Runner& runner) {
     return add_interrupted(*runner.fiber, context.snapshot, context.stack, context.frame);
   }
   const void* address = target::return_address_at(context.stack);
-  if (runner.halt == Halt::in_service)
-    add({context.arguments(), words_in_use(*runner.fiber)});
+  if (runner.halt == Halt::before_service || runner.halt == Halt::after_service)
+    add({context.arguments(),
+         words_in_use(runner.fiber->service, runner.halt == Halt::after_service)});
   if (runner.halt == Halt::in_helper)
     for (uint32_t reg = 0; reg < target::general_registers; ++reg)
       if ((call_returning_to(address).dead.registers & jit::bit(reg)) == 0)
@@ -143,7 +137,7 @@ void Roots::add_stopped(const Fiber& fiber) {
   const auto repeats = [&](Service service) { return fiber.repeating && fiber.service == service; };
   const void* address = target::return_address_at(fiber.stack_pointer);
   if (!repeats(Service::take))
-    add({fiber.arguments.data(), words_in_use(fiber)});
+    add(std::span(fiber.arguments).first(words_in_use(fiber.service, !fiber.repeating)));
   else if (const sched::FiberQueue* takers = fiber.waiting_on)
     marking_->add_root(std::bit_cast<uint64_t>(takers));
   else
@@ -191,10 +185,10 @@ void Roots::add_frames(const void* address, char* stack, char* frame, bool knows
         continue;
       }
       knows_place = true;
-      const auto* word = reinterpret_cast<const uint64_t*>(frame);
-      for (uint64_t dead = call.dead.slots, left = call.frame_bytes / 8; left-- > 0; dead >>= 1)
-        if (--word; (dead & 1) == 0)
-          add({word, 1});
+      const auto* words = reinterpret_cast<const uint64_t*>(frame);
+      for (size_t below = 0; below < call.frame_bytes / 8; ++below)
+        if (!call.dead.has_word(below))
+          add({words - below - 1, 1});
     }
     address = link->return_address;
     frame = link->caller_frame;

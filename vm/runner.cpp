@@ -71,12 +71,12 @@ size_t Runner::argument_room() const {
 
 void Runner::pause_compiled_code() {
   if (!request)
-    return machine.collection->heed(*this, Halt::anywhere);
+    return machine.reclaimer().heed(*this, Halt::anywhere);
   // The helper's return address is still there, so an error gets its backtrace.
   char* const stack = std::exchange(context.stack, target::park_below(context.stack));
   target::set_helper_result(
       context.snapshot,
-      machine.collection->allocate(*this, *std::exchange(request, std::nullopt), Halt::in_helper));
+      machine.reclaimer().allocate(*this, *std::exchange(request, std::nullopt), Halt::in_helper));
   context.stack = stack;
 }
 

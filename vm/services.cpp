@@ -118,7 +118,8 @@ jit::Exit run_service(Runner& runner, Service service) try {
     if ((runner.interrupts() & sched::interrupt::publish) != 0)
       runner.context.worker.runtime.answer(runner.context.worker);
     if (runner.must_pause() && (stop == Stop::none || stop == Stop::retry))
-      runner.machine.collection->heed(runner, Halt::in_service);
+      runner.machine.reclaimer().heed(
+          runner, stop == Stop::retry ? Halt::before_service : Halt::after_service);
   } while (stop == Stop::retry && !runner.must_stop());
   if (stop == Stop::calls)
     return call_thread(runner, runner.context.arguments()[0], service == Service::join);

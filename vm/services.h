@@ -13,7 +13,7 @@ jit::Exit serve_compiled_code(jit::Context& context, uint32_t number);
 uint64_t run_helper(jit::Context& context, jit::Helper helper);
 
 // helpers.cpp
-heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length);
+heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length, Halt halt = Halt::parked);
 // Called in a catch block, for an allocation that was refused.
 [[noreturn]] void fail_to_allocate(Runner& runner, int64_t length);
 void free_pointer(Runner& runner, heap::Ref ref, uint64_t offset);

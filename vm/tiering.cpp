@@ -139,8 +139,6 @@ void Tiering::release() {
 }
 
 bool Tiering::start(const Job& job, uint32_t worker) {
-  if (!std::exchange(has_compiled_, true) && address_space_limit() == SIZE_MAX)
-    grow_malloc_by_huge_page();
   const bool must_wait = job.is_in_background != nullptr && background_is_busy_.exchange(true);
   if (job.is_in_background != nullptr && !must_wait) {
     *job.is_in_background = true;

@@ -126,8 +126,7 @@ class Tiering {
   // Set while a worker decides on a job or runs it; the others go on interpreting.
   std::atomic<bool> busy_ = false;
   std::atomic<bool> background_is_busy_ = false;
-  bool has_compiled_ = false;  // `busy_` protects it.
-  std::mutex report_mutex_;    // Protects these three, and the functions' counters.
+  std::mutex report_mutex_;  // Protects these three, and the functions' counters.
   std::optional<PerfLog> perf_;
   bool named_bridge_ = false;
   std::exception_ptr failure_;  // Written before `stopped_` is set.

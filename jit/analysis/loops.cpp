@@ -117,7 +117,8 @@ std::vector<Loop> Loops::hot_innermost(const Function& function, size_t max_size
     if (!loop.shape.innermost || header.is_fallback ||
         header.frequency < std::clamp(hottest * least_share_of_hottest, least_hot_frequency, 1.0))
       continue;
-    if (loop.size(function) <= max_size)
+    // A chain of copies round a loop is many phis, and no instructions.
+    if (loop.size(function) <= max_size && header.phis.size() <= max_size)
       chosen.push_back(loop);
   }
   return chosen;

@@ -1,14 +1,10 @@
 #include "jit/code/code_space.h"
 
-#include <sys/mman.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <bit>
 #include <cstring>
 #include <new>
 
-#include "base/address_space.h"
 #include "jit/target.h"
 
 namespace briljit::jit {
@@ -20,83 +16,46 @@ constexpr size_t smallest_space = size_t{1} << 20;
 // rest.
 constexpr size_t limited_space_divisor = 64;
 constexpr size_t code_alignment = 64;
-
-struct Views {
-  void* writable = MAP_FAILED;
-  void* executable = MAP_FAILED;
-};
-
-// perf looks up symbols in its map file only for anonymous memory, so that is tried first.
-Views map_anonymous(size_t bytes) {
-  Views views{mmap(nullptr, bytes, PROT_READ | PROT_WRITE,
-                   MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0)};
-  if (views.writable != MAP_FAILED)
-    views.executable = mremap(views.writable, 0, bytes, MREMAP_MAYMOVE);
-  if (views.executable != MAP_FAILED &&
-      mprotect(views.executable, bytes, PROT_READ | PROT_EXEC) != 0) {
-    munmap(views.executable, bytes);
-    views.executable = MAP_FAILED;
-  }
-  return views;
-}
-
-// Valgrind cannot duplicate an anonymous mapping.
-Views map_file(size_t bytes) {
-  Views views;
-  const int file = memfd_create("briljit-code", MFD_CLOEXEC);
-  if (file < 0)
-    return views;
-  if (ftruncate(file, static_cast<off_t>(bytes)) == 0)
-    views.writable = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
-  if (views.writable != MAP_FAILED)
-    views.executable = mmap(nullptr, bytes, PROT_READ | PROT_EXEC, MAP_SHARED, file, 0);
-  close(file);
-  return views;
-}
+// Each step is a mapping, so they double up to the largest.
+constexpr size_t first_step = size_t{512} << 10;
+constexpr size_t largest_step = size_t{16} << 20;
 
 }  // namespace
 
-CodeSpace::~CodeSpace() {
-  if (bytes_ == 0)
-    return;
-  munmap(writable_, bytes_);
-  munmap(executable_, bytes_);
-  munmap(unsafe_bits_, bytes_ / 8);
-}
-
-void CodeSpace::map() {
+void CodeSpace::reserve() {
   const size_t share = std::bit_floor(address_space_limit() / limited_space_divisor);
   for (size_t bytes =
            std::clamp(share, smallest_space, std::min(largest_space, target::call_reach()));
        bytes >= smallest_space; bytes /= 4) {
-    void* bits = mmap(nullptr, bytes / 8, PROT_READ | PROT_WRITE,
-                      MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (bits == MAP_FAILED)
-      continue;
-    for (const auto method : {map_anonymous, map_file}) {
-      const Views views = method(bytes);
-      if (views.executable != MAP_FAILED) {
-        unsafe_bits_ = static_cast<uint8_t*>(bits);
-        writable_ = static_cast<uint8_t*>(views.writable);
-        executable_ = static_cast<uint8_t*>(views.executable);
-        bytes_ = bytes;
-        return;
-      }
-      if (views.writable != MAP_FAILED)
-        munmap(views.writable, bytes);
+    if (std::optional<Mapping> reservation = Mapping::reserve(2 * bytes + bytes / 8)) {
+      reservation_ = std::move(*reservation);
+      executable_ = reinterpret_cast<uint8_t*>(reservation_.start());
+      writable_ = executable_ + bytes;
+      unsafe_bits_ = writable_ + bytes;
+      reserved_ = bytes;
+      return;
     }
-    munmap(bits, bytes / 8);
   }
 }
 
-const uint8_t* CodeSpace::add(std::span<const uint8_t> bytes) {
-  if (bytes_ == 0)
-    map();
-  const size_t start = used_;
-  if (bytes.size() + code_alignment > bytes_ - start)
+void CodeSpace::open_more(size_t least_bytes) {
+  if (reserved_ == 0)
+    reserve();
+  const size_t step = std::min(round_up(least_bytes, std::clamp(opened_, first_step, largest_step)),
+                               reserved_ - opened_);
+  char* const start = reservation_.start();
+  if (step < least_bytes || !Mapping::open(start + 2 * reserved_ + opened_ / 8, step / 8) ||
+      !Mapping::open_for_code(start + reserved_ + opened_, start + opened_, step))
     throw std::bad_alloc();
+  opened_ += step;
+}
+
+const uint8_t* CodeSpace::add(std::span<const uint8_t> bytes) {
+  const size_t start = used_;
+  if (const size_t end = start + bytes.size() + code_alignment; end > opened_)
+    open_more(end - opened_);
   std::memcpy(writable_ + start, bytes.data(), bytes.size());
-  used_ += (bytes.size() + code_alignment - 1) / code_alignment * code_alignment;
+  used_ += round_up(bytes.size(), code_alignment);
   return executable_ + start;
 }
 

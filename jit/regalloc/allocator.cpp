@@ -287,8 +287,11 @@ void RegisterAllocator::allocate(Value value) {
   actions.push_back(action);
   for (RegisterSet rest = dying & state_.used; rest != 0; rest &= rest - 1)
     state_.clear(Register(std::countr_zero(rest)));
-  if (inst.op == Op::helper && rules_.finds_dead_places)
+  if (inst.op == Op::helper && rules_.finds_dead_places) {
     assignment_.dead_places[value].registers = ~state_.used;
+    for (RegisterSet rest = state_.used; rest != 0; rest &= rest - 1)
+      kept_in_registers_[value].push_back(state_.values[std::countr_zero(rest)]);
+  }
   if (inst.kind != Kind::none && lives_on(value))
     state_.assign(action.result.reg, value, false);
 }

@@ -74,6 +74,8 @@ class RegisterAllocator {
   std::vector<State> entries_, exits_;
   std::vector<RegisterSet> loop_phi_registers_, scratch_;
   std::vector<uint32_t> live_marks_;
+  // For each helper, the values that stay in registers across it. Only for find_dead_slots().
+  std::unordered_map<uint32_t, std::vector<Value>> kept_in_registers_;
 
   BlockId block_;
   uint32_t position_ = 0;

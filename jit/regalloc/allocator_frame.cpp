@@ -72,33 +72,36 @@ void RegisterAllocator::assign_slots() {
 // Values that share a slot are never live at once, so one bit serves for all of them. The outer
 // frame of a `descend` is left as if all of it were live.
 void RegisterAllocator::find_dead_slots() {
-  const auto words_below = [](uint32_t bytes) {
-    return bytes / 8 < 64 ? bit(bytes / 8) - 1 : ~uint64_t{0};
-  };
-  const auto slot_of = [&](Value value) -> uint64_t {
+  const size_t word_count = std::min<size_t>(assignment_.slot_bytes / 8, DeadPlaces::max_words);
+  // A vector holds no reference, so its words always count as dead.
+  const auto set = [&](std::vector<bool>& words, Value value, bool is_dead) {
     if (function_.is_constant(value) || !values_[value].loaded ||
-        assignment_.is_in_outer_frame(value))
-      return 0;
-    const uint32_t offset = assignment_.slot_offsets[value];
-    return words_below(offset) &
-           ~words_below(offset - (function_[value].kind == Kind::vector ? 32 : 8));
+        function_[value].kind == Kind::vector || assignment_.is_in_outer_frame(value))
+      return;
+    if (const size_t word = assignment_.slot_offsets[value] / 8 - 1; word < word_count)
+      words[word] = is_dead && !liveness_.is_homebound(value);
   };
-  uint64_t may_be_dead = words_below(assignment_.slot_bytes);
+  std::vector<bool> dead_unless_used(word_count, true);
   for (size_t i = 0; i < values_.size(); ++i)
-    may_be_dead &= liveness_.is_homebound(Value(i)) ? ~slot_of(Value(i)) : ~uint64_t{0};
+    set(dead_unless_used, Value(i), true);
   for (const uint32_t id : cfg_.forest.order()) {
     if (assignment_.inner_start.valid() && !cfg_.graph.dominates(assignment_.inner_start, id))
       continue;
-    uint64_t live = 0;
-    liveness_.for_each_live_out(BlockId(id), [&](Value value) { live |= slot_of(value); });
+    std::vector<bool> dead = dead_unless_used;
+    liveness_.for_each_live_out(BlockId(id), [&](Value value) { set(dead, value, false); });
     const std::vector<Value>& insts = function_[BlockId(id)].insts;
     for (size_t i = insts.size(); i-- > 0;) {
       const Inst& inst = function_[insts[i]];
-      live &= ~slot_of(insts[i]);
-      if (inst.is_call() || inst.op == Op::helper)
-        assignment_.dead_places[insts[i]].slots = may_be_dead & ~live;
+      set(dead, insts[i], true);
+      if (inst.is_call() || inst.op == Op::helper) {
+        std::vector<bool>& words = assignment_.dead_places[insts[i]].words = dead;
+        // The collector finds such a value in its register. It may not have been stored yet, and
+        // its slot then still holds whatever had the slot before.
+        for (const Value value : kept_in_registers_[insts[i]])
+          set(words, value, true);
+      }
       for (const Value arg : inst.args)
-        live |= slot_of(arg);
+        set(dead, arg, false);
     }
   }
 }

@@ -50,7 +50,13 @@ struct Action {
 
 // The places that hold nothing which is needed after a call or a helper. The collector skips them.
 struct DeadPlaces {
-  uint64_t slots = 0;  // A bit for each of the first words below the frame pointer.
+  // Each call has a bit for each word, so only this many words of a frame are described.
+  static constexpr size_t max_words = 4096;
+
+  // Words are counted downwards from the frame pointer, from zero.
+  bool has_word(size_t below) const { return below < words.size() && words[below]; }
+
+  std::vector<bool> words;
   RegisterSet registers = 0;
 };
 

@@ -11,6 +11,8 @@ using bytecode::Slot;
 constexpr size_t max_liveness_words = size_t{1} << 21;
 // Listing the live slots of a block may take this many entries.
 constexpr size_t max_listed_slots = 50'000;
+// A state has far fewer, so it is not worth listing them.
+constexpr size_t max_live_out = 256;
 
 }  // namespace
 
@@ -166,14 +168,21 @@ std::vector<Slot> Outline::live_across(uint32_t pc) {
   return slots;
 }
 
-std::vector<std::vector<Slot>> Outline::live_through(uint32_t block) {
-  analyse();
-  if (live_in_.empty())
-    return {};
+// Sorted. It gives up once there are more than `max_live_out`.
+std::vector<Slot> Outline::live_out(uint32_t block, std::optional<std::span<const Slot>> only) {
+  const auto successors = graph_->successors(block);
   std::vector<Slot> live;
-  for (size_t word = 0; word < words_; ++word) {
+  if (only) {
+    for (size_t i = 0; i < only->size() && live.size() <= max_live_out; ++i)
+      if (const Slot slot = (*only)[i];
+          !function_.known_slots[slot] &&
+          std::ranges::any_of(successors, [&](uint32_t next) { return is_live(next, slot); }))
+        live.push_back(slot);
+    return live;
+  }
+  for (size_t word = 0; word < words_ && live.size() <= max_live_out; ++word) {
     uint64_t bits = 0;
-    for (const uint32_t next : graph_->successors(block))
+    for (const uint32_t next : successors)
       bits |= live_in_[next * words_ + word];
     for (; bits != 0; bits &= bits - 1)
       if (const Slot slot = slot_of_bit_[64 * word + std::countr_zero(bits)];
@@ -181,6 +190,21 @@ std::vector<std::vector<Slot>> Outline::live_through(uint32_t block) {
         live.push_back(slot);
   }
   std::sort(live.begin(), live.end());
+  return live;
+}
+
+std::vector<std::vector<Slot>> Outline::live_through(uint32_t block,
+                                                     std::optional<std::span<const Slot>> only) {
+  analyse();
+  if (live_in_.empty())
+    return {};
+  const auto is_listed = [&](Slot slot) {
+    return !function_.known_slots[slot] &&
+           (!only || std::binary_search(only->begin(), only->end(), slot));
+  };
+  std::vector<Slot> live = live_out(block, only);
+  if (live.size() > max_live_out)
+    return {};
   std::vector<std::vector<Slot>> lists(end(block) - start(block) + 1);
   lists.back() = live;
   std::vector<Slot> read;
@@ -194,7 +218,7 @@ std::vector<std::vector<Slot>> Outline::live_through(uint32_t block) {
       std::erase(live, slot);
     for (const Slot slot : read)
       if (const auto at = std::lower_bound(live.begin(), live.end(), slot);
-          !function_.known_slots[slot] && (at == live.end() || *at != slot))
+          is_listed(slot) && (at == live.end() || *at != slot))
         live.insert(at, slot);
     if ((total += live.size()) > max_listed_slots)
       return {};

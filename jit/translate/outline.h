@@ -28,13 +28,16 @@ class Outline {
   // The slots that outlast an instruction, without those that it writes. May err towards more.
   std::vector<bytecode::Slot> live_across(uint32_t pc);
   // The slots that are live before each instruction of a block that can have a state, and then
-  // after its last, in ascending order. Those with known values are left out. Empty if the function
-  // is too large.
-  std::vector<std::vector<bytecode::Slot>> live_through(uint32_t block);
+  // after its last, in ascending order. Those with known values are left out, and if there is a
+  // list of `only` some slots, so are the others. Empty if there are too many.
+  std::vector<std::vector<bytecode::Slot>> live_through(
+      uint32_t block, std::optional<std::span<const bytecode::Slot>> only);
 
  private:
   void analyse();
   void find_liveness();
+  std::vector<bytecode::Slot> live_out(uint32_t block,
+                                       std::optional<std::span<const bytecode::Slot>> only);
 
   const bytecode::Function& function_;
   std::vector<uint32_t> starts_, block_at_;

@@ -47,16 +47,14 @@ void Translator::emit_with_state(Inst inst, uint32_t pc) {
     return;
   const uint32_t block = outline_.block_at(pc);
   if (std::exchange(live_block_, block) != block)
-    live_ = outline_.live_through(block);
+    live_ = outline_.live_through(block, state_slots_);
   if (live_.empty())
     return;
   const Instruction& at = source_.code[pc];
   const bool is_in_call = at.op == Opcode::call || at.op == Opcode::service;
   std::vector<bytecode::Slot> slots = live_[pc - outline_.start(block) + (is_in_call ? 1 : 0)];
   std::erase_if(slots, [&](bytecode::Slot slot) {
-    return (state_slots_ &&
-            !std::binary_search(state_slots_->begin(), state_slots_->end(), slot)) ||
-           (is_in_call && std::ranges::count(source_.outputs(at), slot) != 0);
+    return is_in_call && std::ranges::count(source_.outputs(at), slot) != 0;
   });
   if (slots.size() > max_state_slots)
     return;

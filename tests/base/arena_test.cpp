@@ -10,7 +10,7 @@ namespace {
 TEST(Arena, GivesZeroedAlignedPiecesThatDoNotOverlap) {
   Arena arena;
   std::vector<std::span<char>> pieces;
-  for (size_t bytes = 1; bytes < 12 * huge_page_bytes; bytes = 3 * bytes + 1) {
+  for (size_t bytes = 1; bytes < (24 << 20); bytes = 3 * bytes + 1) {
     auto* start = static_cast<char*>(arena.allocate(bytes));
     EXPECT_EQ(reinterpret_cast<uintptr_t>(start) % alignof(std::max_align_t), 0);
     EXPECT_EQ(std::count(start, start + bytes, 0), bytes);

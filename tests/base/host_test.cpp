@@ -1,8 +1,8 @@
 // What the host allows: control groups, as trees of files, and addresses.
 #include <gtest/gtest.h>
 
-#include "base/address_space.h"
 #include "base/host_limits.h"
+#include "base/mapping.h"
 #include "tests/support/files.h"
 
 namespace briljit {
@@ -54,20 +54,33 @@ TEST_F(ControlGroups, WithoutThemNothingIsLimited) {
 }
 
 // With fewer bits, this host stands in for one whose own choice of address is too high.
-TEST(LowMapping, AsksForLowAddressesWhenTheSystemChoosesHighOnes) {
+TEST(Mapping, AsksForLowAddressesWhenTheSystemChoosesHighOnes) {
   constexpr int bits = 30;
-  std::vector<LowMapping> mappings;
+  std::vector<Mapping> mappings;
   for (int i = 0; i < 100; ++i) {
-    char* start = mappings.emplace_back(1 << 20, bits).start();
+    char* start = mappings.emplace_back(1 << 20, Placement{.bits = bits}).start();
     ASSERT_LE(reinterpret_cast<uintptr_t>(start) + (1 << 20), uintptr_t{1} << bits);
     ASSERT_EQ(std::exchange(start[(1 << 20) - 1], 1), 0);
   }
 }
 
-TEST(LowMapping, RefusesClearlyWhenThereAreNone) {
-  EXPECT_THROW(LowMapping(1 << 20, 16), NoLowAddresses);
+TEST(Mapping, RefusesClearlyWhenThereAreNone) {
+  EXPECT_THROW(Mapping(1 << 20, {.bits = 16}), NoLowAddresses);
   EXPECT_NE(std::string(describe_refusal(NoLowAddresses())).find("no addresses below"),
             std::string::npos);
+}
+
+TEST(Mapping, GrowsBackOnlyWhereNothingElseLies) {
+  constexpr size_t unit = 1 << 20;
+  Mapping mapping(4 * unit, {.alignment = unit});
+  EXPECT_EQ(reinterpret_cast<uintptr_t>(mapping.start()) % unit, 0);
+  mapping.start()[0] = mapping.start()[3 * unit] = 1;
+  ASSERT_TRUE(mapping.resize(unit) && mapping.resize(4 * unit));
+  EXPECT_EQ(std::pair(mapping.start()[0], mapping.start()[3 * unit]), std::pair('\1', '\0'));
+  Mapping front = mapping.split_off(unit);
+  EXPECT_FALSE(front.resize(2 * unit));
+  EXPECT_TRUE(front.absorb(mapping));
+  EXPECT_EQ(front.bytes(), 4 * unit);
 }
 
 }  // namespace

@@ -63,7 +63,7 @@ TEST(AtomicCells, ThatShareASnapshotStillDifferAfterACollection) {
   const auto flag = [](uintptr_t index) { return Cells{0x20000 + 8 * index, 3}; };
   for (uintptr_t seen = 0; seen + 1 < count; ++seen) {
     Ordering ordering(SIZE_MAX);
-    AtomicCells atomics(ordering, SIZE_MAX);
+    AtomicCells atomics(ordering);
     Timeline writer;
     Timeline reader;
     ordering.run_as(&writer);
@@ -88,7 +88,7 @@ TEST(AtomicCells, ThatShareASnapshotStillDifferAfterACollection) {
 TEST(AtomicCells, AWriteComesAfterReadersThatAreGoneAndNoOthers) {
   constexpr uintptr_t count = 5000;
   Ordering ordering(SIZE_MAX);
-  AtomicCells atomics(ordering, SIZE_MAX);
+  AtomicCells atomics(ordering);
   const auto datum = [](uintptr_t index) { return Cells{0x10000 + 8 * index, 3}; };
   const std::array<Cells, 2> flags{{{0x1000, 3}, {0x1008, 3}}};
   Timeline thread;
@@ -172,6 +172,16 @@ TEST(RaceDetector, RefusesMoreShadowThanAllowed) {
       ordering.races.write({address, 3}, 1);
   };
   EXPECT_THROW(fill(), std::runtime_error);
+}
+
+TEST(Shadows, ShareOneBudget) {
+  ShadowBudget budget{size_t{1} << 20};
+  Shadow first(budget);
+  Shadow second(budget);
+  for (uintptr_t address = 4096; budget.bytes_left != 0; address += 4096)
+    first[{address, 3}].write = 1;
+  EXPECT_EQ(first.bytes(), size_t{1} << 20);
+  EXPECT_THROW((second[{4096, 3}]), std::runtime_error);
 }
 
 }  // namespace

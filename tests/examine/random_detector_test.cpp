@@ -140,8 +140,8 @@ class TwoDetectors {
   }
 
   Ordering ordering_;
-  AtomicCells atomics_{ordering_, SIZE_MAX};
-  MVars mvars_{ordering_, SIZE_MAX};
+  AtomicCells atomics_{ordering_};
+  MVars mvars_{ordering_};
   std::array<Timeline, thread_count> timelines_;
   std::array<Past, 4> channels_;
   size_t running_ = 0;

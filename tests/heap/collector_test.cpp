@@ -1,12 +1,13 @@
 #include "heap/collector.h"
 
 #include <gtest/gtest.h>
-#include <sys/mman.h>
 
+#include <set>
 #include <thread>
 
 #include "heap/local_heap.h"
 #include "heap/marking.h"
+#include "tests/heap/hosts.h"
 
 namespace briljit::heap {
 namespace {
@@ -14,7 +15,7 @@ namespace {
 constexpr uint32_t numbers = 0;
 constexpr uint32_t references = 1;
 
-struct CollectorTest : ::testing::Test {
+struct CollectorTest : ::testing::TestWithParam<Host> {
   CollectorTest() {
     heap.enable_collection(seed());
     local.emplace(heap);
@@ -43,11 +44,11 @@ struct CollectorTest : ::testing::Test {
 
   static Ref* slots(Ref ref) { return reinterpret_cast<Ref*>(cells_of(ref)); }
 
-  Heap heap{{{10, 8}, {11, 8, false, {1, 0, 1}}}, size_t{1} << 30};
+  Heap heap{{{10, 8}, {11, 8, false, {1, 0, 1}}}, size_t{1} << 30, GetParam().memory};
   std::optional<LocalHeap> local;
 };
 
-TEST_F(CollectorTest, ARootMayBeAReferenceOrAnAddress) {
+TEST_P(CollectorTest, ARootMayBeAReferenceOrAnAddress) {
   for (const uint64_t length : {3, 100, 5000}) {
     Ref all[4];
     for (Ref& ref : all)
@@ -60,7 +61,7 @@ TEST_F(CollectorTest, ARootMayBeAReferenceOrAnAddress) {
   }
 }
 
-TEST_F(CollectorTest, JunkMayNameTheNextUseOfAFreeSlot) {
+TEST_P(CollectorTest, JunkMayNameTheNextUseOfAFreeSlot) {
   for (const uint64_t length : {3, 100, 5000}) {
     const Ref kept = local->allocate(references, length);
     const Ref freed[] = {local->allocate(references, length), local->allocate(references, length)};
@@ -73,7 +74,7 @@ TEST_F(CollectorTest, JunkMayNameTheNextUseOfAFreeSlot) {
   }
 }
 
-TEST_F(CollectorTest, OnlyCellsOfReferencesAreFollowed) {
+TEST_P(CollectorTest, OnlyCellsOfReferencesAreFollowed) {
   const Ref holders[] = {local->allocate(numbers, 1), local->allocate(references, 1)};
   for (const Ref holder : holders)
     slots(holder)[0] = local->allocate(numbers, 1);
@@ -82,7 +83,7 @@ TEST_F(CollectorTest, OnlyCellsOfReferencesAreFollowed) {
   EXPECT_EQ(length_of(slots(holders[1])[0]), 1);
 }
 
-TEST_F(CollectorTest, HelpersTogetherMarkExactlyWhatIsReachable) {
+TEST_P(CollectorTest, HelpersTogetherMarkExactlyWhatIsReachable) {
   constexpr size_t count = 200'000;
   const Ref table = local->allocate(references, count);
   std::vector<Ref> dropped;
@@ -96,7 +97,7 @@ TEST_F(CollectorTest, HelpersTogetherMarkExactlyWhatIsReachable) {
               std::pair(2UL, 0UL));
 }
 
-TEST_F(CollectorTest, ASlotThatIsFreedBeforeItsSweepIsHandedOutOnce) {
+TEST_P(CollectorTest, ASlotThatIsFreedBeforeItsSweepIsHandedOutOnce) {
   const Ref freed = local->allocate(numbers, 1);
   collect({freed});
   local->free(freed);
@@ -106,7 +107,7 @@ TEST_F(CollectorTest, ASlotThatIsFreedBeforeItsSweepIsHandedOutOnce) {
   EXPECT_EQ(times, 1);
 }
 
-TEST_F(CollectorTest, UnusedMemoryGoesBackToTheSystem) {
+TEST_P(CollectorTest, UnusedMemoryGoesBackToTheSystem) {
   std::vector<Ref> old(4000);
   for (size_t i = 0; i < old.size(); ++i)
     old[i] = local->allocate(numbers, i % 2 == 0 ? 1500 : 5000);
@@ -114,15 +115,37 @@ TEST_F(CollectorTest, UnusedMemoryGoesBackToTheSystem) {
   for (int i = 0; i < 200'000; ++i)
     local->allocate(numbers, 10);
   size_t resident = 0;
-  for (const Ref ref : old) {
-    unsigned char state = 0;
-    ASSERT_EQ(
-        mincore(cells_of(ref) - std::bit_cast<size_t>(cells_of(ref)) % getpagesize(), 1, &state),
-        0);
-    resident += state & 1;
-  }
+  for (const Ref ref : old)
+    resident += is_resident(cells_of(ref)) ? 1 : 0;
   EXPECT_LT(resident, old.size() / 10);
 }
+
+TEST_P(CollectorTest, UnusedPartsOfPagesGoBackAndAreUsedAgain) {
+  const size_t in_page = Page::capacity_for(slot_bytes(size_class(24)));
+  std::vector<Ref> old(50 * in_page);
+  std::vector<Ref> kept;
+  for (size_t i = 0; i < old.size(); ++i)
+    if (old[i] = local->allocate(numbers, 3); i % in_page == 0)
+      kept.push_back(old[i]);
+  collect(kept);
+  heap.collector()->give_back(SIZE_MAX);
+  EXPECT_EQ(heap.used_bytes(), 50 * GetParam().memory.page_bytes);
+  collect(kept);
+  std::set<char*> used;
+  for (size_t i = kept.size(); i < old.size(); ++i)
+    ASSERT_TRUE(used.insert(cells_of(local->allocate(numbers, 3))).second);
+  EXPECT_EQ(heap.used_bytes(), 50 * page_bytes);
+  for (size_t i = 0; i < old.size(); ++i)
+    ASSERT_EQ(length_of(old[i]), i % in_page == 0 ? 3 : 0);
+}
+
+TEST_P(CollectorTest, AVeryLongArraySurvives) {
+  const Ref ref = local->allocate(numbers, 40'000'000, true);
+  collect({ref});
+  EXPECT_EQ(length_of(ref), 40'000'000);
+}
+
+INSTANTIATE_TEST_SUITE_P(On, CollectorTest, hosts(), name_of_host);
 
 }  // namespace
 }  // namespace briljit::heap

@@ -260,6 +260,47 @@ TEST(Exploring, FindsAFailureThatItsReplayRepeats) {
   }
 }
 
+// Each of these fails only after one switch at the wrong moment.
+TEST(Exploring, FindsOnePreemptionBehindPollingOrManyLikeThreads) {
+  const std::string many = R"(
+    @work(s: ptr<int>, id: int, checker: int) { one = const 1; t = ptradd s one; c = eq id checker; br c .check .write;
+      .write: astore s one; astore t one; ret;
+      .check: a = aload s; b = aload t; d = sub a b; d = sub one d; d = div one d; }
+    @main(checker: int) { zero = const 0; one = const 1; two = const 2; i = const 100; s: ptr<int> = alloc two;
+      store s zero; t = ptradd s one; store t zero;
+      .l: i = sub i one; h = spawn @work s i checker; c = gt i zero; br c .l .e; .e: })";
+  const std::string polling = R"(
+    @side(s: ptr<int>, m: mvar<int>, me: int, rounds: int) { one = const 1; polls = const 0;
+      .l: v = take m; turn = bitand v one; mine = eq turn me; polls = add polls one; br mine .go .back;
+      .go: v = add v one; rounds = sub rounds one;
+      .back: put m v; c = ge rounds one; br c .l .e;
+      .e: v = aload s; v = add v one; astore s v; ret; }
+    @main(rounds: int) { zero = const 0; one = const 1; s: ptr<int> = alloc one; store s zero;
+      m: mvar<int> = mvar; put m zero; t = spawn @side s m one rounds; call @side s m zero rounds; join t;
+      v = load s; v = sub v one; v = div one v; })";
+  for (const auto& [program, argument] :
+       {std::pair(many, 0), {many, 57}, {many, 99}, {polling, 6}}) {
+    for (const char* search : {"--explore=4000", "--explore=all --max-steps=200000"}) {
+      SCOPED_TRACE(cat(search, ' ', argument));
+      const Outcome found = run_text(program, cat("--gc ", search, ' ', argument));
+      expect_error(found, "division by zero");
+      expect_error(run_text(program, cat("--gc ", replay_options(found.err), ' ', argument)),
+                   "division by zero");
+    }
+  }
+}
+
+TEST(Examining, AThreadThatIsResumedBeforeItStopsStillRuns) {
+  const std::string program = R"(@raise(flag: ptr<int>) { one = const 1; astore flag one; }
+    @nudge(t: thread) { resume t; suspend t; resume t; }
+    @main { zero = const 0; one = const 1; flag: ptr<int> = alloc one; store flag zero;
+      t = create @raise flag; atomic @nudge t;
+      .poll: v = aload flag; c = eq v zero; br c .poll .done; .done: join t; print v; free flag; })";
+  for (const char* mode : {"--races", "--span", "--seed=1", "--seed=2"})
+    expect_success(run_text(program, mode), "1\n");
+  EXPECT_THAT(run_text(program, "--explore=all").err, HasSubstr("the search finished"));
+}
+
 TEST(Exploring, ListsEachOutputWithAWayToGetIt) {
   const std::string program = two_threads("print one; print one;", "print two; print two; join t;");
   const Outcome outcome = run_text(program, "--explore all -w 1");

@@ -2,6 +2,8 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include <csignal>
+
 #include "tests/product/expectations.h"
 #include "tests/support/files.h"
 #include "tests/support/text.h"
@@ -91,6 +93,49 @@ TEST_F(Hosts, MoreAddressSpaceNeverHurts) {
                         .in_child = [=] { set_limit(RLIMIT_AS, kibibytes << 10); }}),
                    "30000000\n");
   }
+}
+
+TEST_F(Hosts, ARefusedTimerNamesItsLimitAndTheWayAround) {
+  if (is_emulated())
+    GTEST_SKIP() << "an emulator has limits of its own";
+  const std::string program =
+      R"(@loop(flag: ptr<int>) { one = const 1; astore flag one; .l: jmp .l; }
+    @main { zero = const 0; one = const 1; flag: ptr<int> = alloc one; store flag zero; t = spawn @loop flag;
+      .w: v = aload flag; c = eq v zero; br c .w .k; .k: kill t; print v; free flag; })";
+  const auto without_timers = [&](const std::string& options) {
+    return run({.words = split_words(options), .input = program, .in_child = [] {
+                  set_limit(RLIMIT_SIGPENDING, 0);
+                }});
+  };
+  expect_error(without_timers("-w2"), "`ulimit -i`; raise that, or use --timeslice 0");
+  for (const std::string& tier : tiers())
+    expect_success(without_timers(tier + " -w2 --cores=2 --timeslice=0"), "1\n");
+}
+
+// With a guard page for each, 32,768 stacks would pass the default `vm.max_map_count`.
+TEST_F(Hosts, TheOsSchedulerRunsTensOfThousandsOfThreads) {
+  rlimit processes{};
+  getrlimit(RLIMIT_NPROC, &processes);
+  if (is_emulated() || processes.rlim_cur < 30'000 ||
+      std::stol(read_file("/proc/sys/kernel/threads-max")) < 30'000)
+    GTEST_SKIP() << "this host allows too few threads";
+  const std::string program = R"(@wait(m: mvar<int>) { v = take m; put m v; }
+    @main(n: int) { one = const 1; m: mvar<int> = mvar;
+      .l: t = spawn @wait m; n = sub n one; c = ge n one; br c .l .e; .e: print n; .w: jmp .w; })";
+  size_t mappings = 0;
+  const Outcome outcome =
+      run({.words = {"--sched=os", "20000"}, .input = program, .meanwhile = [&](int pid) {
+             const std::string folder = cat("/proc/", pid);
+             for (std::string status; status.find("Threads:\t20001") == std::string::npos &&
+                                      status.find("zombie") == std::string::npos;)
+               status = read_file(folder + "/status");
+             mappings = std::ranges::count(read_file(folder + "/maps"), '\n');
+             kill(pid, SIGKILL);
+           }});
+  if (outcome.headline().find("refused a thread") != std::string::npos)
+    GTEST_SKIP() << "this container allows too few threads";
+  EXPECT_EQ(outcome.status, 128 + SIGKILL) << outcome;
+  EXPECT_LT(mappings, 20'000);
 }
 
 }  // namespace

@@ -1,10 +1,5 @@
-// Large programs, exhausted resources, and a hostile environment.
-#include <fcntl.h>
-#include <pty.h>
+// Large programs, and resources that run out.
 #include <sys/resource.h>
-
-#include <csignal>
-#include <thread>
 
 #include "tests/product/expectations.h"
 #include "tests/support/text.h"
@@ -18,7 +13,6 @@ constexpr const char* deep = R"(
   .deeper: m = sub n one; d: int = call @depth m; d = mul d d; d = div d n; d = add d one; ret d; }
 @show(n: int) { d: int = call @depth n; print d; }
 @main(n: int) { t = spawn @show n; call @show n; join t; })";
-constexpr const char* chatter = "@main { n = const 7; .l: print n; jmp .l; }";
 
 TEST(Limits, RecursionGoesFiveMillionDeepInAnyThread) {
   if (can_only_interpret())
@@ -102,6 +96,56 @@ TEST(Limits, HugeProgramsLoadAndCompile) {
         expect_success(run_text(program, tier + " 1"), cat(count + 1, '\n'));
 }
 
+// Each of these would need gigabytes if its cost were quadratic.
+TEST(Limits, WideProgramsTakeMemoryInProportion) {
+  const int count = is_sanitized() ? 600 : 10'000;
+  std::string zeros, arms, loops, copies, sum, nest;
+  for (int i = 0; i < count; ++i) {
+    zeros += cat("v", i, " = const 0;\n");
+    arms += cat("c = const ", i, "; t = eq k c; br t .a", i, " .n", i, "; .a", i, ": v", i,
+                " = add k one; jmp .end; .n", i, ":\n");
+    loops += cat(".l", i, ": v", i, " = add v", i, " one; t = lt v", i, " k; br t .l", i, " .e", i,
+                 "; .e", i, ":\n");
+    copies += cat("v", i, " = id v", (i + 1) % count, ";\n");
+    sum += cat("s = add s v", i, ";\n");
+    nest += cat("speculate; v", i, " = id k;\n");
+  }
+  const auto program = [&](const std::string& body) {
+    return cat("@main(k: int) { one = const 1; s = const 0;", zeros, body, sum, "print s; }");
+  };
+  const std::pair<std::string, int> shapes[] = {
+      {arms + ".end:", 4},
+      {cat(".top:", arms, ".end: k = sub k one; t = ge k s; br t .top .out; .out:"), 10},
+      {loops, 3 * count},
+      {cat("v1 = id k; .l:", copies, "k = sub k one; t = gt k one; br t .l .e; .e:"), 3}};
+  for (const auto& [body, result] : shapes) {
+    for (const std::string& tier : tiers()) {
+      const Outcome outcome = run_text(program(body), tier + " 3");
+      expect_success(outcome, cat(result, '\n'));
+      EXPECT_TRUE(is_sanitized() || outcome.peak_kib < 400'000) << outcome.peak_kib;
+    }
+  }
+  if (!is_sanitized())
+    expect_error(run_text(program(nest + "t = lt k s; guard t .out; .out:"), "3"),
+                 "more than the limit of 1000000 variables");
+}
+
+TEST(Limits, EachOfManyFaultsShowsItsOwnLine) {
+  for (const char* separator : {" ", "\n"}) {
+    std::string program = "@main {";
+    for (int i = 0; i < 20'000; ++i)
+      program += cat(separator, "print v", i, ';');
+    const Outcome outcome = run_text(program + "}", "--check");
+    expect_error(outcome, "undefined variable `v0`");
+    for (const int i : {1, 9, 5000, 19'999}) {
+      std::istringstream lines(outcome.err.substr(outcome.err.find(cat("`v", i, '`'))));
+      std::string excerpt, caret;
+      std::getline(std::getline(std::getline(lines, excerpt), excerpt), caret);
+      EXPECT_THAT(excerpt.substr(caret.find('^')), StartsWith(cat("print v", i, ';')));
+    }
+  }
+}
+
 TEST(Limits, ALargeHotLoopIsCompiledInTheBackground) {
   if (can_only_interpret())
     GTEST_SKIP() << "this build cannot run compiled code";
@@ -113,102 +157,6 @@ TEST(Limits, ALargeHotLoopIsCompiledInTheBackground) {
                           "-w2 1000000001 --trace=" + scratch.path("t")),
                  "4000000000000\n");
   EXPECT_THAT(read_file(scratch.path("t")), HasSubstr("\"compiler\""));
-}
-
-TEST(Memory, StaysBoundedUnderEndlessSpawnsAndHandOvers) {
-  if (is_sanitized())
-    GTEST_SKIP() << "a sanitizer holds on to memory";
-  const std::string spawner =
-      "@f {} @main(n: int) { one = const 1; .l: t = spawn @f; join t; n = sub n one; c = ge n one; "
-      "br c .l .e; .e: print n; }";
-  // The consumer frees the producer's allocations, and joins its threads.
-  const std::string producer = R"(@f {}
-    @eat(box: mvar<ptr<thread>>, free_to_put: mvar<int>, n: int) { one = const 1;
-      .l: p = take box; put free_to_put one; t = load p; join t; free p; n = sub n one; c = ge n one; br c .l .e; .e: }
-    @main(n: int) { one = const 1; size = const 30; box: mvar<ptr<thread>> = mvar; go: mvar<int> = mvar; e = spawn @eat box go n;
-      .l: p: ptr<thread> = alloc size; t = spawn @f; store p t; put box p; v = take go; n = sub n one; c = ge n one; br c .l .e;
-      .e: join e; free box; free go; print n; })";
-  const long baseline = run_text("@main {}").peak_kib;
-  for (const Outcome& outcome :
-       {run_text(spawner, "20000000"), run_text(spawner, "--sched=global 2000000"),
-        run_text(producer, "1000000"), run_text(producer, "--sched=os 20000")}) {
-    expect_success(outcome, "0\n");
-    EXPECT_LT(outcome.peak_kib, baseline + 20'000);
-  }
-}
-
-TEST(Output, AClosedPipeEndsTheRunQuietly) {
-  const Outcome outcome = run({.words = {}, .input = chatter, .in_child = [] {
-                                 int ends[2];
-                                 if (pipe(ends) == 0)
-                                   dup2(ends[1], STDOUT_FILENO);
-                                 close(ends[0]);
-                               }});
-  expect_success(outcome, "");
-  EXPECT_EQ(outcome.err, "");
-}
-
-TEST(Output, AFullDiskIsAnError) {
-  for (const char* program : {chatter, "@main { n = const 7; print n; }"})
-    expect_error(run({.words = {},
-                      .input = program,
-                      .in_child = [] { dup2(open("/dev/full", O_WRONLY), STDOUT_FILENO); }}),
-                 "No space left");
-}
-
-TEST(Output, ASignalKeepsWhatWasPrinted) {
-  if (can_only_interpret())
-    GTEST_SKIP() << "this sanitizer defers signals";
-  // The program is in its loop once it has used some processor time.
-  const auto wait_until_busy = [](int pid) {
-    clockid_t clock{};
-    clock_getcpuclockid(pid, &clock);
-    for (timespec used{};
-         clock_gettime(clock, &used) == 0 && used.tv_sec == 0 && used.tv_nsec < 150'000'000;)
-      std::this_thread::yield();
-  };
-  for (const int signal : {SIGINT, SIGTERM}) {
-    const Outcome outcome = run({.words = {},
-                                 .input = "@main { n = const 7; print n; .l: jmp .l; }",
-                                 .in_child = [] { std::signal(SIGINT, SIG_DFL); },
-                                 .meanwhile =
-                                     [&](int pid) {
-                                       wait_until_busy(pid);
-                                       kill(pid, signal);
-                                     }});
-    EXPECT_EQ(outcome.status, 128 + signal);
-    EXPECT_EQ(outcome.out, "7\n");
-  }
-}
-
-TEST(Terminal, GetsUsageLinesAndColour) {
-  int master = -1;
-  int terminal = -1;
-  if (openpty(&master, &terminal, nullptr, nullptr, nullptr) != 0)
-    GTEST_SKIP() << "there are no pseudo-terminals here";
-  const auto screen = [&] {
-    std::string text(4096, '\0');
-    return text.substr(0, read(master, text.data(), text.size()));
-  };
-  const Outcome idle = run({.words = {}, .in_child = [&] { dup2(terminal, STDIN_FILENO); }});
-  expect_error(idle, "no program");
-  EXPECT_THAT(idle.err, HasSubstr("usage: briljit"));
-  run({.words = {},
-       .input = "@main { n = const 7; print n; .l: jmp .l; }",
-       .in_child = [&] { dup2(terminal, STDOUT_FILENO); },
-       .meanwhile =
-           [&](int pid) {
-             EXPECT_THAT(screen(), StartsWith("7"));
-             kill(pid, SIGKILL);
-           }});
-  run({.words = {}, .input = "@", .in_child = [&] {
-         dup2(terminal, STDERR_FILENO);
-         setenv("TERM", "xterm", 1);
-         unsetenv("NO_COLOR");
-       }});
-  EXPECT_THAT(screen(), HasSubstr("\033[1;31merror:"));
-  close(master);
-  close(terminal);
 }
 
 }  // namespace

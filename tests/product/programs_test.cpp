@@ -102,6 +102,11 @@ TEST(RandomPrograms, AgreeUnderForcedCollections) {
     ASSERT_EQ(compare_collected(seed), "") << "seed " << seed;
 }
 
+TEST(RandomPrograms, FitInLittleMoreThanTheirLiveData) {
+  for (uint64_t seed = 0; seed < seed_count(10, 30); ++seed)
+    ASSERT_EQ(run_in_little_memory(seed), "") << "seed " << seed;
+}
+
 TEST(RandomThreads, GiveTheExpectedOutputUnderForcedCollections) {
   for (uint64_t seed = 0; seed < seed_count(60, 200); ++seed)
     ASSERT_EQ(run_collected_stress(seed), "") << "seed " << seed;

@@ -25,6 +25,9 @@ struct StressProgram {
 // A graph of threads that use every thread operation, and the output that any schedule must give.
 StressProgram stress_program(uint64_t seed);
 
+// Phases that leave memory behind in many ways, with few survivors.
+std::string memory_program(uint64_t seed);
+
 // Each returns what went wrong, or nothing.
 std::string compare_tiers(uint64_t seed);
 std::string run_stress(uint64_t seed);
@@ -37,5 +40,7 @@ std::string compare_search(uint64_t seed);
 std::string compare_races(uint64_t seed);
 // The large programs have no races, and give their usual results in any interleaving.
 std::string run_examined(uint64_t seed);
+// A memory_program() must fit in little more than its live data.
+std::string run_in_little_memory(uint64_t seed);
 
 }  // namespace briljit::testing

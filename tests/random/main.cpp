@@ -9,9 +9,9 @@
 namespace {
 
 constexpr const char* usage =
-    "usage: briljit_random tiers|stress|gc|gc-stress|search|races|examined\n"
+    "usage: briljit_random tiers|stress|gc|gc-stress|search|races|examined|memory\n"
     "                      [--first SEED] [--count N] [--seconds S]\n"
-    "       briljit_random show|show-portable|show-stress|show-small --first SEED\n";
+    "       briljit_random show|show-portable|show-stress|show-small|show-memory --first SEED\n";
 
 const std::map<std::string, std::string (*)(uint64_t)> trials{
     {"tiers", briljit::testing::compare_tiers},
@@ -20,13 +20,15 @@ const std::map<std::string, std::string (*)(uint64_t)> trials{
     {"gc-stress", briljit::testing::run_collected_stress},
     {"search", briljit::testing::compare_search},
     {"races", briljit::testing::compare_races},
-    {"examined", briljit::testing::run_examined}};
+    {"examined", briljit::testing::run_examined},
+    {"memory", briljit::testing::run_in_little_memory}};
 
 int run(const std::string& mode, std::map<std::string, uint64_t>& options) {
   using namespace briljit::testing;
   const uint64_t first = options["--first"];
   if (mode.starts_with("show")) {
-    std::cout << (mode == "show-small" ? SmallProgram::random(first).text()
+    std::cout << (mode == "show-small"    ? SmallProgram::random(first).text()
+                  : mode == "show-memory" ? memory_program(first)
                   : mode == "show-stress"
                       ? stress_program(first).text
                       : random_program(first, mode == "show-portable" ? Dialect::portable

@@ -54,8 +54,8 @@ void ExaminedMemory::allocated(heap::Ref ref, Site site) {
     return;
   const Shape shape = shape_of(ref);
   const examine::Cells cells = cells_at(heap::cells_of(ref), shape);
-  if (machine_.collection)
-    detector_.forget(cells, heap::length_of(ref) * cell_bytes(shape));
+  if (machine_.settings.jit.collects)
+    detector_.forget(cells, bytes_of(ref));
   detector_.allocate(cells, site);
 }
 

@@ -38,6 +38,7 @@ class ExaminedMemory {
 
   static bool is_mvar(heap::Ref ref);
   Shape shape_of(heap::Ref ref) const;
+  size_t bytes_of(heap::Ref ref) const { return heap::length_of(ref) * cell_bytes(shape_of(ref)); }
   // Where the allocations that are left were made.
   std::string describe_leaks();
 

@@ -132,6 +132,8 @@ void Examiner::conclude(Runner& runner, Service service, uint64_t operand, Site 
     threads_.adopt(result, function, sites.context_below(site, function, true));
   } else if (service == Service::new_mvar) {
     allocated(result, site);
+  } else if (service == Service::resume) {
+    threads_.note_resumed(runner.context.worker, *threads_.find(operand));
   } else if (service == Service::take) {
     mvars_.take(threads_.running().timeline, address_of(operand));
   } else if (service == Service::put) {

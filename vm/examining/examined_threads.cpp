@@ -29,6 +29,7 @@ ExaminedThread& ExaminedThreads::adopt(sched::Handle handle, FunctionId function
   thread.handle = handle;
   by_handle_.add(thread);
   thread.context = context;
+  thread.place = uint64_t{function} << 32 | UINT32_MAX;
   thread.next_step = {thread.number, function, {function, UINT32_MAX}, Step::Kind::starts};
   if (running_ != nullptr)
     thread.timeline.past = ordering_.tell(running_->timeline);
@@ -45,7 +46,7 @@ void ExaminedThreads::hold_back(ExaminedThread& thread) {
     return;
   trial_.chooser.remove(thread);
   if (thread.fiber != nullptr)
-    stopped_.push_back(thread.fiber);
+    stopped_.push(*thread.fiber);
 }
 
 void ExaminedThreads::note_end(ExaminedThread& thread) {
@@ -87,7 +88,7 @@ void ExaminedThreads::list_sets(std::vector<examine::NumberSet*>& sets) {
 // A blocked thread is woken by the very `put` or end that it comes after.
 void ExaminedThreads::enqueue(sched::Worker& /*worker*/, sched::Fiber& fiber) {
   if (fiber.dead)
-    return stopped_.push_back(&fiber);
+    return stopped_.push(fiber);
   const sched::Handle handle = fiber.thread->handle();
   ExaminedThread& thread =
       next_number_ == 0 ? adopt(handle, FunctionId(0), Sites::main_context) : *find(handle);
@@ -98,7 +99,7 @@ void ExaminedThreads::enqueue(sched::Worker& /*worker*/, sched::Fiber& fiber) {
   else if (block == ExaminedThread::Block::waiting)
     ordering_.await(thread.timeline, ordering_.tell(running_->timeline));
   if (fiber.suspended)
-    stopped_.push_back(&fiber);
+    stopped_.push(fiber);
   else if (!thread.is_ready)
     make_ready(thread, Arrival::woken);
 }
@@ -107,6 +108,19 @@ bool ExaminedThreads::enqueue_self(sched::Worker& /*worker*/, sched::Fiber& /*fi
                                    bool /*voluntary*/) {
   make_ready(*running_, Arrival::paused);
   return true;
+}
+
+bool ExaminedThreads::withdraw(sched::Fiber& fiber) {
+  if (fiber.queue != &stopped_)
+    return false;
+  stopped_.remove(fiber);
+  return true;
+}
+
+// The runtime enqueues only a fiber that it has held.
+void ExaminedThreads::note_resumed(sched::Worker& worker, ExaminedThread& thread) {
+  if (thread.fiber != nullptr && withdraw(*thread.fiber))
+    enqueue(worker, *thread.fiber);
 }
 
 void ExaminedThreads::retire(sched::Worker& /*worker*/, sched::Fiber& fiber) {
@@ -122,12 +136,10 @@ sched::Fiber* ExaminedThreads::dequeue(sched::Worker& worker) {
     return nullptr;
   ordering_.run_as(nullptr);
   forget_if_stale(std::exchange(running_, nullptr));
-  while (!stopped_.empty()) {
-    sched::Fiber& fiber = *stopped_.back();
-    stopped_.pop_back();
-    if (fiber.dead || fiber.suspended)
-      return &fiber;
-    enqueue(worker, fiber);
+  while (sched::Fiber* fiber = stopped_.pop()) {
+    if (fiber->dead || fiber->suspended)
+      return fiber;
+    enqueue(worker, *fiber);
   }
   running_ = static_cast<ExaminedThread*>(trial_.chooser.choose());
   if (running_ == nullptr)

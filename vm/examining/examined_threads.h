@@ -57,6 +57,7 @@ class ExaminedThreads final : public sched::Scheduler {
   void make_ready(ExaminedThread& thread, examine::Arrival arrival);
   // For one that is about to be suspended or terminated.
   void hold_back(ExaminedThread& thread);
+  void note_resumed(sched::Worker& worker, ExaminedThread& thread);
   void note_end(ExaminedThread& thread);
   void forget_if_stale(ExaminedThread* thread);
   // No thread will be chosen again.
@@ -75,7 +76,7 @@ class ExaminedThreads final : public sched::Scheduler {
   void enqueue(sched::Worker& worker, sched::Fiber& fiber) override;
   void hand_off(sched::Worker& worker, sched::Fiber& fiber) override { enqueue(worker, fiber); }
   bool enqueue_self(sched::Worker& worker, sched::Fiber& fiber, bool voluntary) override;
-  bool withdraw(sched::Fiber& /*fiber*/) override { return false; }
+  bool withdraw(sched::Fiber& fiber) override;
   sched::Fiber* dequeue(sched::Worker& worker) override;
   void retire(sched::Worker& worker, sched::Fiber& fiber) override;
   void shut_down() override {}
@@ -95,7 +96,7 @@ class ExaminedThreads final : public sched::Scheduler {
   size_t next_sweep_ = 1024;
   ThreadIndex<ExaminedThread> by_handle_;
   std::deque<ExaminedThread*> buried_;  // Their handles are stale. The oldest is first.
-  std::vector<sched::Fiber*> stopped_;  // The runtime has yet to hold them or recycle them.
+  sched::FiberQueue stopped_;           // The runtime has yet to hold them or recycle them.
   examine::Past long_gone_;
   examine::Chain longest_chain_;
 };

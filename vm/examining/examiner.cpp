@@ -51,8 +51,8 @@ Examiner::Examiner(Machine& machine, const Trial& trial, Trace* trace)
       ordering_(machine.settings.sched.max_memory / 3 * 2, trial.effort),
       log_(machine, picks_order_ && !trial.on_failure, trace),
       threads_(trial, ordering_, log_, (machine.module.traits & trait::stops) != 0),
-      atomic_cells_(ordering_, machine.settings.sched.max_memory / 6),
-      mvars_(ordering_, machine.settings.sched.max_memory / 6),
+      atomic_cells_(ordering_),
+      mvars_(ordering_),
       memory(machine, ordering_, sites) {}
 
 sched::Stop Examiner::abandon(sched::Worker& worker) {
@@ -131,6 +131,7 @@ bool Examiner::goes_on(Runner& runner, Frame& frame) {
   if (log_.is_on() || is_guided_) {
     const bytecode::Function& source = *frame.function->source;
     step.place = {frame.function->id, source.origins[frame.pc - source.code.data()]};
+    thread.place = uint64_t{step.place.function} << 32 | step.place.origin;
     step.kind = is_stretch                  ? Step::Kind::computes
                 : frame.pc[1].op == Op::ret ? Step::Kind::ends
                                             : Step::Kind::operates;
@@ -166,7 +167,7 @@ void Examiner::forget_synchronisation(heap::Ref ref) {
 }
 
 void Examiner::allocated(heap::Ref ref, Site site) {
-  if (machine_.collection) {
+  if (machine_.settings.jit.collects) {
     forget_synchronisation(ref);
     // When a reference is used again depends on the clock.
     for (auto& [allocation, index] : recent_reads_)
@@ -175,6 +176,7 @@ void Examiner::allocated(heap::Ref ref, Site site) {
   if (is_recording())
     serials_[address_of(ref)] = ++next_serial_;
   ++threads_.running().changes;
+  trial.chooser.note_memory(bytes_in_use_ += memory.bytes_of(ref));
   memory.allocated(ref, site);
 }
 
@@ -183,6 +185,7 @@ void Examiner::freeing(heap::Ref ref, uint64_t offset, Site site) {
   if (offset != 0 || heap::length_of(ref) == 0)
     return;
   ++threads_.running().changes;
+  trial.chooser.note_memory(bytes_in_use_ -= memory.bytes_of(ref));
   forget_synchronisation(ref);
   memory.freeing(ref, site);
 }

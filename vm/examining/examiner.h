@@ -103,6 +103,7 @@ class Examiner {
   uint64_t steps_ = 0;
   uint64_t steps_told_ = 0;  // To the chooser.
   uint64_t prints_ = 0;
+  size_t bytes_in_use_ = 0;  // Collections depend on the clock, so they do not lower it.
   examine::Ordering ordering_;
   StepLog log_;
   ExaminedThreads threads_;

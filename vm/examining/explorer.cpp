@@ -3,7 +3,6 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include <csignal>
 #include <cstring>
 #include <set>
 
@@ -13,6 +12,7 @@
 #include "vm/examining/trial.h"
 #include "vm/failure.h"
 #include "vm/machine.h"
+#include "vm/stop_signals.h"
 
 namespace briljit::vm {
 namespace {
@@ -23,14 +23,9 @@ using Ending = examine::Findings::Ending;
 constexpr size_t runs_at_once = 128;
 constexpr int milliseconds_between_news = 200;
 
-// Only the handler writes it.
-volatile std::sig_atomic_t interruption = 0;
-
-void catch_interruptions() {
-  for (const int signal : {SIGINT, SIGTERM})
-    if (std::signal(signal, [](int number) { interruption = number; }) == SIG_IGN)
-      std::signal(signal, SIG_IGN);
-}
+// Under `all`, one run in so many is spent on detours, up to a total.
+constexpr uint64_t runs_for_a_detour = 4;
+constexpr uint64_t most_detour_runs = 10'000;
 
 // One interleaving.
 struct Run {
@@ -65,7 +60,10 @@ class Explorer {
     uint64_t count;
   };
 
+  bool may_try_detours() const;
+  std::optional<Question> next_question();
   void ask_more(ProcessPool& pool);
+  void count(Run run, std::string output);
   void note(Run run, Answer answer);
   void show_progress();
 
@@ -76,22 +74,68 @@ class Explorer {
   const bool shows_progress_;
   int64_t next_news_ = sched::now_nanoseconds() + milliseconds_between_news * 1'000'000;
   examine::SearchTree tree_;
-  uint64_t asked_ = 0;
+  examine::DetourSearch detours_;
+  std::deque<Question> under_way_;  // Without their plans.
+  uint64_t asked_ = 0;              // Under `all`, detours are not counted here.
+  uint64_t detours_asked_ = 0;
   uint64_t answered_ = 0;
   uint64_t whole_runs_ = 0;
   std::map<std::string, size_t> indices_;  // Of the outcomes.
   std::vector<Outcome> outcomes_;
+  // Under `all`, detours repeat runs of the search proper. So they count only for outputs that it
+  // has not reached.
+  std::map<std::string, Run> outputs_of_detours_;
   std::set<std::string> gaps_;  // What the search has left out.
 };
 
-void Explorer::ask_more(ProcessPool& pool) {
-  while (asked_ < most_runs_ && pool.unanswered() < (answered_ == 0 ? 1 : runs_at_once)) {
-    std::optional<examine::Plan> plan =
-        examining_.explores_all ? tree_.next_plan() : examine::Plan();
-    if (!plan)
-      return;
-    pool.ask(to_bytes(Question{examining_.seed.value_or(0) + asked_++, std::move(*plan)}));
+// A seed beside `--explore N` asks for those very seeds.
+bool Explorer::may_try_detours() const {
+  if (asked_ == 0 || subject_.module.spawned.empty())
+    return false;
+  if (!examining_.explores_all)
+    return !examining_.seed && asked_ < most_runs_;
+  return detours_asked_ < std::min(most_detour_runs, most_runs_) &&
+         (tree_.open_count() != 0 || !gaps_.empty());
+}
+
+std::optional<Question> Explorer::next_question() {
+  const bool is_over = asked_ == most_runs_ || (examining_.explores_all && tree_.open_count() == 0);
+  const bool is_turn_of_detours =
+      is_over || detours_asked_ < asked_ / (examining_.explores_all ? runs_for_a_detour : 2);
+  if (is_turn_of_detours && may_try_detours()) {
+    if (std::optional<examine::DetourPlan> plan = detours_.next_plan()) {
+      ++detours_asked_;
+      asked_ += examining_.explores_all ? 0 : 1;
+      return Question{.kind = Question::Kind::detours, .detours = std::move(*plan)};
+    }
   }
+  if (is_over)
+    return std::nullopt;
+  if (!examining_.explores_all)
+    return Question{Question::Kind::seed, examining_.seed.value_or(0) + asked_++ - detours_asked_};
+  std::optional<examine::Plan> plan = tree_.next_plan();
+  if (!plan)
+    return std::nullopt;
+  ++asked_;
+  return Question{.kind = Question::Kind::plan, .plan = std::move(*plan)};
+}
+
+void Explorer::ask_more(ProcessPool& pool) {
+  while (pool.unanswered() < (answered_ == 0 ? 1 : runs_at_once)) {
+    std::optional<Question> question = next_question();
+    if (!question)
+      return;
+    under_way_.push_back({question->kind, question->seed, {}, question->detours});
+    pool.ask(to_bytes(std::move(*question)));
+  }
+}
+
+void Explorer::count(Run run, std::string output) {
+  const auto [entry, is_new] = indices_.try_emplace(std::move(output), outcomes_.size());
+  if (is_new)
+    outcomes_.push_back({&entry->first, std::move(run), 0});
+  ++outcomes_[entry->second].count;
+  ++whole_runs_;
 }
 
 void Explorer::note(Run run, Answer answer) {
@@ -118,11 +162,7 @@ void Explorer::note(Run run, Answer answer) {
     gaps_.insert(
         fmt::format("runs were searched only until more than {} threads were ready at once",
                     examine::SearchRun::max_ready));
-  const auto [entry, is_new] = indices_.try_emplace(std::move(answer.output), outcomes_.size());
-  if (is_new)
-    outcomes_.push_back({&entry->first, std::move(run), 0});
-  ++outcomes_[entry->second].count;
-  ++whole_runs_;
+  count(std::move(run), std::move(answer.output));
 }
 
 void Explorer::show_progress() {
@@ -140,23 +180,33 @@ std::optional<Run> Explorer::search() {
   Prober prober(subject_, settings_);
   ProcessPool pool(std::bind_front(&Prober::answer, &prober));
   std::optional<Run> failure;
-  for (ask_more(pool); !failure && interruption == 0 && pool.unanswered() != 0; show_progress()) {
+  for (ask_more(pool); pending_stop_signal() == 0 && pool.unanswered() != 0; show_progress()) {
     const std::optional<std::string> bytes = pool.next_answer(milliseconds_between_news);
     if (!bytes)
       continue;
     Answer answer = answer_from(*bytes);
-    Run run{examining_.seed.value_or(0) + answered_, std::move(answer.schedule)};
+    const Question question = std::move(under_way_.front());
+    under_way_.pop_front();
+    Run run{question.seed, std::move(answer.schedule)};
     // The first run shows how many fit in memory at once.
     if (answered_++ == 0)
       pool.allow(std::min<uint64_t>(settings_.sched.workers,
                                     settings_.sched.max_memory / (2 * answer.peak_bytes + 1)));
     if (answer.has_failed) {
       failure = std::move(run);
-    } else {
-      note(std::move(run), std::move(answer));
-      ask_more(pool);
+      break;
     }
+    if (question.kind == Question::Kind::detours)
+      detours_.add(question.detours, answer.further_detours);
+    if (question.kind == Question::Kind::detours && examining_.explores_all)
+      outputs_of_detours_.try_emplace(std::move(answer.output), std::move(run));
+    else
+      note(std::move(run), std::move(answer));
+    ask_more(pool);
   }
+  for (const auto& [output, run] : outputs_of_detours_)
+    if (!indices_.contains(output))
+      count(run, output);
   if (shows_progress_)
     write_fully(STDERR_FILENO, "\r\033[K");
   return failure;
@@ -193,7 +243,7 @@ std::string Explorer::verdict() const {
   const std::string tally = fmt::format("{} gave {}, and none failed", counted(whole_runs_, "run"),
                                         counted(outcomes_.size(), "distinct output"));
   std::vector<std::string> gaps(gaps_.begin(), gaps_.end());
-  if (interruption != 0)
+  if (pending_stop_signal() != 0)
     gaps.emplace_back("it was interrupted");
   else if (examining_.explores_all && tree_.open_count() != 0)
     gaps.push_back(fmt::format("it stopped after trying {} (--max-runs)", counted(asked_, "run")));
@@ -209,13 +259,13 @@ std::string Explorer::verdict() const {
 
 void explore(const Subject& subject, const Settings& settings, Reports& reports, int64_t started) {
   Explorer explorer(subject, settings);
-  catch_interruptions();
+  set_last_words([] { return false; });
   const std::optional<Run> failure = explorer.search();
   if (!failure) {
     explorer.print_outputs();
     write_fully(STDERR_FILENO, explorer.verdict());
-    if (interruption != 0)
-      die_of(interruption);
+    if (pending_stop_signal() != 0)
+      die_of(pending_stop_signal());
     if (!settings.counts && !settings.examining.measures_span && !reports.wanted())
       _exit(0);
     // Those describe the first run, whose output has been shown.

@@ -13,13 +13,14 @@ auto fields(examine::Reversal& it) {
   return std::tie(it.turn, it.threads);
 }
 auto fields(Question& it) {
-  return std::tie(it.seed, it.plan.threads, it.plan.sleepers, it.plan.endless_places);
+  return std::tie(it.kind, it.seed, it.plan.threads, it.plan.sleepers, it.plan.endless_places,
+                  it.detours.goes_to_older, it.detours.lists_more, it.detours.detours);
 }
 auto fields(Answer& it) {
   examine::Findings& found = it.findings;
-  return std::tie(it.has_failed, it.peak_bytes, it.output, it.schedule, it.endless_calls,
-                  found.ending, found.history.turns, found.history.touches, found.reversals,
-                  found.endless_places);
+  return std::tie(it.has_failed, it.peak_bytes, it.output, it.schedule, it.further_detours,
+                  it.endless_calls, found.ending, found.history.turns, found.history.touches,
+                  found.reversals, found.endless_places);
 }
 
 // `copy` takes an address and a count of bytes, and either reads or writes them.

@@ -1,15 +1,20 @@
 // What the explorer asks of its processes and what they answer, and both as bytes.
 #pragma once
 
+#include "examine/detours.h"
 #include "examine/search_run.h"
 #include "vm/backtrace.h"
 
 namespace briljit::vm {
 
-// One run to make: by a plan under --explore all, and otherwise by a seed.
+// One run to make.
 struct Question {
+  enum class Kind : uint8_t { seed, plan, detours };  // Which of the rest says how.
+
+  Kind kind{};
   uint64_t seed = 0;
-  examine::Plan plan;
+  examine::Plan plan{};
+  examine::DetourPlan detours{};
 };
 
 struct Answer {
@@ -18,6 +23,7 @@ struct Answer {
   std::string output;
   std::string schedule;  // Empty for a seed.
   examine::Findings findings;
+  std::vector<examine::Detour> further_detours;
   std::vector<Backtrace::Call> endless_calls;  // For each of its endless places.
 };
 

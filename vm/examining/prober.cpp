@@ -54,18 +54,22 @@ void Prober::answer(std::string_view question_bytes, const ProcessPool::Reply& r
   const Examining& examining = settings_.examining;
   std::optional<examine::SearchRun> search;
   std::optional<examine::RandomChooser> random;
-  if (examining.explores_all)
-    search.emplace(std::move(question.plan), (subject_.module.traits & trait::stops) != 0,
-                   examining.step_limit(), examining.seed);
+  std::optional<examine::DetourRun> detour;
+  examine::GuidedChooser* guided = nullptr;
+  if (question.kind == Question::Kind::plan)
+    guided = &search.emplace(std::move(question.plan), (subject_.module.traits & trait::stops) != 0,
+                             examining.step_limit(), examining.seed);
+  else if (question.kind == Question::Kind::detours)
+    guided = &detour.emplace(std::move(question.detours));
   else
     random.emplace(question.seed, examining.max_steps.value_or(UINT64_MAX));
 
   Answer answer;
   const auto send = [&] {
-    answer.schedule = search ? search->schedule().text() : "";
+    answer.schedule = guided != nullptr ? guided->schedule().text() : "";
     reply(to_bytes(std::move(answer)));
   };
-  const Trial trial{search ? static_cast<examine::Chooser&>(*search) : *random,
+  const Trial trial{guided != nullptr ? static_cast<examine::Chooser&>(*guided) : *random,
                     search ? &*search : nullptr, &live_slots_, [&] {
                       answer.has_failed = true;
                       send();
@@ -79,6 +83,8 @@ void Prober::answer(std::string_view question_bytes, const ProcessPool::Reply& r
   answer.peak_bytes = is_first ? peak_resident_bytes() : 0;
   if (search)
     answer.findings = search->finish();
+  if (detour)
+    answer.further_detours = detour->further_detours();
   for (const uint64_t place : answer.findings.endless_places)
     answer.endless_calls.push_back(machine.examiner->call_at(place));
   send();

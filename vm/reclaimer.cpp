@@ -1,4 +1,4 @@
-#include "vm/collection.h"
+#include "vm/reclaimer.h"
 
 #include <unistd.h>
 
@@ -13,10 +13,12 @@ constexpr size_t least_record_limit = size_t{4} << 20;
 
 }  // namespace
 
-Collection::Collection(Machine& machine, sched::Runtime& runtime, Trace* trace)
+Reclaimer::Reclaimer(Machine& machine, sched::Runtime& runtime, Trace* trace)
     : machine_(machine),
       runtime_(runtime),
-      collector_(*machine.heap.collector()),
+      collector_(machine.settings.jit.collects
+                     ? &machine.heap.enable_collection(machine.settings.gc_seed)
+                     : nullptr),
       trace_(trace),
       roots_(machine, runtime),
       record_limit_(least_record_limit) {
@@ -24,12 +26,12 @@ Collection::Collection(Machine& machine, sched::Runtime& runtime, Trace* trace)
     interrupter_ = SystemThread::start([this, seed] { interrupt_at_random(*seed); });
 }
 
-Collection::~Collection() {
+Reclaimer::~Reclaimer() {
   is_over_ = true;
 }
 
 // The first worker then stops wherever it is, and stops the others in the same way.
-void Collection::interrupt_at_random(uint64_t seed) {
+void Reclaimer::interrupt_at_random(uint64_t seed) {
   std::minstd_rand random(seed + 1);
   for (uint64_t round = 1; !is_over_; ++round) {
     const uint64_t usual_pause = total_pause_ / (count_ + 1) / 1000;
@@ -41,14 +43,27 @@ void Collection::interrupt_at_random(uint64_t seed) {
   }
 }
 
-// A small allocation counts when its page is swept.
-bool Collection::is_due_for(const Request& request) const {
-  const size_t bytes = std::min<size_t>(request.length, machine_.heap.max_bytes()) *
-                       machine_.heap.kinds()[request.kind].bytes;
-  return bytes > heap::largest_small ? collector_.is_due_after(bytes) : collector_.is_due();
+size_t Reclaimer::bytes_of(const Request& request) const {
+  return std::min<size_t>(request.length, heap::max_length) *
+         machine_.heap.kinds()[request.kind].bytes;
 }
 
-heap::Ref Collection::allocate(Runner& runner, const Request& request, Halt halt) {
+// A small allocation counts when its page is swept.
+bool Reclaimer::is_due_for(const Request& request) const {
+  if (collector_ == nullptr)
+    return false;
+  const size_t bytes = bytes_of(request);
+  return bytes > heap::largest_small ? collector_->is_due_after(bytes) : collector_->is_due();
+}
+
+void Reclaimer::make_room(Runner& runner, const Request& request) {
+  std::vector<heap::LocalHeap*> heaps;
+  for (uint32_t i = 0; i < runtime_.worker_count(); ++i)
+    heaps.push_back(&Runner::of(runtime_.worker(i)).context.heap);
+  runner.context.heap.make_room(heaps, request.kind, request.length);
+}
+
+heap::Ref Reclaimer::allocate(Runner& runner, const Request& request, Halt halt) {
   heap::Ref ref = 0;
   std::exception_ptr refusal;
   const auto attempt = [&] {
@@ -60,12 +75,30 @@ heap::Ref Collection::allocate(Runner& runner, const Request& request, Halt halt
   };
   runner.halt = halt;
   runner.context.worker.interrupts &= ~sched::interrupt::pause;
+  bool fits = true;
+  const auto judge = [&] {
+    fits = collector_ == nullptr || collector_->has_room_for(bytes_of(request));
+    if (!fits)
+      refusal = std::make_exception_ptr(heap::OverLimit());
+    return fits;
+  };
   if (!request.found_heap_full) {
-    collect(runner);
-    attempt();
+    pause(runner, false, judge);
+    if (fits)
+      attempt();
   }
   // Only an attempt within the pause shows that there is no room: later, others may have taken it.
-  while (ref == 0 && !collect(runner, attempt))
+  const auto try_everything = [&] {
+    if (!judge())
+      return;
+    if (collector_ != nullptr)
+      attempt();
+    if (ref != 0)
+      return;
+    make_room(runner, request);
+    attempt();
+  };
+  while (fits && ref == 0 && !pause(runner, true, try_everything))
     attempt();
   try {
     if (ref == 0)
@@ -76,43 +109,46 @@ heap::Ref Collection::allocate(Runner& runner, const Request& request, Halt halt
   return ref;
 }
 
-void Collection::heed(Runner& runner, Halt halt) {
+void Reclaimer::heed(Runner& runner, Halt halt) {
   runner.halt = halt;
   runner.context.worker.interrupts &= ~sched::interrupt::pause;
   if (is_wanted_)
-    collect(runner);
+    pause(runner, false, [] {});
   else
     runtime_.heed_pause(runner.context.worker);
 }
 
-void Collection::note_records(sched::Worker& worker) {
-  if (runtime_.record_memory() <= record_limit_)
+void Reclaimer::note_records(sched::Worker& worker) {
+  if (collector_ == nullptr || runtime_.record_memory() <= record_limit_)
     return;
   is_wanted_ = true;
   worker.interrupts |= sched::interrupt::pause;
 }
 
-bool Collection::collect(Runner& runner, const std::function<void()>& afterwards) {
+bool Reclaimer::pause(Runner& runner, bool forced, const std::function<void()>& action) {
   sched::Worker& worker = runner.context.worker;
+  if (collector_ == nullptr)
+    return runtime_.pause_others(worker, action);
   const int64_t start = sched::now_nanoseconds();
   const bool has_company = runtime_.active_workers() > 1;
   return runtime_.pause_others(worker, [&] {
-    mark_and_reclaim(worker, has_company);
+    mark_and_reclaim(worker, forced, has_company);
     const int64_t end = sched::now_nanoseconds();
     const auto pause = static_cast<uint64_t>(end - start);
     count_ += 1;
     total_pause_ += pause;
     longest_pause_ += pause - std::min<uint64_t>(pause, longest_pause_);
     if (trace_ != nullptr)
-      trace_->add(worker.index, Trace::Kind::collect, "", start, end, collector_.live_bytes());
-    afterwards();
+      trace_->add(worker.index, Trace::Kind::collect, "", start, end, collector_->live_bytes());
+    action();
   });
 }
 
-void Collection::mark_and_reclaim(sched::Worker& worker, bool has_company) {
+void Reclaimer::mark_and_reclaim(sched::Worker& worker, bool forced, bool has_company) {
   for (uint32_t i = 0; i < runtime_.worker_count(); ++i)
     Runner::of(runtime_.worker(i)).context.heap.let_go();
-  heap::Marking marking(collector_.begin(), roots_.follower_of_handles());
+  heap::Marking marking(collector_->begin(forced), roots_.follower_of_handles());
+  collector_->prepare(marking);
   const size_t root_bytes = roots_.give_to(marking);
   const std::function<void()> help = [&] { marking.help(); };
   size_t marked_bytes = 0;
@@ -123,7 +159,7 @@ void Collection::mark_and_reclaim(sched::Worker& worker, bool has_company) {
     machine_.give_up();
   }
   runtime_.dismiss();
-  collector_.finish(marked_bytes, root_bytes);
+  collector_->finish(marked_bytes, root_bytes);
 
   // If most records are still needed, there will have to be more.
   const size_t reclaimed = runtime_.reclaim_records(worker);
@@ -134,8 +170,10 @@ void Collection::mark_and_reclaim(sched::Worker& worker, bool has_company) {
   is_wanted_ = false;
 }
 
-Statistics::Collections Collection::statistics() const {
-  return {count_, total_pause_, longest_pause_, collector_.reclaimed_bytes() + reclaimed_records_};
+Statistics::Collections Reclaimer::statistics() const {
+  if (collector_ == nullptr)
+    return {};
+  return {count_, total_pause_, longest_pause_, collector_->reclaimed_bytes() + reclaimed_records_};
 }
 
 }  // namespace briljit::vm
