@@ -42,27 +42,24 @@ include(packaging/dependencies.cmake)
 # Makes a folder's sources a library.
 function(add_folder name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cpp)
-  list(FILTER sources EXCLUDE REGEX "/(main|start_up|${other_back_end}/[^/]*)\\.cpp$")
+  list(FILTER sources EXCLUDE REGEX "/(main|${other_back_end}/[^/]*)\\.cpp$")
   add_library(briljit_${name} STATIC ${sources})
   target_include_directories(briljit_${name} PUBLIC ${PROJECT_SOURCE_DIR})
   target_link_libraries(briljit_${name} ${ARGN})
 endfunction()
 
-add_folder(base PUBLIC Threads::Threads fmt::fmt briljit_boost)
+add_folder(base PUBLIC Threads::Threads fmt::fmt briljit_boost briljit_utf8)
 add_folder(frontend PUBLIC briljit_base PRIVATE simdjson::simdjson)
 add_folder(heap PUBLIC briljit_base)
-add_folder(sched PUBLIC briljit_base)
+add_folder(sched PUBLIC briljit_base PRIVATE TBB::tbb)
 add_folder(examine PUBLIC briljit_base)
 add_folder(jit PUBLIC briljit_frontend briljit_heap briljit_sched PRIVATE asmjit::asmjit)
 add_folder(vm PUBLIC briljit_jit briljit_examine)
-# With no errno to set for this file's square root, nothing needs libm, so no run loads it.
-set_source_files_properties(jit/passes/split_conditions.cpp PROPERTIES COMPILE_OPTIONS -fno-math-errno
-                            SKIP_PRECOMPILE_HEADERS ON)
 # A switch between fibers reads fields that were just written singly; a paired load would stall.
 target_compile_options(briljit_vm PRIVATE -fno-tree-slp-vectorize)
 # GCC would merge the ends of the interpreter's handlers, which adds a jump to most of them.
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
-  set_source_files_properties(vm/interpreter.cpp PROPERTIES COMPILE_OPTIONS -fno-crossjumping)
+  set_source_files_properties(vm/interpreter/interpreter.cpp PROPERTIES COMPILE_OPTIONS -fno-crossjumping)
 endif()
 
 # Parsing the standard headers again for each file would double the build time.
@@ -73,19 +70,13 @@ foreach(name frontend sched examine jit vm)
   target_precompile_headers(briljit_${name} REUSE_FROM briljit_heap)
 endforeach()
 
-add_executable(briljit vm/main.cpp)
+add_executable(briljit vm/command/main.cpp)
 set(version ${PROJECT_VERSION})
 if(BRILJIT_SANITIZE)
   string(APPEND version " (sanitized: ${BRILJIT_SANITIZE})")
 endif()
 target_compile_definitions(briljit PRIVATE BRILJIT_VERSION="${version}")
 target_link_libraries(briljit PRIVATE briljit_vm)
-if(NOT BRILJIT_SANITIZE)
-  target_sources(briljit PRIVATE vm/start_up.cpp)
-  target_compile_definitions(briljit PRIVATE BRILJIT_SIMDJSON="$<TARGET_SONAME_FILE_NAME:simdjson::simdjson>")
-  target_link_libraries(briljit PRIVATE simdjson::simdjson)
-  target_link_options(briljit PRIVATE -static-libstdc++ -static-libgcc LINKER:--as-needed,--gc-sections)
-endif()
 
 include(packaging/install.cmake)
 

@@ -1,5 +1,7 @@
 #include "base/strings.h"
 
+#include <utf8.h>
+
 namespace briljit {
 namespace {
 
@@ -37,33 +39,16 @@ std::string json_quoted(std::string_view text) {
 }
 
 void append_utf8(std::string& out, char32_t code_point) {
-  if (code_point < 0x80) {
-    out += static_cast<char>(code_point);
-    return;
-  }
-  const int extra = code_point < 0x800 ? 1 : code_point < 0x10000 ? 2 : 3;
-  out += static_cast<char>((0xFF80 >> extra) | (code_point >> (6 * extra)));
-  for (int i = extra - 1; i >= 0; --i)
-    out += static_cast<char>(0x80 | ((code_point >> (6 * i)) & 0x3F));
+  utf8::unchecked::append(code_point, std::back_inserter(out));
 }
 
 std::optional<char32_t> take_utf8(std::string_view& text) {
-  if (text.empty())
+  const std::string_view start = text.substr(0, 4);
+  if (utf8::find_invalid(start.begin(), start.end()) == start.begin())
     return std::nullopt;
-  const auto lead = static_cast<unsigned char>(text.front());
-  const size_t extra = lead < 0x80 ? 0 : lead < 0xE0 ? 1 : lead < 0xF0 ? 2 : 3;
-  if ((lead >= 0x80 && lead < 0xC0) || lead > 0xF4 || text.size() <= extra)
-    return std::nullopt;
-  char32_t code_point = extra == 0 ? lead : lead & (0x3F >> extra);
-  for (size_t i = 1; i <= extra; ++i) {
-    if ((text[i] & 0xC0) != 0x80)
-      return std::nullopt;
-    code_point = code_point << 6 | (text[i] & 0x3F);
-  }
-  constexpr char32_t smallest[] = {0, 0x80, 0x800, 0x10000};
-  if (code_point < smallest[extra] || !is_code_point(code_point))
-    return std::nullopt;
-  text.remove_prefix(extra + 1);
+  const char* next = text.data();
+  const char32_t code_point = utf8::unchecked::next(next);
+  text.remove_prefix(next - text.data());
   return code_point;
 }
 

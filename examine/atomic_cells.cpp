@@ -50,27 +50,27 @@ ShadowCell& AtomicCells::acquire(Cells at, bool writes) {
   return cell;
 }
 
-// A lock is known by a baton that is used again. It publishes nothing more, which saves time.
+// A lock is known by a baton that is used again. It releases nothing more, which saves time.
 void AtomicCells::order_directly(Cells at, Kind kind) {
   if (bytes() > limit_)
     compact();
   if (kind == Kind::read) {
     if (ordering_.races.follows_last_write(at))
       return;
-    const Release write = published_[at].write;
+    const Release write = released_[at].write;
     ordering_.glimpse(snapshot_of(write).past, later_strands(snapshot_of(write), write));
     return;
   }
   if (!batons_.give_back(at) && kind == Kind::swap)
     batons_.take(ordering_.running(), at);
   if (!batons_.is_used_again(at))
-    published_[at].write = release();
+    released_[at].write = release();
 }
 
 void AtomicCells::forget(uintptr_t address, size_t count) {
   cells_.clear({address, word_shift}, count << word_shift,
                [&](const ShadowCell& /*cell*/, uintptr_t /*address*/) { --used_; });
-  published_.clear({address, word_shift}, count << word_shift);
+  released_.clear({address, word_shift}, count << word_shift);
   batons_.forget({address, word_shift}, count << word_shift);
   ordering_.mark = 0;
 }
@@ -162,7 +162,7 @@ void AtomicCells::compact() {
   });
   latest_ = 0;
   // The next one waits until it has about as much to gain as to read.
-  limit_ = 2 * bytes() + cells_.bytes() + published_.bytes() + least_room;
+  limit_ = 2 * bytes() + cells_.bytes() + released_.bytes() + least_room;
 }
 
 void AtomicCells::list_sets(std::vector<NumberSet*>& sets, std::vector<NumberRange>& ranges) {

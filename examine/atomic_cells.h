@@ -23,7 +23,7 @@ class AtomicCells {
   explicit AtomicCells(Ordering& ordering)
       : ordering_(ordering),
         cells_(ordering.budget),
-        published_(ordering.budget),
+        released_(ordering.budget),
         batons_(ordering) {}
 
   // An access by the running thread. `check` passes it to the detector.
@@ -115,13 +115,13 @@ class AtomicCells {
   void add_read(Reads& reads, Cells at);
   void sweep(const std::function<bool(std::span<ShadowCell>)>& visit) {
     cells_.sweep(visit);
-    published_.sweep(visit);
+    released_.sweep(visit);
   }
   void compact();
 
   Ordering& ordering_;
-  Shadow cells_;      // Each holds the release of its last write, and the Reads since then.
-  Shadow published_;  // Under Effort::direct. Each holds the release of a write, and no Reads.
+  Shadow cells_;     // Each holds the release of its last write, and the Reads since then.
+  Shadow released_;  // Under Effort::direct. Each holds the release of a write, and no Reads.
   Batons batons_;
   std::vector<Snapshot> snapshots_{1};
   std::vector<Link> links_;

@@ -191,6 +191,7 @@ struct Function {
   uint32_t result_words = 0;
   TypeId result_type;
   uint32_t loop_count = 0;
+  Slot vm_slot;  // In an examined module: the last slot, which no instruction uses.
   // What a caller can notice, so not what it does to allocations that it has made itself.
   uint16_t effects = effect::none;
   // Whether it, or anything that it calls, must know which thread it runs on.
@@ -240,7 +241,7 @@ struct Module {
   std::vector<TypeId> cell_types;  // The tags of everything that is allocated.
   std::vector<FunctionId> spawned;
   Counting counting = Counting::off;
-  // It has switching points, and each frame has a last slot for the VM's own use.
+  // It has switching points, and each function has a `vm_slot`.
   bool is_examined = false;
   uint8_t traits = 0;             // Of all its Bril operations together.
   bool reads_float_bits = false;  // So it could tell one NaN from another.

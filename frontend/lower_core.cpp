@@ -37,7 +37,7 @@ void FunctionLowering::lower() {
   // Under letcont, the unset tag of this result tells a return from a throw.
   const TypeId first = definition_.parameters.empty() ? TypeId() : definition_.parameters[0].type;
   if (out_.result_words == 0 && first.valid() && types_.kind(first) == TypeKind::cont &&
-      (shared_.module.traits & trait::cuts) != 0)
+      (shared_.module.traits & trait::abandons_calls) != 0)
     out_.result_words = word_count(Shape::tagged);
   emit(Op::enter);
   if (shared_.module.counting == Counting::returned) {
@@ -81,7 +81,7 @@ void FunctionLowering::lower() {
     }
   }
   if (shared_.module.is_examined)
-    new_slots(1);
+    out_.vm_slot = new_slots(1);
 }
 
 void FunctionLowering::place_parameters() {

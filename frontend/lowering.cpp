@@ -63,7 +63,7 @@ bytecode::Module lower_program(Program& program, bool count_instructions, bool i
     bytecode::Module& module = shared.module;
     module.is_examined = is_examined;
     if (count_instructions)
-      module.counting = is_examined || (module.traits & trait::cuts) != 0
+      module.counting = is_examined || (module.traits & trait::abandons_calls) != 0
                             ? bytecode::Counting::immediate
                             : bytecode::Counting::returned;
     for (size_t i = 0; i < module.functions.size(); ++i)

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
+#include <utf8.h>
 
 #include <algorithm>
 #include <cerrno>
@@ -28,18 +29,23 @@ std::string from_wide(const std::string& name, std::string_view bytes, size_t wi
       value = value << 8 | static_cast<unsigned char>(bytes[at + (big_endian ? i : width - 1 - i)]);
     return value;
   };
+  std::u32string units;
+  for (size_t at = 0; at < bytes.size(); at += width)
+    units += unit(at);
   std::string text;
-  for (size_t at = 0; at < bytes.size(); at += width) {
-    char32_t value = unit(at);
-    if (width == 2 && value >> 10 == 0x36 && at + 2 < bytes.size() && unit(at + 2) >> 10 == 0x37) {
-      at += 2;
-      value = 0x10000 + ((value & 0x3FF) << 10 | (unit(at) & 0x3FF));
-    }
-    // An invalid byte is harmless in a comment and reported anywhere else.
-    if (is_code_point(value))
-      append_utf8(text, value);
-    else
+  for (auto next = units.begin(); next != units.end();) {
+    const bool is_pair = width == 2 && !is_code_point(*next) && next + 1 != units.end();
+    try {
+      if (is_pair)
+        utf8::utf16to8(next, next + 2, std::back_inserter(text));
+      else
+        utf8::append(*next, std::back_inserter(text));
+      next += is_pair ? 2 : 1;
+    } catch (const utf8::exception&) {
+      // An invalid byte is harmless in a comment and reported anywhere else.
       text += '\xFF';
+      ++next;
+    }
   }
   return text;
 }

@@ -54,6 +54,13 @@ constexpr int64_t uninitialized = -0x6B3A59C7;
 inline char* cells_of(Ref ref) {
   return std::bit_cast<char*>((ref & address_mask) << address_shift);
 }
+// Compiled code does the same by these two shifts, which need no constant in a register. A worker
+// can be paused between them, so the collector knows the value there too.
+constexpr int cells_left_shift = 64 - generation_shift;
+constexpr int cells_right_shift = cells_left_shift - address_shift;
+static_assert(~uint64_t{0} << cells_left_shift >> cells_right_shift == address_mask
+                                                                           << address_shift);
+
 inline uint64_t packed(const char* cells) {
   BRILJIT_ASSERT(std::bit_cast<uint64_t>(cells) >> address_bits == 0);
   BRILJIT_ASSERT(std::bit_cast<uint64_t>(cells) % (1 << address_shift) == 0);

@@ -186,11 +186,9 @@ void Marking::add_root(uint64_t word) {
   // A small number is no reference, but it may be a low address.
   if (may_name_something(word))
     first_.push({word, 0, 0, 0});
-  // Compiled code finds a reference's cells by two shifts, and may have stopped between them.
-  constexpr int generation_bits = 64 - generation_shift;
-  const bool is_shifted = word % (uint64_t{1} << generation_bits) == 0;
-  for (const uint64_t address :
-       {word, is_shifted ? word >> (generation_bits - address_shift) : 0}) {
+  // Compiled code may have stopped between the two shifts that find a reference's cells.
+  const bool is_shifted = word % (uint64_t{1} << cells_left_shift) == 0;
+  for (const uint64_t address : {word, is_shifted ? word >> cells_right_shift : 0}) {
     const PageInfo* page = pages_.find(address);
     if (page != nullptr && page->slot_of(address) < page->capacity)
       first_.push({reference_to(std::bit_cast<const char*>(
@@ -208,18 +206,22 @@ size_t Marking::run(bool helpers_are_awake, const std::function<void()>& enlist)
     }
   }
   take_part(first_);
+  if (has_failed_)
+    throw std::bad_alloc();
   const std::lock_guard lock(mutex_);
   return marked_bytes_;
 }
 
-void Marking::help() {
+void Marking::help() try {
   Marker marker;
   if (take_more(marker))
     take_part(marker);
+} catch (const std::bad_alloc&) {
+  has_failed_ = true;
 }
 
 // The marker counts as busy.
-void Marking::take_part(Marker& marker) {
+void Marking::take_part(Marker& marker) try {
   do {
     while (!work(marker, steps_between_offers))
       if (hungry_ > packet_count_ && marker.depth > 1)
@@ -228,6 +230,8 @@ void Marking::take_part(Marker& marker) {
     marked_bytes_ += std::exchange(marker.marked_bytes, 0);
     --busy_;
   } while (take_more(marker));
+} catch (const std::bad_alloc&) {
+  has_failed_ = true;
 }
 
 // The oldest items lead to the most work, so they are dealt out in turn.
@@ -251,6 +255,8 @@ void Marking::give_half(Marker& marker) {
 bool Marking::take_more(Marker& marker) {
   ++hungry_;
   for (Backoff backoff;; backoff.pause()) {
+    if (has_failed_)
+      return false;
     if (packet_count_ == 0 && busy_ != 0)
       continue;
     const std::lock_guard lock(mutex_);

@@ -25,6 +25,7 @@ class Marking {
   void add_root(uint64_t word);
   // For the worker that gave the roots. If there proves to be enough to share, it calls `enlist`,
   // which should have other workers help(). Returns the bytes of the marked small allocations.
+  // Throws std::bad_alloc.
   size_t run(bool helpers_are_awake, const std::function<void()>& enlist);
   void help();
 
@@ -64,7 +65,8 @@ class Marking {
   alignas(64) std::atomic<uint32_t> busy_ = 1;
   std::atomic<size_t> packet_count_ = 0;
   std::atomic<uint32_t> hungry_ = 0;
-  std::mutex mutex_;  // Protects the rest, and changes to the first two.
+  std::atomic<bool> has_failed_ = false;  // A marker has been refused memory.
+  std::mutex mutex_;                      // Protects the rest, and changes to the first two.
   std::vector<std::vector<Item>> packets_;
   size_t marked_bytes_ = 0;
   std::vector<uint64_t>* waypoints_ = nullptr;  // The pointer is set before any marking.

@@ -82,7 +82,7 @@ const Code& Compiler::install(const MachineCode& machine, Code code) {
     const std::vector<uint8_t> bytes = target::emit_call_bridge();
     const std::span bridge(space_.add(bytes), bytes.size());
     space_.mark_unsafe(bridge.data(), bridge.data() + bridge.size());
-    target::publish_code(bridge);
+    target::make_runnable(bridge);
     bridge_ = bridge;
   }
   const uint8_t* entry = code.entry = space_.add(machine.bytes);
@@ -98,7 +98,7 @@ const Code& Compiler::install(const MachineCode& machine, Code code) {
   }
   for (const uint32_t offset : machine.descents)
     space_.link(entry + offset, entry + machine.inner_offset);
-  target::publish_code({entry, machine.bytes.size()});
+  target::make_runnable({entry, machine.bytes.size()});
   if (!code.loop_pc) {
     entries_[code.function] = entry;
     for (const uint8_t* call : links_[code.function])

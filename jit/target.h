@@ -49,7 +49,7 @@ std::vector<uint8_t> emit_call_bridge();
 // How far apart a call and its callee may be.
 size_t call_reach();
 // Makes what was just written safe for any worker to run. Throws std::bad_alloc if it cannot.
-void publish_code(std::span<const uint8_t> code);
+void make_runnable(std::span<const uint8_t> code);
 // Points the call at `call` to `callee`, while other workers may be running it.
 void link_call(const uint8_t* call, uint8_t* writable_call, const uint8_t* callee);
 

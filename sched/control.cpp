@@ -1,5 +1,6 @@
 // Yielding, suspending and terminating threads, and atomic sections. tests/model/stopping.pml
 // checks how the first of these meet a fiber that is running or being split.
+#include "sched/splitting.h"
 #include "sched/target.h"
 
 namespace briljit::sched {
@@ -18,32 +19,35 @@ Stop retry_soon() {
 // retry.
 Fiber* lock_own_fiber(Worker& worker, Target& target) {
   Fiber& fiber = target.lock_fiber();
+  std::unique_lock lock(fiber.lock, std::adopt_lock);
   const bool is_own = &fiber == &running_fiber(worker);
   const bool runs_elsewhere = !is_own && fiber.running_on != nullptr;
   // Its worker splits a running fiber before it stops the outermost thread.
   if (target.state() == Thread::started &&
-      (runs_elsewhere || (is_own ? worker.calls : fiber.calls) == nullptr))
+      (runs_elsewhere || (is_own ? worker.calls : fiber.calls) == nullptr)) {
+    lock.release();
     return &fiber;
+  }
   std::vector<Fiber*> joiners;
   if (runs_elsewhere) {
     fiber.must_split = true;
     Timer::interrupt(*fiber.running_on, interrupt::stop);
   } else {
-    joiners = worker.runtime.split(worker, fiber);
+    joiners = split(worker, fiber);
   }
-  fiber.lock.unlock();
+  lock.unlock();
   target.unlock();
   if (runs_elsewhere)
     sched_yield();
   else
-    worker.runtime.schedule_joiners(worker, joiners);
+    schedule_joiners(worker, joiners);
   return nullptr;
 }
 
 // A split hands the records of the caller's own fiber to other workers.
 void prepare_to_split(Worker& worker, Handle handle) {
   if (Thread::state_of(handle) != Thread::ready)
-    worker.runtime.publish(worker);
+    publish(worker);
 }
 
 }  // namespace
@@ -140,7 +144,7 @@ Stop terminate(Worker& worker, Handle handle, const Value& value, bool consume) 
     target.thread.word += Thread::ended;
   }
   if (target.state() == Thread::ended && (consume || target.thread.detached))
-    worker.runtime.release_locked(worker, target.thread);
+    worker.runtime.records.release_locked(worker, target.thread);
   if (target.over())
     return Stop::none;
   Fiber* fiber = lock_own_fiber(worker, target);
@@ -160,8 +164,7 @@ Stop terminate(Worker& worker, Handle handle, const Value& value, bool consume) 
     fiber->last_value = value;
     // Its own worker ends it if it is running, or has just left it at its natural end.
     if (fiber->running_on == nullptr && !fiber->doomed) {
-      lock.release();
-      worker.runtime.destroy(worker, *fiber);
+      destroy(worker, *fiber, std::move(lock));
       return Stop::none;
     }
     fiber->doomed = true;

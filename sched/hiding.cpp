@@ -1,21 +1,6 @@
-// Most threads are run by the worker that spawned them, so it hides them until another wants some.
-//
-//  - A *latent* spawn has no record. Its handle never leaves the spawner's frame, so its arguments
-//    stay there too, on a chain. A join that finds it still latent unlinks it and makes a call.
-//  - A *hidden* record bears its worker's current key. No other worker may touch it, so compiled
-//    code claims it and ends it with plain stores.
-//
-// To *publish* is to give each latent spawn a record, oldest first, to change the key, and to show
-// the new entries of the deque. A worker does so when its fiber stops or enters the interpreter,
-// and when it is asked. A thief asks by watching the deque, which the next spawn or claim notices.
-// If neither comes soon, it sends a signal. tests/model/claiming.pml checks this protocol.
-//
-// A worker that has been seen to spawn a few siblings and join them at once publishes such a
-// *burst* only at its first join. Thieves then divide each phase as they did the last, and find its
-// data in their caches.
-#include <algorithm>
+#include "sched/hiding.h"
 
-#include "sched/runtime.h"
+#include <algorithm>
 
 namespace briljit::sched {
 namespace {
@@ -26,17 +11,16 @@ constexpr int64_t signal_after = 10'000;
 constexpr uint32_t spawns_kept_open = 1000;
 constexpr ptrdiff_t longest_burst = 256;
 
-}  // namespace
-
 // The chain is left empty, and each link null, so that unlinking a spawn later changes nothing.
-void Runtime::promote_latent(Worker& worker) {
+void promote_latent(Worker& worker) {
   Latent* oldest = nullptr;
   for (Latent* spawn = worker.latent.load(std::memory_order_relaxed); spawn != nullptr;)
     spawn = std::exchange(spawn->previous, std::exchange(oldest, spawn));
   worker.latent.store(nullptr, std::memory_order_relaxed);
   for (Latent* spawn = oldest; spawn != nullptr; spawn = std::exchange(spawn->previous, nullptr)) {
     const auto [function, words] = Unnamed::decode(spawn->thread);
-    spawn->thread = create(worker, function, reinterpret_cast<const uint64_t*>(spawn + 1), words);
+    spawn->thread = worker.runtime.records.create(
+        worker, function, reinterpret_cast<const uint64_t*>(spawn + 1), words);
     worker.deque.push({spawn->thread, reinterpret_cast<uintptr_t>(spawn)});
     worker.promotions += 1;
   }
@@ -44,23 +28,25 @@ void Runtime::promote_latent(Worker& worker) {
 
 // A thief stores to the first two in the other order, so it never believes that it is watching when
 // it is not.
-void Runtime::stop_watching(Worker& worker) {
+void stop_watching(Worker& worker) {
   worker.deque.stop_watching();
   worker.watched_since = 0;
   worker.is_in_burst = false;
-  ensure_timer(worker);
+  worker.runtime.preemption.ensure_timer(worker);
 }
 
-void Runtime::publish_hidden(Worker& worker) {
+}  // namespace
+
+void publish_hidden(Worker& worker) {
   if (worker.is_in_burst)
     stop_watching(worker);
   promote_latent(worker);
   renew_key(worker);
   if (worker.deque.publish())
-    scheduler_->published(worker);
+    worker.runtime.scheduler().published(worker);
 }
 
-void Runtime::spawned(Worker& worker) {
+void note_spawn(Worker& worker) {
   if (worker.is_in_burst)
     publish(worker);
   worker.deque.make_room();
@@ -68,13 +54,13 @@ void Runtime::spawned(Worker& worker) {
     return;
   if (worker.was_asked_for_record && worker.was_asked_for_record.exchange(false))
     worker.open_spawns = spawns_kept_open;
-  if (worker.open_spawns != 0 || options_.scheduler != SchedulerKind::steal) {
+  if (worker.open_spawns != 0 || !worker.runtime.options.scheduler->hides_threads) {
     worker.open_spawns -= worker.open_spawns != 0 ? 1 : 0;
   } else if (worker.spawns_in_bursts && worker.latent == nullptr && worker.watched_since != 0) {
     worker.is_in_burst = true;
     worker.claim_key.store(0, std::memory_order_relaxed);
     worker.deque.watch_after(longest_burst);
-    return scheduler_->published(worker);
+    return worker.runtime.scheduler().published(worker);
   } else {
     stop_watching(worker);
     worker.first_spawned_at = now_nanoseconds();
@@ -84,23 +70,23 @@ void Runtime::spawned(Worker& worker) {
 
 // A join that meets a published thread shows that thieves are about, and its siblings are likely
 // to be what they want next.
-void Runtime::publish_siblings(Worker& worker) {
-  const bool has_siblings = worker.deque.has_hidden() && options_.workers > 1;
+void publish_siblings(Worker& worker) {
+  const bool has_siblings = worker.deque.has_hidden() && worker.runtime.options.workers > 1;
   if (has_siblings && !worker.spawns_in_bursts)
     worker.spawns_in_bursts = now_nanoseconds() - worker.first_spawned_at < signal_after / 2;
   if (has_siblings || worker.claim_key.load(std::memory_order_relaxed) == 0)
     publish(worker);
 }
 
-void Runtime::answer(Worker& worker) {
+void answer(Worker& worker) {
   worker.interrupts &= ~interrupt::publish;
   worker.spawns_in_bursts &= !worker.is_in_burst;
-  end_solo(worker);
+  worker.runtime.activity.end_solo(worker);
   publish(worker);
 }
 
 // A signal may find the victim where it cannot answer. Each further one waits twice as long.
-void Runtime::request_work(Worker& thief, Worker& victim, int64_t now) {
+void request_work(Worker& thief, Worker& victim, int64_t now) {
   const int64_t since = victim.watched_since;
   if (since == 0) {
     victim.watched_since = now;
@@ -122,7 +108,7 @@ void Runtime::request_work(Worker& thief, Worker& victim, int64_t now) {
   Timer::interrupt(victim, interrupt::publish);
 }
 
-void Runtime::request_record(Worker& worker, Worker& owner, uint64_t key) {
+void request_record(Worker& worker, Worker& owner, uint64_t key) {
   // The owner may be waiting for this worker in the same way.
   publish(worker);
   owner.was_asked_for_record = true;
@@ -131,13 +117,14 @@ void Runtime::request_record(Worker& worker, Worker& owner, uint64_t key) {
 }
 
 // One that is busy with services needs no signal, so the first is held back for a moment.
-void Runtime::ask_until(Worker& worker, Worker& other, const std::function<bool()>& has_answered) {
+void ask_until(Worker& worker, Worker& other, const std::function<bool()>& has_answered) {
   other.interrupts |= interrupt::publish;
   for (int64_t gap = signal_after / 8;; gap *= 2) {
     const int64_t deadline = now_nanoseconds() + gap;
     for (Backoff backoff; now_nanoseconds() < deadline; backoff.pause())
       if (has_answered())
         return;
+    worker.runtime.activity.heed_end();
     worker.requests += 1;
     Timer::interrupt(other, interrupt::publish);
     gap = std::max(gap, signal_after);

@@ -1,13 +1,11 @@
 // Starting threads, and waiting for their ends.
 #include "sched/operations.h"
 
+#include "sched/splitting.h"
 #include "sched/target.h"
 
 namespace briljit::sched {
 namespace {
-
-// Parking and being woken by another worker take about this long.
-constexpr int64_t join_spin_nanoseconds = 3000;
 
 // Claims a thread that is ready and whose record holds `word`, to run on the caller's fiber.
 bool claim_as_call(Worker& worker, uint64_t word) {
@@ -22,7 +20,7 @@ bool claim_as_call(Worker& worker, uint64_t word) {
 }
 
 bool may_call(const Worker& worker) {
-  return worker.atomic_depth == 0 && worker.runtime.options().calls_threads;
+  return worker.atomic_depth == 0 && worker.runtime.options.calls_threads;
 }
 
 // Blocks until the thread ends, or runs it if it has not started.
@@ -38,19 +36,6 @@ Stop await(Worker& worker, Target& target) {
   return Stop::blocked;
 }
 
-// Waits a little for a thread that another worker runs, if this one has nothing else to do.
-void linger(Worker& worker, Handle handle) {
-  const Options& options = worker.runtime.options();
-  if (options.workers == 1 || options.scheduler != SchedulerKind::steal || !may_call(worker))
-    return;
-  worker.runtime.publish(worker);
-  if (worker.next != nullptr || !worker.ready.empty() || worker.deque.has_ready())
-    return;
-  const int64_t deadline = now_nanoseconds() + join_spin_nanoseconds;
-  while (Thread::of(handle).word - handle < Thread::ended && now_nanoseconds() < deadline)
-    processor::relax();
-}
-
 // Succeeds for a record that nobody watches, in the given state.
 bool consume(Worker& worker, Handle handle, Thread::State state, uint64_t* result) {
   Thread& thread = Thread::of(handle);
@@ -59,7 +44,7 @@ bool consume(Worker& worker, Handle handle, Thread::State state, uint64_t* resul
     return false;
   if (result != nullptr)
     copy_words<3>(thread.words(), result);
-  worker.runtime.reuse(worker, handle);
+  worker.runtime.records.reuse(worker, handle);
   return true;
 }
 
@@ -81,15 +66,15 @@ Stop block_on(Worker& worker, FiberQueue& wait_list) {
 
 Handle spawn(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count,
              uintptr_t spawner) {
-  const Handle handle = worker.runtime.create(worker, function, arguments, count);
+  const Handle handle = worker.runtime.records.create(worker, function, arguments, count);
   worker.deque.push({handle, spawner});
-  worker.runtime.publish(worker);
+  publish(worker);
   return handle;
 }
 
 Handle spawn_suspended(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count) {
-  const Handle handle = worker.runtime.create(worker, function, arguments, count);
-  Fiber& fiber = *worker.runtime.start(worker, handle);
+  const Handle handle = worker.runtime.records.create(worker, function, arguments, count);
+  Fiber& fiber = *start_thread(worker, handle);
   const std::lock_guard lock(fiber.lock);
   fiber.suspended = fiber.held = true;
   worker.threads_created += 1;
@@ -99,12 +84,12 @@ Handle spawn_suspended(Worker& worker, uint32_t function, const uint64_t* argume
 bool claim(Worker& worker, Handle handle, bool keeps_record) {
   Thread& thread = Thread::of(handle);
   worker.pacer.note_join();
-  worker.runtime.publish_siblings(worker);
+  publish_siblings(worker);
   if (!may_call(worker) || (!keeps_record && Thread::is_last_generation(handle)))
     return false;
-  worker.runtime.expose(worker, thread);
+  expose(worker, thread);
   // Its siblings are probably next. A key that is not its worker's current one never will be.
-  if (const uint64_t key = thread.key; worker.runtime.is_published(key)) {
+  if (const uint64_t key = thread.key; worker.runtime.spawner_of(key).key != key) {
     worker.published_key = key;
     worker.unaided_claims = Deque::claims_between_notes;
   }
@@ -125,7 +110,7 @@ bool join_ended(Worker& worker, Handle handle, uint64_t* result) {
   const auto address = std::bit_cast<uintptr_t>(&thread);
   const uintptr_t stride = address - std::exchange(worker.last_joined, address);
   worker.deque.prefetch_record(address + lookahead * stride);
-  worker.runtime.expose(worker, thread);
+  expose(worker, thread);
   return consume(worker, handle, Thread::ended, result);
 }
 
@@ -133,12 +118,12 @@ Stop join(Worker& worker, Handle handle, Value& result) {
   const Thread::State state = Thread::state_of(handle);
   worker.pacer.note_join();
   if (state != Thread::unused)
-    worker.runtime.expose(worker, Thread::of(handle));
+    expose(worker, Thread::of(handle));
   if (state == Thread::ready && may_call(worker) && claim_as_call(worker, handle))
     return Stop::calls;
-  worker.runtime.publish_siblings(worker);
-  if (state < Thread::ended)
-    linger(worker, handle);
+  publish_siblings(worker);
+  if (state < Thread::ended && may_call(worker))
+    worker.runtime.scheduler().linger(worker, handle);
   if (consume(worker, handle, Thread::ended, result.data()))
     return Stop::none;
   Target target(worker, handle, "join of");
@@ -146,7 +131,7 @@ Stop join(Worker& worker, Handle handle, Value& result) {
   if (!target.over())
     return await(worker, target);
   result = target.value();
-  worker.runtime.release_locked(worker, target.thread);
+  worker.runtime.records.release_locked(worker, target.thread);
   return Stop::none;
 }
 
@@ -163,7 +148,7 @@ void end_call(Worker& worker, Handle handle, Value& value, bool consumes) {
   if (consumes && consume(worker, handle, Thread::called, nullptr))
     return;
   if (Thread::state_of(handle) == Thread::called)
-    worker.runtime.terminate(worker, Thread::of(handle), value, false);
+    end_thread(worker, Thread::of(handle), value, false);
   if (consumes) {
     [[maybe_unused]] const Stop stop = join(worker, handle, value);
     BRILJIT_ASSERT(stop == Stop::none);
@@ -178,7 +163,7 @@ Stop await_call(Worker& worker, Handle handle) {
 Handle identify(Worker& worker) {
   Fiber& fiber = running_fiber(worker);
   return worker.calls == nullptr ? fiber.thread->handle()
-                                 : worker.runtime.identify(worker, fiber, *worker.calls);
+                                 : identify_call(worker, fiber, *worker.calls);
 }
 
 bool finished(Worker& worker, Handle handle) {
@@ -202,7 +187,7 @@ void detach(Worker& worker, Handle handle) {
   const Target target(worker, handle, "detach of");
   target.require_joinable();
   if (target.over())
-    worker.runtime.release_locked(worker, target.thread);
+    worker.runtime.records.release_locked(worker, target.thread);
   else
     target.thread.detached = true;
 }

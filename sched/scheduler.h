@@ -1,9 +1,11 @@
-// What decides which thread runs where. With Runtime's `create`, `lock_self`, `dispatch` and
-// `terminate` this is the interface of Fisher and Reppy; all blocking is written over it.
+// What decides which thread runs where. With Records::create(), dispatch() and end_thread() this is
+// the interface of Fisher and Reppy; all blocking is written over it.
 #pragma once
 
 #include <functional>
 #include <memory>
+#include <span>
+#include <string_view>
 
 #include "sched/worker.h"
 
@@ -13,6 +15,12 @@ namespace briljit::sched {
 class Scheduler {
  public:
   virtual ~Scheduler() = default;
+
+  // Dispatches fibers until no thread can ever run again, or until the run is ended. It returns
+  // once every worker has stopped. The main thread has been handed off to `first`.
+  virtual void run(Worker& first) = 0;
+  // The run has been ended, so every worker that waits for work must stop waiting.
+  virtual void wake_all() {}
 
   // The worker has published threads in its deque.
   virtual void published(Worker& worker) = 0;
@@ -28,24 +36,42 @@ class Scheduler {
   virtual bool enqueue_self(Worker& worker, Fiber& fiber, bool voluntary) = 0;
   // Takes a ready fiber out of the queues; false if it is not in one.
   virtual bool withdraw(Fiber& fiber) = 0;
-  // Waits for a fiber. Null once no thread can ever run again.
-  virtual Fiber* dequeue(Worker& worker) = 0;
-  // Runs `part` on each number below `count`, with the help of any workers that are idle.
-  virtual void share(size_t count, const std::function<void(size_t)>& part) {
-    for (size_t i = 0; i < count; ++i)
-      part(i);
-  }
-  // Wakes a few idle workers although there is no thread for them, if there are cores to spare.
-  virtual void recruit() {}
-  virtual uint32_t peak_searchers() const { return 0; }
+  // The running fiber is about to block until another worker's thread ends. The scheduler may wait
+  // a moment for that instead.
+  virtual void linger(Worker& /*worker*/, Handle /*awaited*/) {}
   // The fiber's thread has ended.
   virtual void retire(Worker& /*worker*/, Fiber& /*fiber*/) {}
-  // Called by the first worker when its dequeue has given null. Waits for the others.
-  virtual void shut_down() = 0;
+  // Has a few idle workers call Errands::help(), if there are cores to spare.
+  virtual void recruit() {}
+  virtual uint32_t peak_searchers() const { return 0; }
 };
 
-std::unique_ptr<Scheduler> make_steal_scheduler(Runtime& runtime);
-std::unique_ptr<Scheduler> make_global_scheduler(Runtime& runtime);
-std::unique_ptr<Scheduler> make_os_scheduler(Runtime& runtime);
+// A scheduler whose workers each ask it for their next fiber, in a loop.
+class PullingScheduler : public Scheduler {
+ public:
+  void run(Worker& first) final;
+  // The loop. It is the whole life of a worker's operating-system thread.
+  void work(Worker& worker);
+
+ private:
+  // Waits for a fiber. Null once no thread can ever run again.
+  virtual Fiber* dequeue(Worker& worker) = 0;
+  // Waits for the threads of all workers but the first.
+  virtual void join_workers() {}
+};
+
+// All that the rest of the VM may know about a kind of scheduler.
+struct SchedulerType {
+  std::string_view name;
+  std::function<std::unique_ptr<Scheduler>(Runtime&)> make;
+  // Whether workers may hide the threads that they spawn, since it asks for them when it needs
+  // them. Otherwise it is told of every spawn at once.
+  bool hides_threads = false;
+  // Whether fibers take turns on a few workers. Otherwise each has a worker to itself.
+  bool shares_workers = true;
+};
+
+// The first is the default.
+std::span<const SchedulerType> scheduler_types();
 
 }  // namespace briljit::sched

@@ -1,18 +1,14 @@
-// A thread that runs as a call shares its joiner's fiber. When one of them is to be suspended or
-// terminated, the fiber is split at every Call. No frame moves: each new fiber takes over a piece
-// of the stack, and waits for the thread that it was calling.
-//
-//     main -> join -> f -> join -> g        becomes        main, waiting for f
-//                                                          f, waiting for g
-//                                                          g, on the old fiber and in its queue
-#include "sched/runtime.h"
+#include "sched/splitting.h"
+
+#include "sched/dispatch.h"
 
 namespace briljit::sched {
 
-Handle Runtime::identify(Worker& worker, Fiber& fiber, Call& call) {
+Handle identify_call(Worker& worker, Fiber& fiber, Call& call) {
   if (!Unnamed::is_in(call.thread))
     return call.thread;
-  call.thread = create(worker, Unnamed::decode(call.thread).function, nullptr, 0);
+  call.thread =
+      worker.runtime.records.create(worker, Unnamed::decode(call.thread).function, nullptr, 0);
   Thread& thread = Thread::of(call.thread);
   thread.fiber = &fiber;
   // Nobody else has the handle yet.
@@ -20,7 +16,7 @@ Handle Runtime::identify(Worker& worker, Fiber& fiber, Call& call) {
   return call.thread;
 }
 
-std::vector<Fiber*> Runtime::split(Worker& worker, Fiber& fiber) {
+std::vector<Fiber*> split(Worker& worker, Fiber& fiber) {
   BRILJIT_ASSERT(fiber.lock.is_held_by_caller());
   Call*& calls = worker.fiber == &fiber ? worker.calls : fiber.calls;
   BRILJIT_ASSERT(calls != nullptr && !fiber.dead && !fiber.held);
@@ -29,13 +25,14 @@ std::vector<Fiber*> Runtime::split(Worker& worker, Fiber& fiber) {
   Fiber* upper = &fiber;
   for (Call* call = std::exchange(calls, nullptr); call != nullptr;
        call = std::exchange(call->previous, nullptr)) {
-    Thread& thread = Thread::of(identify(worker, fiber, *call));
-    Fiber& lower = *joiners.emplace_back(&acquire_fiber(worker));
+    Thread& thread = Thread::of(identify_call(worker, fiber, *call));
+    Fiber& lower = *joiners.emplace_back(&worker.runtime.fibers.acquire(worker));
     lower.fresh = false;
     lower.thread = &outermost;
     upper->thread = &thread;
-    upper->stack.split(reinterpret_cast<char*>(call), lower.stack, options_.max_stack);
-    host_.split(worker, *upper, lower, *call);
+    upper->stack.split(reinterpret_cast<char*>(call), lower.stack,
+                       worker.runtime.options.max_stack);
+    worker.runtime.host.split(worker, *upper, lower, *call);
     // From here on, other workers can reach `upper`.
     thread.fiber_ref() = upper;
     thread.word += Thread::started - Thread::called;
@@ -50,15 +47,12 @@ std::vector<Fiber*> Runtime::split(Worker& worker, Fiber& fiber) {
   return joiners;
 }
 
-void Runtime::schedule_joiners(Worker& worker, const std::vector<Fiber*>& joiners) {
+void schedule_joiners(Worker& worker, const std::vector<Fiber*>& joiners) {
   Fiber& outermost = *joiners.back();
-  outermost.lock.lock();
-  if (outermost.doomed)
-    destroy(worker, outermost);
-  else
-    outermost.lock.unlock();
+  if (std::unique_lock lock(outermost.lock); outermost.doomed)
+    destroy(worker, outermost, std::move(lock));
   for (Fiber* joiner : joiners)
-    scheduler_->enqueue(worker, *joiner);
+    worker.runtime.scheduler().enqueue(worker, *joiner);
 }
 
 }  // namespace briljit::sched

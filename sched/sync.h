@@ -15,8 +15,8 @@ namespace briljit::sched {
 // The order of the scheduler's locks. A worker that holds one may take only those that an arrow
 // leads to:
 //
-//     wait list --> fiber --> Runtime's mutex --> SegmentPool's mutex
-//     WorkerPool's or OsScheduler's mutex --> Runtime's mutex
+//     wait list --> fiber --> the mutex of Records or of Fibers --> SegmentPool's mutex
+//     a scheduler's mutex --> Runtime's mutex
 //     queue: a deque's, a ready queue's, or the global one. Nothing is taken under these.
 //
 // A thread's record shares the lock of its own wait list. Debug builds check the spin locks' order.

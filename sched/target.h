@@ -4,6 +4,8 @@
 
 #include <string>
 
+#include "sched/dispatch.h"
+#include "sched/hiding.h"
 #include "sched/operations.h"
 
 namespace briljit::sched {
@@ -13,7 +15,7 @@ class Target {
   Target(Worker& worker, Handle handle, const char* operation)
       : thread(Thread::of(handle)), worker_(worker), handle_(handle), operation_(operation) {
     if (state() != Thread::unused)
-      worker.runtime.expose(worker, thread);
+      expose(worker, thread);
     lock_ = std::unique_lock(worker.runtime.lock_of(thread.waiters));
     for (Backoff backoff;; backoff.pause()) {
       uint64_t word = thread.word;
@@ -21,6 +23,7 @@ class Target {
           ((word & Thread::state_mask) != Thread::starting &&
            thread.word.compare_exchange_strong(word, word | Thread::watched)))
         return;
+      worker.runtime.activity.heed_end();
     }
   }
   Target(const Target&) = delete;
@@ -57,7 +60,7 @@ class Target {
 
   // Gives the thread a fiber if it has not started. The caller must enqueue the result.
   Fiber* start() const {
-    return state() == Thread::ready ? worker_.runtime.start_locked(worker_, handle_) : nullptr;
+    return state() == Thread::ready ? start_thread_locked(worker_, handle_) : nullptr;
   }
 
   // Locks the fiber that the thread runs on.

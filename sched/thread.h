@@ -1,7 +1,7 @@
 // The record of a thread, the fiber that it gets once it starts, and the queues that fibers wait
 // in.
 //
-// A thread's states. Most threads never get a fiber, and many never get a record; see hiding.cpp.
+// A thread's states. Most threads never get a fiber, and many never get a record; see hiding.h.
 //
 //               spawn            a joiner claims it, if nothing could observe it
 //     unused ----------> ready -------------------------------------------------> unused
@@ -206,9 +206,10 @@ struct Fiber {
   std::atomic<uint64_t>* sole_taker_in = nullptr;
   Fiber* previous = nullptr;
   Fiber* next = nullptr;
-  uint64_t ticket = 0;  // Under the `global` scheduler, its latest place in the queue.
 
-  Worker* home = nullptr;  // Under the `os` scheduler, the worker that it stays on.
+  // These two are for the scheduler.
+  std::atomic<uint64_t> ticket = 0;  // Under `global` and `tbb`, how it is queued.
+  Worker* home = nullptr;            // Under `os`, the worker that it stays on.
 };
 
 // The stores below are relaxed because the queue's lock orders them.

@@ -50,10 +50,10 @@ thread_local Worker* signalled_worker = nullptr;
 void Timer::attach(Worker& worker) {
   // A signal's frame grows with the processor's vectors and matrices.
   const size_t signal_stack_bytes = std::max<size_t>(size_t{64} << 10, SIGSTKSZ);
-  signal_stack_ = std::make_unique_for_overwrite<char[]>(signal_stack_bytes);
+  if (signal_stack_ == nullptr)
+    signal_stack_ = std::make_unique_for_overwrite<char[]>(signal_stack_bytes);
   const stack_t stack{signal_stack_.get(), 0, signal_stack_bytes};
   sigaltstack(&stack, &previous_stack_);
-  thread_ = pthread_self();
   signalled_worker = &worker;
   struct sigaction action {};
   action.sa_sigaction = on_signal;
@@ -62,14 +62,16 @@ void Timer::attach(Worker& worker) {
   for (const int signal : {timer_signal(), request_signal()})
     sigaction(signal, &action, nullptr);
   unblock_signals();
+  thread_ = gettid();
   // The handler cannot create a timer in order to retry. Without one, every request sends a signal.
-  if (worker.runtime.options().stops_threads)
+  if (worker.runtime.options.stops_threads)
     create();
-  is_attached_ = true;
 }
 
 void Timer::detach() {
-  is_attached_ = false;
+  if (thread_.exchange(0) == 0)
+    return;
+  armed_ = false;
   signalled_worker = nullptr;
   if (created_.exchange(false))
     timer_delete(timer_);
@@ -85,7 +87,7 @@ bool Timer::create() {
   sigevent event{};
   event.sigev_notify = SIGEV_THREAD_ID;
   event.sigev_signo = timer_signal();
-  event._sigev_un._tid = gettid();
+  event._sigev_un._tid = thread_;
   created_ = timer_create(CLOCK_MONOTONIC, &event, &timer_) == 0;
   return created_;
 }
@@ -117,9 +119,9 @@ void Timer::disarm() {
 // again.
 void Timer::interrupt(Worker& worker, uint8_t reason) {
   const bool is_new = (worker.interrupts.fetch_or(reason) & reason) == 0;
-  if (reason != interrupt::stop ||
-      (worker.timer.is_attached_ && (is_new || !worker.timer.created_)))
-    pthread_kill(worker.timer.thread_, request_signal());
+  const pid_t thread = worker.timer.thread_;
+  if (thread != 0 && (reason != interrupt::stop || is_new || !worker.timer.created_))
+    tgkill(getpid(), thread, request_signal());
 }
 
 void Timer::on_signal(int /*signal*/, siginfo_t* info, void* context) {
@@ -132,7 +134,7 @@ void Timer::on_signal(int /*signal*/, siginfo_t* info, void* context) {
   if (worker->fiber != nullptr && worker->interrupts != 0) {
     auto& counter = processor::program_counter(context);
     auto address = static_cast<uintptr_t>(counter);
-    const Host::Interruption result = worker->runtime.host().interrupt(*worker, address);
+    const Host::Interruption result = worker->runtime.host.interrupt(*worker, address);
     counter = static_cast<std::remove_reference_t<decltype(counter)>>(address);
     if (result != Host::Interruption::diverted && (worker->interrupts & interrupt::stop) != 0)
       worker->timer.set(++worker->timer.retries_ *

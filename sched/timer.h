@@ -1,7 +1,7 @@
 // Interrupts a worker by signal, on an alternate stack, so that compiled loops need no poll.
 #pragma once
 
-#include <pthread.h>
+#include <sys/types.h>
 
 #include <atomic>
 #include <csignal>
@@ -40,9 +40,9 @@ class Timer {
 
   std::unique_ptr<char[]> signal_stack_;
   stack_t previous_stack_{};
-  pthread_t thread_{};
+  // Zero unless it is attached. Unlike a pthread_t, an id may be used after its thread has ended.
+  std::atomic<pid_t> thread_ = 0;
   timer_t timer_{};
-  std::atomic<bool> is_attached_ = false;
   // These two are atomic for the signal handler.
   std::atomic<bool> created_ = false;
   std::atomic<int64_t> retries_ = 0;

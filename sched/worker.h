@@ -14,7 +14,7 @@ namespace interrupt {
 enum : uint8_t {
   stop = 1,     // Its slice is over, or another worker is stopping its thread.
   publish = 2,  // Another worker wants what it hides.
-  pause = 4,    // All workers are to pause, or its host wants them to; see pausing.cpp.
+  pause = 4,    // All workers are to pause, or its host wants them to; see activity.h.
 };
 }
 
@@ -47,7 +47,7 @@ struct Worker {
 
   Deque deque;
   alignas(64) Thread* unused_threads = nullptr;
-  // What it hides from other workers; see hiding.cpp. They read the first two, and clear the third.
+  // What it hides from other workers; see hiding.h. They read the first two, and clear the third.
   std::atomic<Latent*> latent = nullptr;
   std::atomic<uint64_t> key;
   std::atomic<uint64_t> claim_key;
@@ -76,7 +76,8 @@ struct Worker {
   StartPacer pacer;
   bool prefers_unstarted = true;
   bool slice_ended = false;
-  bool is_solo = false;  // See solo.cpp.
+  bool is_solo = false;  // See activity.h.
+  uint64_t last_errand = 0;
 
   // For WorkerPool.
   struct Search {
@@ -107,7 +108,7 @@ struct Worker {
   std::atomic<int64_t> hiding_since = 0;
   std::atomic<int64_t> asked_at = 0;
   std::atomic<bool> was_asked_for_record = false;
-  std::atomic<bool> is_active = false;  // Only the worker writes this one; see Runtime::step_in().
+  std::atomic<bool> is_active = false;  // Only the worker writes this one; see activity.h.
   Event wake_up;
 
   alignas(64) Counter threads_created, threads_started, steals, parks, preemptions;

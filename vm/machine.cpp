@@ -1,17 +1,14 @@
 #include "vm/machine.h"
 
-#include <unistd.h>
-
 #include <algorithm>
-#include <csignal>
 #include <cstring>
 
 #include "base/strings.h"
 #include "sched/mvar.h"
+#include "vm/errors/failure.h"
 #include "vm/examining/examiner.h"
 #include "vm/examining/span_report.h"
-#include "vm/failure.h"
-#include "vm/services.h"
+#include "vm/services/services.h"
 
 namespace briljit::vm {
 namespace {
@@ -19,7 +16,7 @@ namespace {
 std::vector<heap::CellKind> cell_kinds(const Program& program, const bytecode::Module& module) {
   std::vector<heap::CellKind> kinds;
   std::vector<TypeId> tags = module.cell_types;
-  if ((module.traits & trait::cuts) != 0)
+  if ((module.traits & trait::abandons_calls) != 0)
     tags.push_back(type::any);  // Machine::kind_of_boxes().
   kinds.reserve(tags.size());
   for (const TypeId tag : tags)
@@ -36,53 +33,61 @@ sched::Options scheduling(const bytecode::Module& module, const Settings& settin
   options.argument_words = module.functions[0].parameter_words;
   for (const FunctionId id : module.spawned)
     options.argument_words = std::max(options.argument_words, module.functions[id].parameter_words);
-  options.stops_threads = (module.traits & (trait::stops | trait::holds)) != 0;
+  options.stops_threads = (module.traits & (trait::stops | trait::holds_back_fibers)) != 0;
   options.calls_threads = examiner == nullptr;
   if (examiner != nullptr) {
-    options.scheduler_of_host = &examiner->scheduler();
+    options.scheduler = &examiner->scheduler_type();
+    options.has_roomy_stacks = false;
     options.workers = 1;
   }
-  options.switches_directly =
-      settings.trace.empty() && options.scheduler != sched::SchedulerKind::os;
+  options.switches_directly = settings.trace.empty() && options.scheduler->shares_workers;
   return options;
 }
 
-// Without the memory checks, a faulty program can make the processor object instead.
-BRILJIT_SIGNAL_HANDLER void on_memory_fault(int /*signal*/) {
-  Output::flush_in_signal_handler();
-  write_fully(STDERR_FILENO, "error: invalid memory access; run without --unchecked to find it\n");
-  _exit(2);
+Outcome failure(Diagnostic error, std::string details = "") {
+  return {Outcome::Ending::failed, std::move(error), std::move(details)};
 }
 
-void catch_memory_faults() {
-  struct sigaction action {};
-  action.sa_flags = SA_ONSTACK;
-  action.sa_handler = on_memory_fault;
-  sigaction(SIGSEGV, &action, nullptr);
-  sigaction(SIGBUS, &action, nullptr);
+// For a catch block.
+Outcome outcome_of_exception() {
+  try {
+    throw;
+  } catch (const Failure& thrown) {
+    return failure(thrown.error, thrown.details);
+  } catch (const UnconfirmedRace&) {
+    return {Outcome::Ending::abandoned};
+  } catch (const OutputError& thrown) {
+    if (thrown.error == EPIPE)
+      return {Outcome::Ending::output_closed};
+    return failure({"", fmt::format("cannot write the output: {}", std::strerror(thrown.error))});
+  } catch (const std::bad_alloc& refusal) {
+    return failure({"", describe_refusal(refusal)});
+  } catch (const std::logic_error& bug) {
+    return failure({"", fmt::format("internal error, please report it: {}", bug.what())});
+  } catch (const std::exception& refusal) {
+    return failure({"", refusal.what()});
+  }
 }
 
 }  // namespace
 
-Machine::Machine(const Program& program, const bytecode::Module& module, const Settings& settings,
-                 Reports& reports, int64_t started, const Trial* trial)
-    : program(program),
-      module(module),
+Machine::Machine(const Subject& subject, const Settings& settings, OutputSink& sink, Trace* trace,
+                 const Trial* trial)
+    : program(subject.program),
+      module(subject.module),
       settings(settings),
       heap(cell_kinds(program, module), settings.max_heap),
-      tiering(program, module, settings, reports.trace()),
-      output(!module.spawned.empty() && trial == nullptr),
-      examiner(trial == nullptr ? nullptr
-                                : std::make_unique<Examiner>(*this, *trial, reports.trace())),
-      reports_(reports),
-      trace_(trial == nullptr ? reports.trace() : nullptr),
-      started_(started),
+      tiering(program, module, settings, trace),
+      output(sink, !module.spawned.empty() && trial == nullptr),
+      examiner(trial == nullptr ? nullptr : std::make_unique<Examiner>(*this, *trial, trace)),
+      arguments_(subject.arguments),
+      trace_(trial == nullptr ? trace : nullptr),
       runtime_(*this, scheduling(module, settings, examiner.get())),
       reclaimer_(*this, runtime_, trace_) {
-  if (!module.spawned.empty() && runtime_.options().workers > 1)
-    heap.share_work(std::bind_front(&sched::Scheduler::share, &runtime_.scheduler()));
-  if (!settings.jit.checks_memory)
-    catch_memory_faults();
+  BRILJIT_ASSERT(arguments_.size() == module.functions[0].parameter_words);
+  BRILJIT_ASSERT(module.is_examined == (trial != nullptr));
+  if (!module.spawned.empty() && runtime_.options.workers > 1)
+    heap.share_work(std::bind_front(&sched::Errands::share, &runtime_.errands));
 }
 
 Machine::~Machine() = default;
@@ -95,7 +100,7 @@ std::unique_ptr<sched::Fiber> Machine::make_fiber(sched::SegmentPool& pool, size
   return std::make_unique<Fiber>(pool, stack_bytes);
 }
 
-sched::Stop Machine::run(sched::Worker& worker, sched::Fiber& fiber) try {
+sched::Stop Machine::run(sched::Worker& worker, sched::Fiber& fiber) {
   auto& own = static_cast<Fiber&>(fiber);
   if (trace_ == nullptr)
     return Runner::of(worker).run(own);
@@ -106,8 +111,6 @@ sched::Stop Machine::run(sched::Worker& worker, sched::Fiber& fiber) try {
                 sched::now_nanoseconds(), 0);
   trace_->close(worker.index);
   return stop;
-} catch (const Doubt&) {
-  return examiner->abandon(worker);
 }
 
 Machine::Interruption Machine::interrupt(sched::Worker& worker, uintptr_t& address) {
@@ -129,10 +132,6 @@ void Machine::split(sched::Worker& worker, sched::Fiber& upper, sched::Fiber& lo
   split_fiber(Runner::of(worker), static_cast<Fiber&>(upper), static_cast<Fiber&>(lower), call);
 }
 
-void Machine::note_records(sched::Worker& worker) {
-  reclaimer_.note_records(worker);
-}
-
 void Machine::note_steal(sched::Worker& thief, const sched::Worker& victim) {
   if (trace_ != nullptr)
     trace_->add(thief.index, Trace::Kind::steal, "", sched::now_nanoseconds(), 0, victim.index);
@@ -149,117 +148,58 @@ BoundValue Machine::foreign_value(size_t index) {
   return foreign_values_.at(index);
 }
 
-void Machine::run_program(const std::vector<uint64_t>& arguments) {
-  loaded_ = sched::now_nanoseconds();
-  const std::vector<sched::Fiber*> stuck = runtime_.run(0, arguments.data(), arguments.size());
+Outcome Machine::run_to_end() {
+  const std::vector<sched::Fiber*> stuck = runtime_.run(0, arguments_.data(), arguments_.size());
   if (examiner != nullptr && examiner->was_given_up())
-    return;
+    return {Outcome::Ending::abandoned};
   if (!stuck.empty())
     fail_with_deadlock(*this, stuck);
   if (settings.jit.checks_memory && !settings.jit.collects)
-    check_leaks();
-}
-
-void Machine::check_leaks() {
-  std::map<uint64_t, std::pair<uint64_t, uint64_t>> by_tag;
-  uint64_t total = 0;
-  heap.for_each_allocation([&](const heap::Allocation& leak) {
-    ++total;
-    ++by_tag[leak.kind.tag].first;
-    by_tag[leak.kind.tag].second += leak.length;
-  });
-  if (total == 0)
-    return;
-  std::string details;
-  for (const auto& [tag, amount] : by_tag) {
-    if (tag == type::mvar_cell)
-      details += fmt::format("  {}\n", counted(amount.first, "mvar"));
-    else
-      details +=
-          fmt::format("  {} of {}, {} in all\n", counted(amount.first, "allocation"),
-                      printable(program.types.name(TypeId(tag))), counted(amount.second, "cell"));
-  }
-  details += settings.examining.finds_races ? examiner->memory.describe_leaks()
-                                            : "  --races says where each was allocated\n";
-  const Definition& main = definition_of(FunctionId(0));
-  exit_with(
-      program.diagnose(main, main.instructions.size(),
-                       fmt::format("memory leak: {}{} not freed by the end of the program",
-                                   counted(total, "allocation"), total == 1 ? " was" : " were")),
-      details + "  with --gc, memory need not be freed\n");
-}
-
-void Machine::exit_with(const Diagnostic& error, const std::string& details) {
-  if (examiner != nullptr && examiner->trial.on_failure)
-    examiner->trial.on_failure();
-  finish(&error, examiner != nullptr ? details + examiner->last_switches() : details);
-}
-
-void Machine::give_up() noexcept {
-  try {
-    throw;
-  } catch (const OutputError& failure) {
-    // Whoever closed the pipe has read all that they want.
-    if (failure.error == EPIPE)
-      finish(nullptr, "cut short");
-    exit_with({"", fmt::format("cannot write the output: {}", std::strerror(failure.error))});
-  } catch (const std::bad_alloc& refusal) {
-    exit_with({"", describe_refusal(refusal)});
-  } catch (const std::logic_error& bug) {
-    exit_with({"", fmt::format("internal error, please report it: {}", bug.what())});
-  } catch (const std::exception& refusal) {
-    exit_with({"", refusal.what()});
-  }
-}
-
-// Without an error, any `details` mean that the program did not reach its end.
-void Machine::finish(const Diagnostic* error, const std::string& details) try {
-  while (finishing_.exchange(true))
-    pause();
-  Diagnostic unwritable;
-  try {
-    output.close();
-  } catch (const OutputError& failure) {
-    unwritable.message = fmt::format("cannot write the output: {}", std::strerror(failure.error));
-    if (error == nullptr && failure.error != EPIPE)
-      error = &unwritable;
-  }
-  if (error != nullptr)
-    print_error(*error, details);
-  else if (details.empty())
-    print_counts();
-  int status = error != nullptr ? 2 : 0;
-  if (reports_.wanted())
-    status = reports_.write(statistics(), status);
-  if (examiner != nullptr)
-    write_fully(STDERR_FILENO, examiner->last_line());
-  // Other workers may still be running, and freeing memory piece by piece would only take time.
-  _exit(status);
-} catch (...) {
-  // Nobody else can finish now.
-  std::terminate();
-}
-
-void Machine::print_counts() {
-  uint64_t count = 0;
+    require_no_leaks(*this);
+  Outcome outcome;
   for (size_t i = 0; module.counting != bytecode::Counting::off && i < runners_.size(); ++i)
-    count += runners_[i]->context.instruction_count;
-  if (settings.counts)
-    write_fully(STDERR_FILENO, fmt::format("total_dyn_inst: {}\n", count));
-  if (settings.examining.measures_span)
-    write_fully(STDERR_FILENO, describe_span(*this, count, examiner->longest_chain()));
+    outcome.instruction_count += runners_[i]->context.instruction_count;
+  if (examiner != nullptr && examiner->measures_span())
+    outcome.span_report =
+        describe_span(*this, outcome.instruction_count, examiner->longest_chain());
+  return outcome;
+}
+
+Outcome Machine::run() {
+  const int64_t start = sched::now_nanoseconds();
+  Outcome outcome;
+  try {
+    outcome = run_to_end();
+  } catch (...) {
+    outcome = outcome_of_exception();
+  }
+  try {
+    output.drain();
+  } catch (...) {
+    // A run that has done all its work stays complete, even if nobody reads the last of its lines.
+    if (Outcome late = outcome_of_exception();
+        late.ending == Outcome::Ending::failed && outcome.ending != Outcome::Ending::failed)
+      outcome = std::move(late);
+  }
+  if (examiner != nullptr && outcome.ending == Outcome::Ending::failed)
+    outcome.details += examiner->last_switches();
+  if (examiner != nullptr)
+    outcome.replay_line = examiner->last_line();
+  if (settings.wants_reports()) {
+    outcome.statistics = statistics();
+    outcome.statistics.run_time = sched::now_nanoseconds() - start;
+  }
+  return outcome;
 }
 
 Statistics Machine::statistics() {
   Statistics result;
-  result.load_time = loaded_ - started_;
-  result.run_time = sched::now_nanoseconds() - loaded_;
   result.peak_heap_bytes = heap.peak_bytes();
   result.peak_searchers = runtime_.scheduler().peak_searchers();
   result.heap_locks = heap.times_locked();
   result.output_locks = output.times_locked();
   result.collections = reclaimer_.statistics();
-  result.peak_stack_bytes = runtime_.peak_stack_bytes();
+  result.peak_stack_bytes = runtime_.fibers.peak_stack_bytes();
   for (uint32_t id = 0; id < module.functions.size(); ++id) {
     const FunctionState& function = tiering.function(id);
     const std::string_view tier = function.entry != nullptr    ? "jit"

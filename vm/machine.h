@@ -1,9 +1,12 @@
-// One run of one program: joins the heap, the scheduler, the two tiers and the output.
+// One run of one program: joins the heap, the scheduler, the two tiers and the output. It changes
+// nothing outside itself but the handlers of the workers' signals, so a process may make many.
 #pragma once
 
-#include "vm/frame.h"
-#include "vm/output.h"
-#include "vm/reclaimer.h"
+#include "vm/outcome.h"
+#include "vm/reclaiming/reclaimer.h"
+#include "vm/runner.h"
+#include "vm/services/output.h"
+#include "vm/subject.h"
 
 namespace briljit::vm {
 
@@ -12,20 +15,16 @@ struct Trial;
 
 class Machine final : public sched::Host {
  public:
-  // `started` is when loading began. An examined run has a `trial`. Throws LoadError.
-  Machine(const Program& program, const bytecode::Module& module, const Settings& settings,
-          Reports& reports, int64_t started, const Trial* trial = nullptr);
+  // All of these must outlive it. An examined run has a `trial`. Throws LoadError.
+  Machine(const Subject& subject, const Settings& settings, OutputSink& sink,
+          Trace* trace = nullptr, const Trial* trial = nullptr);
   Machine(const Machine&) = delete;
   Machine& operator=(const Machine&) = delete;
   ~Machine() override;
 
-  // Returns only if nothing fails.
-  void run_program(const std::vector<uint64_t>& arguments);
-  // Both end the process. If several workers fail, the first one speaks.
-  [[noreturn]] void exit_normally() { finish(nullptr, ""); }
-  [[noreturn]] void exit_with(const Diagnostic& error, const std::string& details = "");
-  // Called in a catch block.
-  [[noreturn]] void give_up() noexcept override;
+  // It can be called once. When it returns, every worker has stopped and the sink has all the
+  // output. A compilation may still be going on in the background, for which the destructor waits.
+  Outcome run();
 
   const Definition& definition_of(FunctionId function) const {
     return program.definitions[module.functions[function].definition];
@@ -56,21 +55,18 @@ class Machine final : public sched::Host {
              sched::Call& call) override;
   Interruption interrupt(sched::Worker& worker, uintptr_t& address) override;
   size_t used_bytes() override { return heap.used_bytes(); }
-  void note_records(sched::Worker& worker) override;
+  void note_records(sched::Worker& worker) override { reclaimer_.note_records(worker); }
   void note_steal(sched::Worker& thief, const sched::Worker& victim) override;
 
-  void check_leaks();
-  [[noreturn]] void finish(const Diagnostic* error, const std::string& details);
-  void print_counts();
+  // Throws whatever ends the run early.
+  Outcome run_to_end();
   Statistics statistics();
 
-  Reports& reports_;
+  const std::vector<uint64_t>& arguments_;
   Trace* trace_;  // Null in an examined run, whose trace is of steps.
-  int64_t started_, loaded_ = 0;
   std::vector<std::unique_ptr<Runner>> runners_;  // Grows under the runtime's lock.
   sched::Runtime runtime_;
   Reclaimer reclaimer_;
-  std::atomic<bool> finishing_ = false;
   std::mutex foreign_mutex_;
   std::vector<BoundValue> foreign_values_;
 };

@@ -1,12 +1,16 @@
 // Passes a fiber back and forth between the interpreter and compiled code. Both give control back
 // with a jit::Exit, leaving a return address on top of the stack and any words in the arguments.
+#include "vm/runner.h"
+
 #include <algorithm>
 #include <new>
 
-#include "vm/failed_guards.h"
-#include "vm/interpreter.h"
+#include "sched/dispatch.h"
+#include "vm/compiled/failed_guards.h"
+#include "vm/compiled/helpers.h"
+#include "vm/interpreter/interpreter.h"
 #include "vm/machine.h"
-#include "vm/services.h"
+#include "vm/services/services.h"
 
 namespace briljit::vm {
 
@@ -45,8 +49,11 @@ Runner::~Runner() {
 }
 
 Stop Runner::run(Fiber& next) {
+  BRILJIT_ASSERT(context.worker.fiber == &next && !request);
   fiber = &next;
   for (Exit exit = Exit::switched;;) {
+    if (pending_exception) [[unlikely]]
+      std::rethrow_exception(std::exchange(pending_exception, nullptr));
     if (exit == Exit::switched) {
       if (fiber == nullptr)
         return Stop::blocked;
@@ -54,7 +61,7 @@ Stop Runner::run(Fiber& next) {
     } else if (exit == Exit::interrupted && (must_pause() || request)) {
       pause_compiled_code();
     } else if (exit == Exit::interrupted && !must_stop()) {
-      context.worker.runtime.answer(context.worker);
+      sched::answer(context.worker);
       exit = target::reenter(context, context.stack, context.frame);
     } else if (exit == Exit::interrupted || (exit == Exit::stopped && stop != Stop::none)) {
       save(exit);
@@ -88,10 +95,10 @@ Exit Runner::switch_after_take() {
   fiber->frame = context.frame;
   fiber->continuation = context.continuation;
   const Fiber* blocked = fiber;
-  fiber = static_cast<Fiber*>(context.worker.runtime.switch_from(context.worker, *fiber));
+  fiber = static_cast<Fiber*>(sched::switch_from(context.worker, *fiber));
   if (fiber == blocked)
     return Exit::stopped;
-  if (fiber == nullptr || !fiber->repeating || fiber->service != bytecode::Service::take ||
+  if (fiber == nullptr || !fiber->repeats(bytecode::Service::take) ||
       target::return_address_at(fiber->stack_pointer) == target::interpreter_return_address())
     return Exit::switched;
   load_stack();
@@ -184,6 +191,7 @@ inline void Runner::save(Exit exit) {
   sched::copy_words<4>(context.arguments(), fiber->arguments.data());
   if (exit != Exit::interrupted)
     return;
+  BRILJIT_ASSERT(can_stop());
   fiber->has_snapshot = true;
   fiber->extras().snapshot = context.snapshot;
   fiber->extras().arguments.assign(context.arguments(),

@@ -1,14 +1,13 @@
-// The command line.
+// The options of a run, as the command line gives them.
 #pragma once
 
 #include <optional>
-#include <span>
 #include <string>
 #include <vector>
 
 #include "examine/schedule.h"
 #include "jit/environment.h"
-#include "sched/runtime.h"
+#include "sched/options.h"
 
 namespace briljit::vm {
 
@@ -56,10 +55,8 @@ struct Settings {
   Examining examining;
   jit::Options jit;
   sched::Options sched;
-};
 
-// Takes the words after the program's name. Throws LoadError.
-Settings parse_command_line(std::span<const char* const> words);
-std::string usage();
+  bool wants_reports() const { return stats || !trace.empty(); }
+};
 
 }  // namespace briljit::vm

@@ -107,7 +107,7 @@ size_t call_reach() {
   return a64::far_reach;
 }
 
-void publish_code(std::span<const uint8_t> code) {
+void make_runnable(std::span<const uint8_t> code) {
   synchronise_caches(code.data(), code.size());
   if (!ask_for_barrier(code_barrier))
     throw std::bad_alloc();

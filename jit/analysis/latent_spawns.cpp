@@ -13,8 +13,8 @@ class Finder {
       : function_(function),
         environment_(environment),
         // A letcont and a marked call each put their record at the very bottom, but never at once.
-        first_offset_(environment.has_trait(trait::cuts) ? sizeof(Continuation)
-                                                         : sizeof(sched::Call)) {}
+        first_offset_(environment.has_trait(trait::abandons_calls) ? sizeof(Continuation)
+                                                                   : sizeof(sched::Call)) {}
 
   LatentSpawns run() {
     const std::vector<BlockId> blocks = function_.blocks();
@@ -53,7 +53,7 @@ class Finder {
     return inst.op == Op::spawn && !inst.is_expanded &&
            inst.number <= sched::Unnamed::max_function &&
            inst.args.size() <= sched::Unnamed::max_words &&
-           environment_.profile(FunctionId(inst.number)).count(0, 1) == 0;
+           !environment_.profile(FunctionId(inst.number)).was_asked_for_handle();
   }
 
   bool reject(const Waiting& spawns) {

@@ -16,7 +16,7 @@ namespace briljit::jit {
 class CodeSpace {
  public:
   // Throws std::bad_alloc when there is no room. One caller at a time. Nothing may run the code
-  // before target::publish_code().
+  // before target::make_runnable().
   const uint8_t* add(std::span<const uint8_t> bytes);
   // Points a call to `callee`, while it may be running.
   void link(const uint8_t* call, const uint8_t* callee);

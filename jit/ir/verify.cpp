@@ -31,8 +31,9 @@ class Verifier {
       }
     }
     for (const uint32_t id : graph_.order())
-      if (std::string fault = check_block(BlockId(id)); !fault.empty())
-        return fault;
+      for (const auto check : {&Verifier::check_block, &Verifier::check_holding})
+        if (std::string fault = (this->*check)(BlockId(id)); !fault.empty())
+          return fault;
     return "";
   }
 
@@ -96,6 +97,35 @@ class Verifier {
           return about(value, "mixes kinds");
       }
     }
+    return "";
+  }
+
+  // Each Lowering::hold_worker() must be followed by a let_go() on every path, and soon: nothing
+  // can stop the code in between. A branch may let go on the way to a slow path, and so may a
+  // helper.
+  std::string check_holding(BlockId id) const {
+    const Block& block = function_[id];
+    const auto ends_holding = [&](BlockId other) {
+      return function_.terminator(other).holds_worker;
+    };
+    const auto begins_holding = [&](BlockId other) {
+      return function_[function_[other].insts[0]].holds_worker;
+    };
+    if (begins_holding(id) && block.preds.size() > 1 &&
+        !std::all_of(block.preds.begin(), block.preds.end(), ends_holding))
+      return about(block.insts[0], "holds its worker on only some paths");
+    for (const Value value : block.insts) {
+      const Inst& inst = function_[value];
+      if (inst.holds_worker && (inst.is_call() || inst.state.valid() || inst.op == Op::ret))
+        return about(value, "leaves compiled code while it holds its worker");
+    }
+    if (!ends_holding(id))
+      return "";
+    if (block.succs.size() == 1 && !begins_holding(block.succs[0]))
+      return about(block.insts.back(), "ends a hold on its worker without letting go");
+    for (const BlockId succ : block.succs)
+      if (begins_holding(succ) && graph_.dominates(succ, id))
+        return about(block.insts.back(), "holds its worker round a loop");
     return "";
   }
 

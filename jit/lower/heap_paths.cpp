@@ -12,11 +12,11 @@ constexpr size_t max_heap_paths = 1000;
 }  // namespace
 
 Value Lowering::cells_of(Value reference) {
-  constexpr int generation_bits = 64 - heap::generation_shift;
   if (const auto known = new_cells_.find(reference); known != new_cells_.end())
     return known->second;
-  return make(Op::shr, make(Op::shl, reference, generation_bits),
-              generation_bits - heap::address_shift);
+  // The shifts are not folded, since the collector expects exactly these two.
+  const Value shifted = place({Op::shl, Kind::word, {reference, constant(heap::cells_left_shift)}});
+  return place({Op::shr, Kind::word, {shifted, constant(heap::cells_right_shift)}});
 }
 
 // A test of a length against zero needs no subtraction.

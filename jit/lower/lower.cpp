@@ -59,6 +59,7 @@ void Lowering::lower_block(BlockId block) {
     while (inst.is_call() && function_[insts[i + 1 + results]].op == Op::result)
       ++results;
     i += lower_inst(insts[i], std::span(insts).subspan(i + 1, results));
+    BRILJIT_ASSERT(!holds_worker_);
   }
   function_[block_].succs = succs;
   function_[block_].probability = probability;
@@ -149,7 +150,7 @@ void Lowering::poke(Value address, int64_t offset, Value value, uint8_t bytes) {
   place({.op = Op::poke, .args = {address, value}, .number = offset, .bytes = bytes});
 }
 
-void Lowering::publish(Value address, int64_t offset, Value value) {
+void Lowering::poke_releasing(Value address, int64_t offset, Value value) {
   place({.op = Op::poke, .args = {address, value}, .number = offset, .ordered = true});
 }
 

@@ -35,7 +35,7 @@ class Lowering final : Folder {
   Value peek(Value address, int64_t offset, uint8_t bytes = 8);
   void poke(Value address, int64_t offset, Value value, uint8_t bytes = 8);
   // A poke that makes the earlier ones visible to whoever reads it.
-  void publish(Value address, int64_t offset, Value value);
+  void poke_releasing(Value address, int64_t offset, Value value);
   Value peek_context(int64_t offset, uint8_t bytes = 8);
   void poke_context(int64_t offset, Value value, uint8_t bytes = 8);
   void add_to_context(int64_t offset, Value amount);

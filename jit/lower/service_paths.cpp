@@ -53,7 +53,7 @@ Arguments Lowering::access_mvar(const Inst& inst, std::span<const Value> results
     words.push_back(peek(mvar, word_offset(function_[result].number)));
   for (size_t i = 1; i < inst.args.size(); ++i)
     poke(mvar, word_offset(static_cast<int64_t>(i) - 1), inst.args[i]);
-  publish(mvar, offsetof(MVar, state), constant(takes ? MVar::empty : MVar::full));
+  poke_releasing(mvar, offsetof(MVar, state), constant(takes ? MVar::empty : MVar::full));
   return words;
 }
 

@@ -41,7 +41,7 @@ Value Lowering::lower_spawn_ended(const Inst& inst) {
   for (size_t i = has_value ? 0 : inst.args.size() - 1; i < inst.args.size(); ++i)
     poke(record, static_cast<int64_t>(sizeof(Thread) + 8 * i), inst.args[i]);
   const Value handle = make(Op::sub, peek(record, offsetof(Thread, word)), Thread::unused);
-  publish(record, offsetof(Thread, word), make(Op::add, handle, Thread::ended));
+  poke_releasing(record, offsetof(Thread, word), make(Op::add, handle, Thread::ended));
   let_go();
   return handle;
 }
@@ -55,7 +55,7 @@ Value Lowering::lower_spawn(const Inst& inst) {
   for (size_t i = 0; i < inst.args.size(); ++i)
     poke(record, static_cast<int64_t>(sizeof(Thread) + 8 * i), inst.args[i]);
   const Value handle = make(Op::sub, peek(record, offsetof(Thread, word)), Thread::unused);
-  publish(record, offsetof(Thread, word), handle);
+  poke_releasing(record, offsetof(Thread, word), handle);
   const Value cursor = peek_context(CONTEXT_OFFSET(worker.deque.cursor));
   poke(cursor, offsetof(Entry, handle), handle);
   poke(cursor, offsetof(Entry, spawner), place({Op::frame_address, Kind::word}));
@@ -92,7 +92,7 @@ void Lowering::lower_defer(const Inst& inst) {
 
 // Once it is off the chain, nothing can publish it. So what it says after that is final.
 Value Lowering::lower_recall(const Inst& inst) {
-  if (environment_.has_trait(trait::excludes)) {
+  if (environment_.has_trait(trait::opens_section)) {
     // The service must refuse a join inside an atomic section, and needs a handle for that.
     Merge done{function_.add_block()};
     const BlockId inside = function_.add_block();
@@ -133,7 +133,7 @@ Value Lowering::stale(Value handle, BlockId otherwise) {
 // A `kill` on another worker may find the handle stale, and must then see what its thread has done.
 void Lowering::consume(Value handle, Value record, BlockId otherwise) {
   if (environment_.has_trait(trait::stops))
-    publish(record, offsetof(Thread, word), stale(handle, otherwise));
+    poke_releasing(record, offsetof(Thread, word), stale(handle, otherwise));
   else
     poke(record, offsetof(Thread, word), stale(handle, otherwise));
 }
@@ -171,7 +171,7 @@ Value Lowering::lower_claim(const Inst& inst) {
     require({Cond::eq, peek(record, offsetof(Thread, function), sizeof(Thread::function)),
              constant(inst.number)},
             refused, odds::likely);
-  if (environment_.has_trait(trait::excludes))
+  if (environment_.has_trait(trait::opens_section))
     require({Cond::eq, atomic_depth(), constant(0)}, refused);
   require_hidden(handle, record, Thread::ready, refused, shared);
   if (notes_fiber)
@@ -247,7 +247,7 @@ Value Lowering::lower_finish(const Inst& inst) {
   } else {
     for (size_t i = 2; i < inst.args.size(); ++i)
       poke(record, static_cast<int64_t>(sizeof(Thread) + 8 * (i - 2)), inst.args[i]);
-    publish(record, offsetof(Thread, word), make(Op::add, handle, Thread::ended));
+    poke_releasing(record, offsetof(Thread, word), make(Op::add, handle, Thread::ended));
   }
   leave(done, {constant(1)});
   start(refused);

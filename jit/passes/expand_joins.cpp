@@ -115,7 +115,7 @@ class JoinExpander {
       const bool is_of_call = inst.op == Op::state && function_.states[inst.state].is_in_call;
       if (!inst.is_pure() && inst.op != Op::spawn && !is_of_call)
         return inst.is_service(Service::join) && inst.args[0] == spawn &&
-                       !environment_.has_trait(trait::excludes)
+                       !environment_.has_trait(trait::opens_section)
                    ? &inst
                    : nullptr;
     }
@@ -145,7 +145,7 @@ class JoinExpander {
 
   // A join inside an atomic section could tell, since it fails unless its thread has ended.
   bool ends_at_once(FunctionId thread) const {
-    return environment_.options.defers_spawns && !environment_.has_trait(trait::excludes) &&
+    return environment_.options.defers_spawns && !environment_.has_trait(trait::opens_section) &&
            !environment_.module.functions[thread].is_observed &&
            threads_(thread, Inlined::sure_leaf) != nullptr;
   }

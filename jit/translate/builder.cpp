@@ -159,8 +159,8 @@ class Builder {
     if (at.c == at.d)
       return jump_to(at.c);
     const Condition condition = condition_of(at);
-    const auto taken = static_cast<float>(profile_.count(pc, 0));
-    const float samples = taken + static_cast<float>(profile_.count(pc, 1));
+    const auto taken = static_cast<float>(profile_.times_taken(pc));
+    const float samples = taken + static_cast<float>(profile_.times_not_taken(pc));
     translator_.finish_block();
     const BlockId if_true = block_at(at.c);
     function_.end_with_branch(translator_.block(), condition, if_true, block_at(at.d),

@@ -86,17 +86,18 @@ Condition Translator::has_cells_of(const Instruction& at) {
       at.b == type::any ? Condition{Cond::ge, type, constant(heap::whole_bit | heap::tagged_bit)}
                         : Condition{Cond::eq, type, constant(at.b)};
   // The other way leads to a service or to a second copy of the access, which would spoil any loop.
-  const bool was_taken = profile_.count(pc_of(at), 0) != 0;
-  if (was_taken != (profile_.count(pc_of(at), 1) != 0))
+  const Profile::Seen taken = profile_.was_taken(pc_of(at));
+  if (taken == Profile::Seen::always || taken == Profile::Seen::never)
     expect(Expectation::type,
-           {was_taken ? condition.cond : negated(condition.cond), condition.left, condition.right},
+           {taken == Profile::Seen::always ? condition.cond : negated(condition.cond),
+            condition.left, condition.right},
            at);
   return condition;
 }
 
 // Without a sign to mind, a division by a power of two is a shift, and a remainder is a safe index.
 void Translator::divide(const Instruction& at) {
-  if (profile_.count(pc_of(at), 0) != 0 && profile_.count(pc_of(at), 1) == 0) {
+  if (profile_.had_natural_operands(pc_of(at)) == Profile::Seen::always) {
     expect(Expectation::sign, {Cond::ge, read(at.b), constant(0)}, at);
     if (!function_.is_constant(read(at.c)))
       expect(Expectation::sign, {Cond::gt, read(at.c), constant(0)}, at);
@@ -256,9 +257,9 @@ bool Translator::has_been_whole(const Instruction& at) const {
   if ((at.op != Opcode::load && at.op != Opcode::store) ||
       (profile_.doubts_at(source_.origins[pc]) & doubt::partial) != 0)
     return false;
-  if (at.shape == Shape::tagged || profile_.count(pc, 1) != 0)
-    return at.shape == Shape::tagged;
-  return profile_.count(pc, 0) != 0 || (at.op == Opcode::load && profile_.count(0, 0) == 0);
+  const Profile::Seen whole = profile_.met_whole_allocation(pc);
+  return at.shape == Shape::tagged || whole == Profile::Seen::always ||
+         (whole == Profile::Seen::not_run && at.op == Opcode::load && !profile_.has_run());
 }
 
 Translator::Cell Translator::locate(const Instruction& at, Fault fault) {
@@ -310,8 +311,7 @@ void Translator::load(const Instruction& at) {
                    ? constant(0)
                    : access(Op::load, kind, {cell.base, cell.index}, at.shape, effect::reads,
                             int64_t{8} * i, i == tested_word(at.shape));
-  if (const uint32_t tag = profile_.count(pc_of(at), 0);
-      at.shape == Shape::tagged && tag != 0 && profile_.count(pc_of(at), 1) == 0) {
+  if (const uint32_t tag = profile_.only_tag(pc_of(at)); at.shape == Shape::tagged && tag != 0) {
     expect(Expectation::type, {Cond::eq, words[2], constant(tag)}, at);
     // The checks that would have pinned it may all be settled by the guard.
     if (tag == type::pointer)
@@ -405,9 +405,9 @@ void Translator::join(const Instruction& at) {
         std::count(args.begin() + 1, args.end(), constant(function)) == 0)
       args.push_back(constant(function));
   };
-  for (const int which : {0, 1})
-    if (const uint32_t seen = profile_.count(pc_of(at), which); seen != 0)
-      guess(seen - 1);
+  for (const FunctionId function : profile_.awaited(pc_of(at)))
+    if (function.valid())
+      guess(function);
   if (spawned_.empty()) {
     for (const Instruction& other : source_.code)
       if (other.op == Opcode::spawn && spawned_.size() < max_join_guesses &&

@@ -104,7 +104,7 @@ size_t call_reach() {
 }
 
 // Instruction fetch sees every store here, and no worker has fetched from these addresses yet.
-void publish_code(std::span<const uint8_t> /*code*/) {}
+void make_runnable(std::span<const uint8_t> /*code*/) {}
 
 // `call` is the aligned 32-bit displacement, which a fetch sees either whole or not at all.
 void link_call(const uint8_t* call, uint8_t* writable_call, const uint8_t* callee) {

@@ -1,6 +1,6 @@
 // Each file in passes/ is a Bril function @f, and its IR before and after the pass that the file is
 // named for, as the real pipeline runs it. BRILJIT_UPDATE=1 rewrites the files. A comment `#
-// counts: A B` gives its line those counts in the Profile.
+// counts: A B` gives its line those two words in the Profile.
 #include "jit/passes/passes.h"
 
 #include <gtest/gtest.h>
@@ -27,7 +27,8 @@ struct Subject {
                     module,
                     {.isa = target::isas_named[1], .verifies = true},
                     [this](FunctionId id) {
-                      return id == 1 && !profile.empty() ? Profile{profile.data()} : Profile();
+                      return id == 1 && !profile.empty() ? Profile(profile.data(), nullptr)
+                                                         : Profile();
                     }},
         function(build_function(environment, FunctionId(1))) {}
 

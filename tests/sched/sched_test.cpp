@@ -30,7 +30,6 @@ class TestHost final : public Host {
   Interruption interrupt(Worker& /*worker*/, uintptr_t& /*address*/) override {
     return Interruption::will_poll;
   }
-  [[noreturn]] void give_up() noexcept override { std::terminate(); }
   Stop run(Worker& worker, Fiber& fiber) override {
     auto& task = static_cast<Task&>(fiber);
     if (std::exchange(task.fresh, false))
@@ -43,10 +42,10 @@ class TestHost final : public Host {
   std::deque<Worker> workers_;
 };
 
-struct EachScheduler : ::testing::TestWithParam<std::tuple<SchedulerKind, uint32_t>> {
+struct EachScheduler : ::testing::TestWithParam<std::tuple<size_t, uint32_t>> {
   static size_t count_stuck(uint64_t argument, const TestHost::Body& body) {
     TestHost host(body);
-    Runtime runtime(host, {.scheduler = std::get<0>(GetParam()),
+    Runtime runtime(host, {.scheduler = &scheduler_types()[std::get<0>(GetParam())],
                            .workers = std::get<1>(GetParam()),
                            .argument_words = 1});
     return runtime.run(0, &argument, 1).size();
@@ -85,22 +84,38 @@ TEST_P(EachScheduler, FindsTheThreadsThatCanNeverRun) {
             }));
 }
 
+TEST_P(EachScheduler, AnExceptionStopsEveryWorkerAndComesOutOfTheRun) {
+  MVar never_filled;
+  std::atomic<int> started = 0;
+  const auto body = [&](Worker& worker, Task& task) {
+    const uint64_t number = task.thread->words()[0];
+    const uint64_t next = number + 1;
+    if (task.step++ == 0 && number < 8) {
+      ++started;
+      spawn(worker, 0, &next, 1);
+    }
+    if (number == 8)
+      throw std::domain_error("the ninth");
+    return number % 2 == 0 ? never_filled.take(worker, task.value.data()) : yield(worker);
+  };
+  EXPECT_THROW(count_stuck(0, body), std::domain_error);
+  EXPECT_EQ(started, 8);
+}
+
 INSTANTIATE_TEST_SUITE_P(, EachScheduler,
-                         ::testing::Combine(::testing::Values(SchedulerKind::steal,
-                                                              SchedulerKind::global,
-                                                              SchedulerKind::os),
+                         ::testing::Combine(::testing::Range(size_t{0}, scheduler_types().size()),
                                             ::testing::Values(1, 2, 64)));
 
 // Two workers that the test drives by hand.
 struct Deques : ::testing::Test {
   Handle push(uintptr_t spawner) {
-    const Handle handle = runtime.create(owner, 0, nullptr, 0);
+    const Handle handle = runtime.records.create(owner, 0, nullptr, 0);
     owner.deque.push({handle, spawner});
     return handle;
   }
   void consume(Handle handle) {
     const std::lock_guard lock(runtime.lock_of(Thread::of(handle).waiters));
-    runtime.release_locked(owner, Thread::of(handle));
+    runtime.records.release_locked(owner, Thread::of(handle));
   }
   std::vector<Handle> push_siblings() {
     std::vector<Handle> siblings(10);
@@ -152,11 +167,11 @@ TEST_F(Deques, ShareTheHalfOfTheSiblingsThatTheJoinerReachesLast) {
 }
 
 TEST_F(Deques, AHandleStaysStaleAfterItsGenerationsRunOut) {
-  const Handle first = runtime.create(owner, 0, nullptr, 0);
+  const Handle first = runtime.records.create(owner, 0, nullptr, 0);
   Handle latest = first;
   for (int i = 0; i < 600'000; ++i) {
     consume(latest);
-    latest = runtime.create(owner, 0, nullptr, 0);
+    latest = runtime.records.create(owner, 0, nullptr, 0);
     ASSERT_FALSE(Thread::is_ready(first));
   }
   EXPECT_NE(&Thread::of(latest), &Thread::of(first));

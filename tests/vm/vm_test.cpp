@@ -4,8 +4,8 @@
 #include <cmath>
 #include <random>
 
-#include "vm/format.h"
-#include "vm/settings.h"
+#include "vm/command/command_line.h"
+#include "vm/services/format.h"
 
 namespace briljit::vm {
 namespace {

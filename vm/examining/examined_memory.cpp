@@ -1,8 +1,8 @@
 #include "vm/examining/examined_memory.h"
 
 #include "base/strings.h"
+#include "vm/errors/failure.h"
 #include "vm/examining/trial.h"
-#include "vm/failure.h"
 #include "vm/machine.h"
 
 namespace briljit::vm {
@@ -84,14 +84,13 @@ std::string ExaminedMemory::passage(std::string_view heading, Site site) const {
 
 void ExaminedMemory::require_certainty() const {
   if (ordering_.has_skipped)
-    throw Doubt();
+    throw UnconfirmedRace();
 }
 
 void ExaminedMemory::fail_at(Site site, std::string message, const std::string& details) const {
   const Backtrace trace = sites_.backtrace_of(site);
-  machine_.exit_with(
-      diagnose(machine_.program, machine_.module, trace.calls[0], std::move(message)),
-      describe(machine_, trace) + details);
+  throw Failure{diagnose(machine_.program, machine_.module, trace.calls[0], std::move(message)),
+                describe(machine_, trace) + details};
 }
 
 void ExaminedMemory::fail_for_race(heap::Ref ref, uint64_t index, Site site, Site earlier) {

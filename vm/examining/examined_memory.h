@@ -1,5 +1,5 @@
 // Under --races, passes the accesses of a run to the detector, and words what it finds. Otherwise
-// it does nothing. An error ends the program, unless it is in doubt.
+// it does nothing. An error is thrown as a Failure, or as an UnconfirmedRace.
 #pragma once
 
 #include "examine/ordering.h"

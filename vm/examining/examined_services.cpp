@@ -3,7 +3,7 @@
 // ordered when it is woken.
 #include "vm/examining/examiner.h"
 #include "vm/machine.h"
-#include "vm/services.h"
+#include "vm/services/services.h"
 
 namespace briljit::vm {
 

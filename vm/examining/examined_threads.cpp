@@ -1,5 +1,6 @@
 #include "vm/examining/examined_threads.h"
 
+#include "sched/dispatch.h"
 #include "sched/mvar.h"
 
 namespace briljit::vm {
@@ -37,6 +38,7 @@ ExaminedThread& ExaminedThreads::adopt(sched::Handle handle, FunctionId function
 }
 
 void ExaminedThreads::make_ready(ExaminedThread& thread, Arrival arrival) {
+  BRILJIT_ASSERT(!thread.is_ready && thread.handle != 0);
   thread.is_ready = true;
   trial_.chooser.add(thread, arrival);
 }
@@ -132,8 +134,6 @@ void ExaminedThreads::retire(sched::Worker& /*worker*/, sched::Fiber& fiber) {
 }
 
 sched::Fiber* ExaminedThreads::dequeue(sched::Worker& worker) {
-  if (is_abandoned_)
-    return nullptr;
   ordering_.run_as(nullptr);
   forget_if_stale(std::exchange(running_, nullptr));
   while (sched::Fiber* fiber = stopped_.pop()) {
@@ -144,11 +144,12 @@ sched::Fiber* ExaminedThreads::dequeue(sched::Worker& worker) {
   running_ = static_cast<ExaminedThread*>(trial_.chooser.choose());
   if (running_ == nullptr)
     return nullptr;
+  BRILJIT_ASSERT(running_->is_ready);
   running_->is_ready = false;
   ordering_.run_as(&running_->timeline);
   log_.add(running_->next_step);
   if (running_->fiber == nullptr)
-    running_->fiber = worker.runtime.start(worker, running_->handle);
+    running_->fiber = sched::start_thread(worker, running_->handle);
   return running_->fiber;
 }
 

@@ -43,7 +43,7 @@ struct ExaminedThread final : examine::Actor {
   sched::Handle joined = 0;  // By its last `join`, if that blocked.
 };
 
-class ExaminedThreads final : public sched::Scheduler {
+class ExaminedThreads final : public sched::PullingScheduler {
  public:
   // With `can_stop`, a thread may be killed after its handle has gone stale.
   ExaminedThreads(const Trial& trial, examine::Ordering& ordering, StepLog& log, bool can_stop)
@@ -60,9 +60,6 @@ class ExaminedThreads final : public sched::Scheduler {
   void note_resumed(sched::Worker& worker, ExaminedThread& thread);
   void note_end(ExaminedThread& thread);
   void forget_if_stale(ExaminedThread* thread);
-  // No thread will be chosen again.
-  void abandon() { is_abandoned_ = true; }
-  bool is_abandoned() const { return is_abandoned_; }
 
   // The ends of all threads that find() no longer knows, if threads can be stopped.
   const examine::Past& long_gone() const { return long_gone_; }
@@ -79,7 +76,6 @@ class ExaminedThreads final : public sched::Scheduler {
   bool withdraw(sched::Fiber& fiber) override;
   sched::Fiber* dequeue(sched::Worker& worker) override;
   void retire(sched::Worker& worker, sched::Fiber& fiber) override;
-  void shut_down() override {}
 
   void release(ExaminedThread& thread);
 
@@ -87,7 +83,6 @@ class ExaminedThreads final : public sched::Scheduler {
   examine::Ordering& ordering_;
   StepLog& log_;
   const bool can_stop_;
-  bool is_abandoned_ = false;
   ExaminedThread* running_ = nullptr;
   uint64_t next_number_ = 0;
   Arena arena_;

@@ -3,7 +3,7 @@
 
 #include "base/strings.h"
 #include "examine/random_chooser.h"
-#include "vm/failure.h"
+#include "vm/errors/failure.h"
 #include "vm/machine.h"
 
 namespace briljit::vm {
@@ -43,23 +43,18 @@ Examiner::Examiner(Machine& machine, const Trial& trial, Trace* trace)
       sites(machine.module),
       machine_(machine),
       has_threads_(!machine.module.spawned.empty()),
-      measures_span_(machine.settings.examining.measures_span && !trial.on_failure),
+      measures_span_(machine.settings.examining.measures_span && !trial.is_probe),
       picks_order_(machine.settings.examining.picks_order()),
       is_guided_(dynamic_cast<examine::GuidedChooser*>(&trial.chooser) != nullptr),
-      holds_takes_((machine.module.traits & (trait::stops | trait::excludes)) == 0),
+      holds_takes_((machine.module.traits & (trait::stops | trait::opens_section)) == 0),
       max_steps_(machine.settings.examining.step_limit()),
       ordering_(machine.settings.sched.max_memory / 3 * 2, trial.effort),
-      log_(machine, picks_order_ && !trial.on_failure, trace),
-      threads_(trial, ordering_, log_, (machine.module.traits & trait::stops) != 0),
+      log_(machine, picks_order_ && !trial.is_probe, trace),
+      owned_threads_(std::make_unique<ExaminedThreads>(
+          trial, ordering_, log_, (machine.module.traits & trait::stops) != 0)),
       atomic_cells_(ordering_),
       mvars_(ordering_),
       memory(machine, ordering_, sites) {}
-
-sched::Stop Examiner::abandon(sched::Worker& worker) {
-  threads_.abandon();
-  worker.atomic_depth = 0;
-  return sched::Stop::yielded;
-}
 
 // A single run has no limit of its own, so the replay of one that was cut needs the option.
 std::string Examiner::last_line() const {
@@ -185,6 +180,7 @@ void Examiner::freeing(heap::Ref ref, uint64_t offset, Site site) {
   if (offset != 0 || heap::length_of(ref) == 0)
     return;
   ++threads_.running().changes;
+  BRILJIT_ASSERT(bytes_in_use_ >= memory.bytes_of(ref));
   trial.chooser.note_memory(bytes_in_use_ -= memory.bytes_of(ref));
   forget_synchronisation(ref);
   memory.freeing(ref, site);
@@ -216,14 +212,14 @@ sched::Handle Examiner::spawn(Runner& runner, FunctionId function, size_t argume
                               Site site) try {
   sched::Worker& worker = runner.context.worker;
   const sched::Handle handle =
-      worker.runtime.create(worker, function, runner.context.arguments(), argument_count);
+      worker.runtime.records.create(worker, function, runner.context.arguments(), argument_count);
   worker.threads_created += 1;
   note_change();
   threads_.make_ready(threads_.adopt(handle, function, sites.context_below(site, function, true)),
                       examine::Arrival::spawned);
   return handle;
 } catch (...) {
-  fail_with_exception(runner);
+  std::rethrow_exception(located_exception(runner));
 }
 
 }  // namespace briljit::vm

@@ -16,7 +16,11 @@ class Examiner {
   Examiner(Machine& machine, const Trial& trial, Trace* trace);
 
   // For the interpreter. The frame is parked, except in the first four.
-  static Site& context_of(Frame& frame) { return reinterpret_cast<Site*>(&frame)[-2]; }
+  static Site& context_of(Frame& frame) {
+    // The last slot lies directly below the Frame, wherever the first one does.
+    BRILJIT_ASSERT(frame.function->source->vm_slot == frame.function->slot_count - 1);
+    return *reinterpret_cast<Site*>(reinterpret_cast<uint64_t*>(&frame) - 1);
+  }
   void start_thread(Frame& frame) { context_of(frame) = threads_.running().context; }
   void count(const Frame& frame, uint64_t instructions) {
     if (measures_span_)
@@ -45,12 +49,9 @@ class Examiner {
   jit::Exit serve(Runner& runner, bytecode::Service service, Site site);
 
   // For the machine.
-  sched::Scheduler& scheduler() { return threads_; }
-  // Ends the run after a Doubt, in the middle of an instruction.
-  sched::Stop abandon(sched::Worker& worker);
-  bool was_given_up() const {
-    return threads_.is_abandoned() || (trial.search != nullptr && trial.search->was_given_up());
-  }
+  const sched::SchedulerType& scheduler_type() const { return scheduler_type_; }
+  bool was_given_up() const { return trial.search != nullptr && trial.search->was_given_up(); }
+  bool measures_span() const { return measures_span_; }
   uint64_t prints() const { return prints_; }
   std::string last_switches() const { return log_.table(); }
   std::string last_line() const;
@@ -106,7 +107,11 @@ class Examiner {
   size_t bytes_in_use_ = 0;  // Collections depend on the clock, so they do not lower it.
   examine::Ordering ordering_;
   StepLog log_;
-  ExaminedThreads threads_;
+  // The runtime takes it over, and outlives every use of it.
+  std::unique_ptr<ExaminedThreads> owned_threads_;
+  ExaminedThreads& threads_ = *owned_threads_;
+  sched::SchedulerType scheduler_type_{
+      "examined", [this](sched::Runtime& /*runtime*/) { return std::move(owned_threads_); }};
   examine::Past sections_;
   examine::AtomicCells atomic_cells_;
   std::array<std::pair<heap::Ref, uint64_t>, 16> recent_reads_{};  // Atomic ones, by a hash.

@@ -1,18 +1,18 @@
 #include "vm/examining/explorer.h"
 
-#include <fcntl.h>
 #include <unistd.h>
 
-#include <cstring>
 #include <set>
 
+#include "base/files.h"
 #include "base/strings.h"
 #include "examine/search_tree.h"
+#include "vm/errors/failure.h"
 #include "vm/examining/messages.h"
+#include "vm/examining/prober.h"
+#include "vm/examining/process_pool.h"
 #include "vm/examining/trial.h"
-#include "vm/failure.h"
 #include "vm/machine.h"
-#include "vm/stop_signals.h"
 
 namespace briljit::vm {
 namespace {
@@ -27,16 +27,22 @@ constexpr int milliseconds_between_news = 200;
 constexpr uint64_t runs_for_a_detour = 4;
 constexpr uint64_t most_detour_runs = 10'000;
 
-// One interleaving.
-struct Run {
-  uint64_t seed = 0;
-  std::string schedule;
-};
+// A --seed that the user gave is still there in a replay, and only --schedule overrides it.
+std::string options_for(const Examining& examining, const Interleaving& run) {
+  std::string options = !run.schedule.empty() ? fmt::format("--races --schedule {}", run.schedule)
+                        : examining.seed      ? fmt::format("--races --schedule seed:{}", run.seed)
+                                              : fmt::format("--races --seed {}", run.seed);
+  if (examining.max_steps)
+    options += fmt::format(" --max-steps {}", *examining.max_steps);
+  return options;
+}
 
 class Explorer {
  public:
-  Explorer(const Subject& subject, const Settings& settings)
+  Explorer(const Subject& subject, const Settings& settings,
+           const std::function<bool()>& is_interrupted)
       : subject_(subject),
+        is_interrupted_(is_interrupted),
         settings_(settings),
         examining_(settings.examining),
         most_runs_(subject.module.spawned.empty() ? 1
@@ -45,29 +51,29 @@ class Explorer {
         shows_progress_(isatty(STDERR_FILENO) != 0) {}
 
   // Returns the first run that fails, if any does.
-  std::optional<Run> search();
-  void print_outputs() const;
+  std::optional<Interleaving> search();
+  std::string outputs() const;
   std::string verdict() const;
-  Run first_run() const { return outcomes_.empty() ? Run{} : outcomes_[0].first_run; }
-  std::string options_for(const Run& run) const;
-  // Those of a single run.
-  Settings settings_for(const Run& run) const;
+  Interleaving first_run() const {
+    return results_.empty() ? Interleaving{} : results_[0].first_run;
+  }
 
  private:
-  struct Outcome {
+  struct Result {
     const std::string* output;
-    Run first_run;
+    Interleaving first_run;
     uint64_t count;
   };
 
   bool may_try_detours() const;
   std::optional<Question> next_question();
   void ask_more(ProcessPool& pool);
-  void count(Run run, std::string output);
-  void note(Run run, Answer answer);
+  void count(Interleaving run, std::string output);
+  void note(Interleaving run, Answer answer);
   void show_progress();
 
   const Subject& subject_;
+  const std::function<bool()>& is_interrupted_;
   const Settings& settings_;
   const Examining& examining_;
   const uint64_t most_runs_;
@@ -80,11 +86,11 @@ class Explorer {
   uint64_t detours_asked_ = 0;
   uint64_t answered_ = 0;
   uint64_t whole_runs_ = 0;
-  std::map<std::string, size_t> indices_;  // Of the outcomes.
-  std::vector<Outcome> outcomes_;
+  std::map<std::string, size_t> indices_;  // In `results_`.
+  std::vector<Result> results_;
   // Under `all`, detours repeat runs of the search proper. So they count only for outputs that it
   // has not reached.
-  std::map<std::string, Run> outputs_of_detours_;
+  std::map<std::string, Interleaving> outputs_of_detours_;
   std::set<std::string> gaps_;  // What the search has left out.
 };
 
@@ -130,15 +136,15 @@ void Explorer::ask_more(ProcessPool& pool) {
   }
 }
 
-void Explorer::count(Run run, std::string output) {
-  const auto [entry, is_new] = indices_.try_emplace(std::move(output), outcomes_.size());
+void Explorer::count(Interleaving run, std::string output) {
+  const auto [entry, is_new] = indices_.try_emplace(std::move(output), results_.size());
   if (is_new)
-    outcomes_.push_back({&entry->first, std::move(run), 0});
-  ++outcomes_[entry->second].count;
+    results_.push_back({&entry->first, std::move(run), 0});
+  ++results_[entry->second].count;
   ++whole_runs_;
 }
 
-void Explorer::note(Run run, Answer answer) {
+void Explorer::note(Interleaving run, Answer answer) {
   const Ending ending = answer.findings.ending;
   if ((examining_.explores_all && !tree_.merge(std::move(answer.findings))) ||
       ending == Ending::redundant)
@@ -151,7 +157,7 @@ void Explorer::note(Run run, Answer answer) {
         "a loop in {} kept other threads waiting, and was searched for only {} rounds at a time",
         place_of(subject_.program, subject_.module, first),
         examine::SearchRun::rounds_of_endless_loop));
-    outcomes_.clear();
+    results_.clear();
     indices_.clear();
     whole_runs_ = 0;
     return;
@@ -172,22 +178,22 @@ void Explorer::show_progress() {
   write_fully(
       STDERR_FILENO,
       fmt::format("\rexploring: {}, {}, {}{} to go\033[K", counted(whole_runs_, "run"),
-                  counted(outcomes_.size(), "output"), examining_.explores_all ? "at least " : "",
+                  counted(results_.size(), "output"), examining_.explores_all ? "at least " : "",
                   examining_.explores_all ? tree_.open_count() : most_runs_ - answered_));
 }
 
-std::optional<Run> Explorer::search() {
+std::optional<Interleaving> Explorer::search() {
   Prober prober(subject_, settings_);
   ProcessPool pool(std::bind_front(&Prober::answer, &prober));
-  std::optional<Run> failure;
-  for (ask_more(pool); pending_stop_signal() == 0 && pool.unanswered() != 0; show_progress()) {
+  std::optional<Interleaving> failure;
+  for (ask_more(pool); !is_interrupted_() && pool.unanswered() != 0; show_progress()) {
     const std::optional<std::string> bytes = pool.next_answer(milliseconds_between_news);
     if (!bytes)
       continue;
     Answer answer = answer_from(*bytes);
     const Question question = std::move(under_way_.front());
     under_way_.pop_front();
-    Run run{question.seed, std::move(answer.schedule)};
+    Interleaving run{question.seed, std::move(answer.schedule)};
     // The first run shows how many fit in memory at once.
     if (answered_++ == 0)
       pool.allow(std::min<uint64_t>(settings_.sched.workers,
@@ -212,38 +218,19 @@ std::optional<Run> Explorer::search() {
   return failure;
 }
 
-// A --seed that the user gave is still there in a replay, and only --schedule overrides it.
-std::string Explorer::options_for(const Run& run) const {
-  std::string options = !run.schedule.empty() ? fmt::format("--races --schedule {}", run.schedule)
-                        : examining_.seed     ? fmt::format("--races --schedule seed:{}", run.seed)
-                                              : fmt::format("--races --seed {}", run.seed);
-  if (examining_.max_steps)
-    options += fmt::format(" --max-steps {}", *examining_.max_steps);
-  return options;
-}
-
-Settings Explorer::settings_for(const Run& run) const {
-  Settings settings = settings_;
-  settings.examining.seed = run.seed;
-  settings.examining.schedule = examine::Schedule::parse(run.schedule);
-  return settings;
-}
-
-void Explorer::print_outputs() const {
-  for (const Outcome& outcome : outcomes_) {
-    const int error =
-        write_fully(STDOUT_FILENO, fmt::format("== {} runs, replay with: {}\n{}", outcome.count,
-                                               options_for(outcome.first_run), *outcome.output));
-    if (error != 0 && error != EPIPE)
-      throw std::runtime_error(fmt::format("cannot write the output: {}", std::strerror(error)));
-  }
+std::string Explorer::outputs() const {
+  std::string text;
+  for (const Result& result : results_)
+    text += fmt::format("== {} runs, replay with: {}\n{}", result.count,
+                        options_for(examining_, result.first_run), *result.output);
+  return text;
 }
 
 std::string Explorer::verdict() const {
   const std::string tally = fmt::format("{} gave {}, and none failed", counted(whole_runs_, "run"),
-                                        counted(outcomes_.size(), "distinct output"));
+                                        counted(results_.size(), "distinct output"));
   std::vector<std::string> gaps(gaps_.begin(), gaps_.end());
-  if (pending_stop_signal() != 0)
+  if (is_interrupted_())
     gaps.emplace_back("it was interrupted");
   else if (examining_.explores_all && tree_.open_count() != 0)
     gaps.push_back(fmt::format("it stopped after trying {} (--max-runs)", counted(asked_, "run")));
@@ -257,32 +244,29 @@ std::string Explorer::verdict() const {
 
 }  // namespace
 
-void explore(const Subject& subject, const Settings& settings, Reports& reports, int64_t started) {
-  Explorer explorer(subject, settings);
-  set_last_words([] { return false; });
-  const std::optional<Run> failure = explorer.search();
-  if (!failure) {
-    explorer.print_outputs();
-    write_fully(STDERR_FILENO, explorer.verdict());
-    if (pending_stop_signal() != 0)
-      die_of(pending_stop_signal());
-    if (!settings.counts && !settings.examining.measures_span && !reports.wanted())
-      _exit(0);
-    // Those describe the first run, whose output has been shown.
-    dup2(open("/dev/null", O_WRONLY), STDOUT_FILENO);
-  }
-  const Run run = failure.value_or(explorer.first_run());
-  const Settings single = explorer.settings_for(run);
+Exploration explore(const Subject& subject, const Settings& settings,
+                    const std::function<bool()>& is_interrupted) {
+  Explorer explorer(subject, settings, is_interrupted);
+  if (const std::optional<Interleaving> failure = explorer.search())
+    return {true, *failure};
+  return {false, explorer.first_run(), explorer.outputs(), explorer.verdict()};
+}
+
+Outcome replay(const Subject& subject, const Settings& settings, const Exploration& exploration,
+               OutputSink& sink, Trace* trace) {
+  Settings single = settings;
+  single.examining.seed = exploration.run.seed;
+  single.examining.schedule = examine::Schedule::parse(exploration.run.schedule);
   const std::unique_ptr<examine::Chooser> chooser = make_chooser(single.examining);
   Trial trial{*chooser};
-  if (failure)
-    trial.replay_options = explorer.options_for(run);
-  Machine machine(subject.program, subject.module, single, reports, started, &trial);
-  machine.run_program(subject.arguments);
-  if (failure)
-    machine.exit_with(
-        {"", "a run failed, but not when it was repeated; it may have lacked memory"});
-  machine.exit_normally();
+  if (exploration.has_failed)
+    trial.replay_options = options_for(settings.examining, exploration.run);
+  Outcome outcome = Machine(subject, single, sink, trace, &trial).run();
+  if (exploration.has_failed && outcome.ending == Outcome::Ending::completed) {
+    outcome.ending = Outcome::Ending::failed;
+    outcome.error = {"", "a run failed, but not when it was repeated; it may have lacked memory"};
+  }
+  return outcome;
 }
 
 }  // namespace briljit::vm

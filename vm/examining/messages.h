@@ -3,7 +3,7 @@
 
 #include "examine/detours.h"
 #include "examine/search_run.h"
-#include "vm/backtrace.h"
+#include "vm/errors/backtrace.h"
 
 namespace briljit::vm {
 

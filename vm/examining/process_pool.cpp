@@ -11,7 +11,7 @@
 #include <system_error>
 #include <utility>
 
-#include "vm/output.h"
+#include "base/files.h"
 
 namespace briljit::vm {
 namespace {
@@ -87,14 +87,13 @@ void ProcessPool::serve(int socket) try {
   std::signal(SIGTERM, SIG_IGN);
   for (const Child& sibling : children_)
     close(sibling.socket);
-  const Reply reply = [&](std::string_view answer) {
-    std::string message;
-    append_message(message, answer);
-    write_fully(socket, message);
-  };
-  for (std::string inbox; read_some(socket, inbox);)
-    while (const std::optional<std::string> question = take_message(inbox))
-      work_(*question, reply);
+  for (std::string inbox; read_some(socket, inbox);) {
+    while (const std::optional<std::string> question = take_message(inbox)) {
+      std::string message;
+      append_message(message, work_(*question));
+      write_fully(socket, message);
+    }
+  }
   _exit(0);
 } catch (...) {
   _exit(1);

@@ -1,5 +1,6 @@
 // Child processes that answer questions. The answers come back in the order of the questions,
-// however many processes there are. They are processes because a run that fails cannot be unwound.
+// however many processes there are. They are processes so that the system, if it lacks memory,
+// kills a run and not the search.
 #pragma once
 
 #include <sys/types.h>
@@ -15,9 +16,8 @@ namespace briljit::vm {
 
 class ProcessPool {
  public:
-  // It runs in a child, and must `reply` once. It may end the process after that.
-  using Reply = std::function<void(std::string_view)>;
-  using Work = std::function<void(std::string_view question, const Reply& reply)>;
+  // It runs in a child, and returns the answer.
+  using Work = std::function<std::string(std::string_view question)>;
 
   // Starts one process. Throws std::system_error if the system refuses.
   explicit ProcessPool(Work work);

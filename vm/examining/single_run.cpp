@@ -6,32 +6,24 @@
 #include <algorithm>
 
 #include "vm/examining/examiner.h"
-#include "vm/machine.h"
 
 namespace briljit::vm {
 
-void examine_once(const Subject& subject, const Settings& settings, Reports& reports,
-                  int64_t started) {
+Outcome examine_once(const Subject& subject, const Settings& settings, OutputSink& sink,
+                     Trace* trace) {
   using examine::Effort;
-  const int64_t load_time = sched::now_nanoseconds() - started;
   // A span needs all the order, and a trace would show every run.
   Effort effort =
-      settings.examining.measures_span || !settings.trace.empty() ? Effort::full : Effort::least;
+      settings.examining.measures_span || trace != nullptr ? Effort::full : Effort::least;
   for (uint64_t prints = 0;; effort = effort == Effort::least ? Effort::direct : Effort::full) {
     const std::unique_ptr<examine::Chooser> chooser = make_chooser(settings.examining);
     const Trial trial{.chooser = *chooser, .effort = effort, .prints_to_omit = prints};
-    Machine machine(subject.program, subject.module, settings, reports,
-                    sched::now_nanoseconds() - load_time, &trial);
-    machine.run_program(subject.arguments);
-    if (!machine.examiner->was_given_up())
-      machine.exit_normally();
+    Machine machine(subject, settings, sink, trace, &trial);
+    if (Outcome outcome = machine.run(); outcome.ending != Outcome::Ending::abandoned)
+      return outcome;
+    BRILJIT_REQUIRE(effort != Effort::full);
     // Which cells are skipped depends on addresses, so a later run may end before an earlier one.
     prints = std::max(prints, machine.examiner->prints());
-    try {
-      machine.output.drain();
-    } catch (...) {
-      machine.give_up();
-    }
   }
 }
 

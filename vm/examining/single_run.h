@@ -1,13 +1,11 @@
 // --races, --seed or --span without --explore.
 #pragma once
 
-#include "vm/examining/prober.h"
-#include "vm/reports.h"
+#include "vm/machine.h"
 
 namespace briljit::vm {
 
-// Ends the process.
-[[noreturn]] void examine_once(const Subject& subject, const Settings& settings, Reports& reports,
-                               int64_t started);
+Outcome examine_once(const Subject& subject, const Settings& settings, OutputSink& sink,
+                     Trace* trace = nullptr);
 
 }  // namespace briljit::vm

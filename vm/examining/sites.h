@@ -6,7 +6,7 @@
 #include <map>
 
 #include "examine/shadow.h"
-#include "vm/backtrace.h"
+#include "vm/errors/backtrace.h"
 
 namespace briljit::vm {
 

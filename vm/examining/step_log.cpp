@@ -1,7 +1,7 @@
 #include "vm/examining/step_log.h"
 
 #include "base/strings.h"
-#include "vm/failure.h"
+#include "vm/errors/failure.h"
 #include "vm/machine.h"
 
 namespace briljit::vm {

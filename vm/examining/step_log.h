@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "vm/backtrace.h"
+#include "vm/errors/backtrace.h"
 
 namespace briljit::vm {
 

@@ -1,0 +1,105 @@
+// What has been seen of a function so far. The interpreter notes it, and the compiler reads it
+// while workers may still be adding to it. A lost or late update only spoils a guess, so no access
+// orders anything.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+
+#include "frontend/bytecode.h"
+
+namespace briljit::jit {
+
+// Adds to a count that workers share without synchronising, and returns the sum.
+inline uint32_t bump(std::atomic<uint32_t>& counter) {
+  const uint32_t count = counter.load(std::memory_order_relaxed) + 1;
+  counter.store(count, std::memory_order_relaxed);
+  return count;
+}
+
+// Each bytecode instruction has two words, whose meaning depends on its operation. A Profile
+// without storage says that nothing has been seen.
+class Profile {
+ public:
+  using FunctionId = bytecode::FunctionId;
+  // Whether something has been so every time, no time, or both.
+  enum class Seen : uint8_t { not_run, always, never, both };
+
+  Profile() = default;
+  // `words` has two for each pc, and `doubts` one for each Bril instruction.
+  Profile(std::atomic<uint32_t>* words, std::atomic<uint8_t>* doubts)
+      : words_(words), doubts_(doubts) {}
+
+  // The function, at its `enter`.
+  void note_run() const { flag(0, 0); }
+  bool has_run() const { return word(0, 0) != 0; }
+  void note_asked_for_handle() const {
+    if (words_ != nullptr)
+      flag(0, 1);
+  }
+  bool was_asked_for_handle() const { return word(0, 1) != 0; }
+
+  // A branch.
+  void note_branch(uint32_t pc, bool is_taken) const { bump(words_[2 * pc + (is_taken ? 0 : 1)]); }
+  uint32_t times_taken(uint32_t pc) const { return word(pc, 0); }
+  uint32_t times_not_taken(uint32_t pc) const { return word(pc, 1); }
+  Seen was_taken(uint32_t pc) const { return seen(pc); }
+
+  // A division.
+  void note_operands(uint32_t pc, bool are_natural) const { flag(pc, are_natural ? 0 : 1); }
+  Seen had_natural_operands(uint32_t pc) const { return seen(pc); }
+
+  // A load or a store of a cell that is not tagged.
+  void note_allocation(uint32_t pc, bool is_whole) const { flag(pc, is_whole ? 0 : 1); }
+  Seen met_whole_allocation(uint32_t pc) const { return seen(pc); }
+
+  // A load of a tagged cell.
+  void note_tag(uint32_t pc, uint32_t tag) const {
+    if (word(pc, 0) == 0)
+      set(pc, 0, tag);
+    else if (word(pc, 0) != tag)
+      flag(pc, 1);
+  }
+  // Zero unless it has given one and the same tag.
+  uint32_t only_tag(uint32_t pc) const { return word(pc, 1) == 0 ? word(pc, 0) : 0; }
+
+  // A join or a wait. It keeps the functions of the first two kinds of thread that it meets.
+  void note_awaited(uint32_t pc, FunctionId function) const {
+    const int free = word(pc, 0) == 0 ? 0 : 1;
+    if (word(pc, free) == 0 && word(pc, 0) != function + 1)
+      set(pc, free, function + 1);
+  }
+  // Either may be invalid.
+  std::array<FunctionId, 2> awaited(uint32_t pc) const {
+    static_assert(uint32_t{0} - 1 == no_index);
+    return {FunctionId(word(pc, 0) - 1), FunctionId(word(pc, 1) - 1)};
+  }
+
+  // A Bril instruction whose guard has failed; see jit::doubt.
+  void add_doubt(uint32_t origin, uint8_t doubt) const { doubts_[origin] |= doubt; }
+  uint8_t doubts_at(uint32_t origin) const {
+    return doubts_ == nullptr ? 0 : doubts_[origin].load(std::memory_order_relaxed);
+  }
+
+ private:
+  uint32_t word(uint32_t pc, int which) const {
+    return words_ == nullptr ? 0 : words_[2 * pc + which].load(std::memory_order_relaxed);
+  }
+  void set(uint32_t pc, int which, uint32_t value) const {
+    words_[2 * pc + which].store(value, std::memory_order_relaxed);
+  }
+  // Writing only what is new keeps the cache line shared among workers.
+  void flag(uint32_t pc, int which) const {
+    if (word(pc, which) == 0)
+      set(pc, which, 1);
+  }
+  Seen seen(uint32_t pc) const {
+    return static_cast<Seen>((word(pc, 0) != 0 ? 1 : 0) + (word(pc, 1) != 0 ? 2 : 0));
+  }
+
+  std::atomic<uint32_t>* words_ = nullptr;
+  std::atomic<uint8_t>* doubts_ = nullptr;
+};
+
+}  // namespace briljit::jit

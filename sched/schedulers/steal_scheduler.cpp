@@ -1,0 +1,237 @@
+// The default scheduler. Each worker has a deque of unstarted threads, a queue of ready fibers and
+// a slot for the fiber to run next, and steals from random others when all three are empty.
+#include "sched/dispatch.h"
+#include "sched/hiding.h"
+#include "sched/schedulers/schedulers.h"
+#include "sched/schedulers/worker_pool.h"
+
+namespace briljit::sched {
+namespace {
+
+// A fiber in a worker's `next` slot is usually about to run there, with its data in that cache.
+constexpr int64_t next_slot_grace = 4000;
+// Parking and being woken by another worker take about this long.
+constexpr int64_t join_spin_time = 3000;
+
+class StealScheduler final : public PullingScheduler, WorkerPool::Source {
+ public:
+  explicit StealScheduler(Runtime& runtime) : runtime_(runtime), pool_(runtime, *this, *this) {}
+
+  void published(Worker& worker) override { announce(worker); }
+
+  void enqueue(Worker& worker, Fiber& fiber) override {
+    hand_off(worker, fiber);
+    announce(worker);
+  }
+
+  void hand_off(Worker& worker, Fiber& fiber) override {
+    if (worker.next != nullptr)
+      flush_next(worker);
+    // Other workers only ever empty the slot. The release pairs with their exchange.
+    worker.next.store(&fiber, std::memory_order_release);
+  }
+
+  // A thread that forks and joins in phases goes back to its own worker if that is free. Each phase
+  // then divides among the workers as the last one did, and finds its data in their caches.
+  void hand_back(Worker& worker, Fiber& fiber, Worker& spawner) override {
+    void* open = &spawner;
+    if (&spawner == &worker || !spawner.mailbox.compare_exchange_strong(open, &fiber))
+      hand_off(worker, fiber);
+  }
+
+  bool enqueue_self(Worker& worker, Fiber& fiber, bool voluntary) override {
+    // Watching before looking means that the next spawn starts the timer again.
+    if (worker.slice_ended)
+      worker.deque.watch();
+    if (worker.next == nullptr && worker.ready.empty() && !worker.deque.has_ready()) {
+      Fiber* stolen = voluntary ? find(worker) : nullptr;
+      if (stolen == nullptr)
+        return worker.slice_ended = false;
+      worker.next = stolen;
+    }
+    if (worker.slice_ended)
+      flush_next(worker);
+    else
+      worker.prefers_unstarted = true;
+    push_ready(worker, fiber);
+    return true;
+  }
+
+  bool withdraw(Fiber& fiber) override {
+    for (uint32_t i = 0; i < runtime_.worker_count(); ++i) {
+      Worker& worker = runtime_.worker(i);
+      if (Fiber* expected = &fiber; worker.next.compare_exchange_strong(expected, nullptr))
+        return true;
+      const std::lock_guard lock(worker.ready_lock);
+      if (fiber.queue != &worker.ready)
+        continue;
+      worker.ready.remove(fiber);
+      return true;
+    }
+    return false;
+  }
+
+  // Only if the worker has nothing else to do.
+  void linger(Worker& worker, Handle awaited) override {
+    if (runtime_.options.workers == 1)
+      return;
+    publish(worker);
+    if (worker.next != nullptr || !worker.ready.empty() || worker.deque.has_ready())
+      return;
+    const int64_t deadline = now_nanoseconds() + join_spin_time;
+    while (Thread::of(awaited).word - awaited < Thread::ended && now_nanoseconds() < deadline)
+      processor::relax();
+  }
+
+  Fiber* dequeue(Worker& worker) override {
+    Fiber* fiber = take_own(worker);
+    return fiber != nullptr ? fiber : pool_.search(worker);
+  }
+
+  void recruit() override { pool_.recruit(); }
+  uint32_t peak_searchers() const override { return pool_.peak_searchers(); }
+  void wake_all() override { pool_.wake_all(); }
+  void join_workers() override { pool_.join_workers(); }
+
+ private:
+  void announce(Worker& worker) {
+    runtime_.preemption.ensure_timer(worker);
+    pool_.notify();
+  }
+
+  void push_ready(Worker& worker, Fiber& fiber) {
+    {
+      const std::lock_guard lock(worker.ready_lock);
+      worker.ready.push(fiber);
+    }
+    announce(worker);
+  }
+
+  static Fiber* take_next(Worker& worker) {
+    Fiber* next = worker.next;
+    return next != nullptr && worker.swap_if<Fiber*>(worker.next, next, nullptr) ? next : nullptr;
+  }
+
+  void flush_next(Worker& worker) {
+    if (Fiber* next = take_next(worker))
+      push_ready(worker, *next);
+  }
+
+  static Fiber* pop_ready(Worker& worker) {
+    if (worker.ready.empty())
+      return nullptr;
+    const std::lock_guard lock(worker.ready_lock);
+    return worker.ready.pop();
+  }
+
+  Fiber* start_own(Worker& worker, bool oldest) {
+    while (const Handle handle = oldest ? worker.deque.take_oldest() : worker.deque.take_newest())
+      if (Fiber* fiber = start_thread(worker, handle))
+        return fiber;
+    return nullptr;
+  }
+
+  bool allows_early_start(Worker& worker) {
+    std::unique_lock lock(worker.ready_lock);
+    const bool is_crowded = worker.ready.has_several();
+    lock.unlock();
+    return runtime_.preemption.allows_early_start(worker, is_crowded);
+  }
+
+  // Slices go in turn to the ready fibers and, as far as the pacer allows, to the oldest thread
+  // that has not started. So nothing starves. Within a slice the newest thread goes first.
+  Fiber* take_own(Worker& worker) {
+    const bool new_slice = runtime_.preemption.begins_slice(worker);
+    if (new_slice) {
+      flush_next(worker);
+      worker.prefers_unstarted = !worker.prefers_unstarted;
+    }
+    Fiber* fiber = take_next(worker);
+    if (fiber == nullptr &&
+        (!worker.prefers_unstarted ||
+         (new_slice && !worker.deque.looks_empty() && !allows_early_start(worker))))
+      fiber = pop_ready(worker);
+    if (fiber == nullptr)
+      fiber = start_own(worker, new_slice);
+    return fiber != nullptr ? fiber : pop_ready(worker);
+  }
+
+  static Fiber* steal_next(Worker& thief, Worker& victim) {
+    const uint64_t dispatches = victim.dispatches;
+    Fiber* fiber = victim.next;
+    if (fiber == nullptr)
+      return nullptr;
+    for (const int64_t end = now_nanoseconds() + next_slot_grace; now_nanoseconds() < end;)
+      processor::relax();
+    if (victim.dispatches == dispatches && victim.next.compare_exchange_strong(fiber, nullptr))
+      return fiber;
+    thief.search.was_rebuffed = true;
+    return nullptr;
+  }
+
+  Fiber* steal_threads(Worker& thief, Worker& victim) {
+    if (victim.deque.looks_empty())
+      return nullptr;
+    while (const Handle handle = victim.deque.share_with(thief.deque)) {
+      if (!thief.deque.looks_empty())
+        runtime_.preemption.ensure_timer(thief);
+      Fiber* fiber = start_thread(thief, handle);
+      if (fiber != nullptr || (fiber = start_own(thief, false)) != nullptr)
+        return fiber;
+    }
+    thief.search.was_rebuffed = true;
+    return nullptr;
+  }
+
+  Fiber* steal_from(Worker& thief, Worker& victim) {
+    Fiber* fiber = steal_threads(thief, victim);
+    if (fiber == nullptr)
+      fiber = pop_ready(victim);
+    return fiber != nullptr ? fiber : steal_next(thief, victim);
+  }
+
+  Fiber* find(Worker& worker) override {
+    worker.random = worker.random * 1664525 + 1013904223;
+    const uint32_t count = runtime_.worker_count();
+    const int64_t now = now_nanoseconds();
+    for (uint32_t i = 0; i < count; ++i) {
+      Worker& victim = runtime_.worker(((worker.random >> 16) + i) % count);
+      if (&victim == &worker)
+        continue;
+      worker.probes += 1;
+      Fiber* fiber = steal_from(worker, victim);
+      // A thief that has taken the last thread will soon be back for more.
+      if (victim.deque.looks_empty() &&
+          (fiber == nullptr ? !worker.search.was_rebuffed : worker.search.caution == 0))
+        request_work(worker, victim, now);
+      if (fiber == nullptr)
+        continue;
+      worker.search.saw_more =
+          !victim.deque.looks_empty() || !worker.deque.looks_empty() || !victim.ready.empty();
+      worker.steals += 1;
+      runtime_.host.note_steal(worker, victim);
+      return fiber;
+    }
+    return nullptr;
+  }
+
+  bool has_work() override {
+    for (uint32_t i = 0; i < runtime_.worker_count(); ++i) {
+      Worker& worker = runtime_.worker(i);
+      if (worker.next != nullptr || !worker.ready.empty() || worker.deque.has_ready())
+        return true;
+    }
+    return false;
+  }
+
+  Runtime& runtime_;
+  WorkerPool pool_;
+};
+
+}  // namespace
+
+std::unique_ptr<Scheduler> make_steal_scheduler(Runtime& runtime) {
+  return std::make_unique<StealScheduler>(runtime);
+}
+
+}  // namespace briljit::sched
