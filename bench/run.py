@@ -20,6 +20,8 @@ from harness.programs import BENCH, GROUPS, BenchError, select
 
 BUILD = BENCH.parent / "build"
 
+SCHEDULERS = ("steal", "global", "os", "tbb")
+
 
 def parse_arguments() -> argparse.Namespace:
     def words(text: str) -> list[str]:
@@ -38,7 +40,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--interpreter", action="append", default=[], metavar="COMMAND", help="another Bril "
         "interpreter; it gets JSON on standard input, or the path in place of {}")
     add("--workers", type=counts, default=sorted({1, cores}), help="such as 1,2,4")
-    add("--schedulers", type=words, default=["steal"], help="of steal,global,os")
+    add("--schedulers", type=words, default=["steal"], help=f"of {','.join(SCHEDULERS)}")
     add("--runs", type=int, default=5, help="timed runs of each (default 5)")
     add("--limit", type=float, default=60, help="seconds allowed for one run (default 60)")
     add("--quick", action="store_true", help="time the small ARGS and not the BENCH sizes")
@@ -47,8 +49,8 @@ def parse_arguments() -> argparse.Namespace:
     options = parser.parse_intermixed_args()
     if not set(options.peers) <= set(PEERS):
         parser.error(f"--peers takes some of {','.join(PEERS)}")
-    if not options.schedulers or not set(options.schedulers) <= {"steal", "global", "os"}:
-        parser.error("--schedulers takes some of steal,global,os")
+    if not options.schedulers or not set(options.schedulers) <= set(SCHEDULERS):
+        parser.error(f"--schedulers takes some of {','.join(SCHEDULERS)}")
     if min(options.runs, *options.workers[:1] or [0]) < 1 or options.limit <= 0:
         parser.error("--runs, --workers and --limit must be positive")
     return options

@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <memory>
 
+#include "base/assertion.h"
+
 namespace briljit::examine {
 
 // A run is measured in steps. A switching point is one, and so are this many calls or iterations.

@@ -14,16 +14,16 @@ bool GuidedChooser::goes_on(Actor& running, Point point, uint32_t steps) {
 
 void GuidedChooser::add(Actor& actor, Arrival arrival) {
   if (turn_ > schedule_.fair_from)
-    fair_.add(actor, arrival);
-  else
-    ready_.insert(std::ranges::lower_bound(ready_, actor.number, {}, &Actor::number), &actor);
+    return fair_.add(actor, arrival);
+  BRILJIT_ASSERT(find_ready(actor.number) == nullptr);
+  ready_.insert(std::ranges::lower_bound(ready_, actor.number, {}, &Actor::number), &actor);
 }
 
 void GuidedChooser::remove(Actor& actor) {
   if (turn_ > schedule_.fair_from)
-    fair_.remove(actor);
-  else
-    ready_.erase(std::ranges::lower_bound(ready_, actor.number, {}, &Actor::number));
+    return fair_.remove(actor);
+  BRILJIT_ASSERT(find_ready(actor.number) == &actor);
+  ready_.erase(std::ranges::lower_bound(ready_, actor.number, {}, &Actor::number));
 }
 
 Actor* GuidedChooser::find_ready(uint64_t number) const {

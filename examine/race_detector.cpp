@@ -4,6 +4,8 @@
 #include <numeric>
 #include <stdexcept>
 
+#include "base/assertion.h"
+
 namespace briljit::examine {
 namespace {
 
@@ -20,6 +22,7 @@ bool RaceDetector::has_in_tree(uint64_t strand) {
 }
 
 inline size_t RaceDetector::rank_of(uint64_t strand) const {
+  BRILJIT_ASSERT(strand <= next_strand_);
   return strand >= first_young_ ? survivors_.size() + strand - first_young_
                                 : std::ranges::lower_bound(survivors_, strand) - survivors_.begin();
 }
@@ -34,6 +37,7 @@ bool RaceDetector::shares_baton(uint64_t strand) const {
 
 // A strand gets its number at its first access, so threads that touch no memory cost nothing.
 Access RaceDetector::own_access(Access without_strand) {
+  BRILJIT_ASSERT(known_ != nullptr && strand_of(without_strand) == 0);
   if (strand_ == no_strand) {
     if (next_strand_ == strand_of(Readers::link_bit))
       throw std::runtime_error("the run is too long for --races");
@@ -232,6 +236,7 @@ void RaceDetector::collect(std::span<NumberSet* const> sets, std::span<const Num
     merging.rename(run.free);
 
   survivors_ = merging.survivors();
+  BRILJIT_ASSERT(std::ranges::is_sorted(survivors_));
   hands_by_rank_ = merging.surviving(hands_by_rank_);
   sets_.keep_only(sets, survivors_, next_strand_);
   first_young_ = next_strand_;

@@ -64,6 +64,7 @@ void SearchRun::arrive(const Actor& actor, uint64_t place, uint64_t state, uint6
 // A long atomic section may touch a few objects without end.
 void SearchRun::touch(uint64_t object, Touch::Kind kind) {
   constexpr ptrdiff_t recent = 8;
+  BRILJIT_ASSERT(!history_.turns.empty());
   std::vector<Touch>& touches = history_.touches;
   const auto first = touches.begin() + history_.turns.back().first_touch;
   if (std::find(touches.end() - std::min(recent, touches.end() - first), touches.end(),
@@ -89,6 +90,7 @@ void SearchRun::close_turn() {
   std::sort(first, touches.end());
   touches.erase(std::unique(first, touches.end()), touches.end());
   const size_t turn = taken_++;
+  BRILJIT_ASSERT(taken_ == history_.turns.size());
   for (auto sleep = std::ranges::lower_bound(
            sleeps_, turn, {}, [](const Sleep& other) { return other.sleeper->turn; });
        sleep != sleeps_.end() && sleep->sleeper->turn == turn; ++sleep)

@@ -34,6 +34,7 @@ std::optional<Plan> SearchTree::next_plan() {
   if (task.branch == nullptr)
     return plan;
   const Fork& fork = task.branch->forks[task.turn];
+  BRILJIT_ASSERT(!fork.waiting.empty());
   plan.threads.resize(task.turn);
   plan.threads.push_back(fork.waiting[0]);
   plan.sleepers = fork.tried;
@@ -59,6 +60,7 @@ void SearchTree::request(std::shared_ptr<Branch> branch, const Reversal& reversa
     if (std::ranges::count(fork.waiting, thread) != 0 ||
         std::ranges::count(fork.tried, thread, &Plan::Sleeper::thread) != 0)
       return;
+  BRILJIT_ASSERT(!reversal.threads.empty());
   fork.waiting.push_back(reversal.threads[0]);
   ++open_count_;
   if (fork.waiting.size() == 1)
@@ -70,6 +72,7 @@ bool SearchTree::merge(Findings findings) {
     --outdated_count_;
     return false;
   }
+  BRILJIT_ASSERT(!under_way_.empty() && open_count_ != 0);
   const Task task = std::move(under_way_.front());
   under_way_.pop_front();
   --open_count_;

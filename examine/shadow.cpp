@@ -2,9 +2,12 @@
 
 #include <stdexcept>
 
+#include "base/assertion.h"
+
 namespace briljit::examine {
 
 Shadow::Tile Shadow::add_tile(Cells cell) {
+  BRILJIT_ASSERT(cell.address >= tile_bytes && static_cast<uint64_t>(cell.shift) < shifts);
   const size_t count = cells_in(key_of(cell));
   std::vector<Tile>& spares = spare_tiles_[cell.shift];
   const size_t bytes = count * sizeof(ShadowCell);
@@ -24,6 +27,7 @@ Shadow::Tile Shadow::add_tile(Cells cell) {
 }
 
 void Shadow::drop_tile(uint64_t key) {
+  BRILJIT_ASSERT(tiles_.find(key) != nullptr);
   bytes_ -= cells_in(key) * sizeof(ShadowCell);
   spare_tiles_[key >> shift_place].push_back(tiles_[key]);
   tiles_.erase(key);

@@ -12,7 +12,7 @@ _briljit() {
   fi
   case $option in
     --tier) words='auto interp jit' ;;
-    --sched) words='steal global os' ;;
+    --sched) words='steal global os tbb' ;;
     --perf) words='map jitdump' ;;
     --dump) words='bytecode passes ir asm' ;;
     --isa) [[ $HOSTTYPE == aarch64 ]] && words='armv8 lse' || words='sse2 avx2 avx512' ;;

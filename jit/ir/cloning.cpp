@@ -18,9 +18,12 @@ void add_like_pred(Function& function, const CloneMap& map, BlockId original, Bl
 void demote(Function& function, const std::vector<std::vector<BlockId>>& regions,
             const std::vector<BlockId>& preheaders) {
   std::vector<uint32_t> region_of(function.block_count(), no_index);
-  for (size_t i = 0; i < regions.size(); ++i)
-    for (const BlockId block : regions[i])
+  for (size_t i = 0; i < regions.size(); ++i) {
+    for (const BlockId block : regions[i]) {
+      BRILJIT_ASSERT(region_of[block] == no_index);
       region_of[block] = i;
+    }
+  }
   std::vector<int64_t> variables(function.value_count(), -1);
   const auto escapes = [&](Value value, BlockId user) {
     const BlockId home = function[value].block;

@@ -277,32 +277,64 @@ enum : uint8_t {
 // passes/leaf.cpp explains the leaves.
 enum class Inlined : uint8_t { nothing, leaf, sure_leaf, whole };
 
+// One instruction. A field that is not listed for its operation keeps its default.
 struct Inst {
+  // Every operation has these three. The tables at the top of this file give the arguments.
   Op op = Op::constant;
-  Kind kind = Kind::none;
+  Kind kind = Kind::none;  // Of its result.
   Arguments args{};
+
+  // What it means depends on the operation:
+  //
+  //     constant                          the bits
+  //     parameter, result                 which word
+  //     get_variable, set_variable        which variable
+  //     call, call_cont, call_thread,
+  //       spawn, spawn_ended, claim       the FunctionId
+  //     service                           the bytecode::Service
+  //     alloc                             an index into Module::cell_types
+  //     check                             the detail of its Fault
+  //     expect                            the Expectation
+  //     load, store, note_pattern, the atomic accesses, consult, whole_length, prefetch_row, and
+  //     the
+  //       peeks, pokes and addresses      an offset in bytes
+  //
+  // The tables say what it is for pin, defer, mid_join, finish, prefetch, descend, ramp, lane and a
+  // vector `mul`.
   int64_t number = 0;
+  // compare, select, branch, check, guard, expect and consult: how two of the arguments compare.
   Cond cond = Cond::eq;
-  Shape shape = Shape::word;  // Of the cell that is accessed.
-  Fault fault = Fault::complaint;
-  bool checked = false;  // A load that fails on an uninitialized cell.
+  // The accesses, consult, length, whole_length, expect_whole and cell_type: that of the cells.
+  Shape shape = Shape::word;
+  Fault fault = Fault::complaint;  // check: the error that it raises.
+  // load and atomic_load: it fails on an uninitialized cell. atomic_add: it notes a sum that equals
+  // the pattern of one.
+  bool checked = false;
+  // The accesses, the calls, alloc, release and spawn: what running it can do. A `length` has
+  // effect::reads if the shape of its cells is unknown, so that any `free` may change it.
   uint16_t effects = effect::none;
-  BlockId block{};
-  SiteId site{};
+  BlockId block{};  // Every operation but `constant`: where it is listed.
+  SiteId site{};    // Every operation that can fail or call: the Bril instruction that it is for.
+  // guard, whole_length and the hints: where the interpreter would go on. Its values end `args`.
   StateId state{};
+  // guard and whole_length: what its failure teaches. A load that was moved out of a loop carries
+  // this for the guards that test it.
   uint8_t doubt = doubt::none;
-  bool raw = false;          // A load that may give the pattern, or the pin of its test.
-  bool nonnegative = false;  // The dividend of a division, as the last simplify() found.
-  bool whole = false;        // An alloc whose cells are all stored to before anything can look.
-  bool is_expanded = false;  // A spawn, join or wait that expand_joins() has left as a slow path.
-  Inlined inlined = Inlined::nothing;  // How much of a thread's function is to replace its call.
-  bool descends = false;               // A call to the code after this function's `descend`.
-  uint8_t bytes = 8;                   // Of a peek or poke, or of each lane of a vector.
+  bool raw = false;  // load: it may give the pattern. pin: it stands for such a load's test.
+  bool nonnegative = false;  // div and rem: so is the dividend, as the last simplify() found.
+  bool whole = false;        // alloc: every cell is stored to before anything can look.
+  // spawn, and a `service` that joins or waits: expand_joins() has left it as a slow path.
+  bool is_expanded = false;
+  // call and call_thread: how much of a thread's function is to replace it.
+  Inlined inlined = Inlined::nothing;
+  bool descends = false;  // call: it leads to the code after this function's `descend`.
+  uint8_t bytes = 8;      // The peeks and pokes: their width. Any vector: that of each lane.
+
   // The rest is for lowered code.
-  Helper helper = Helper::fail;
-  bool ordered = false;  // A `whole_length` acquires; a poke releases.
-  // From the end of the instruction before until this one's end, the code holds something of its
-  // worker's, and must not be preempted.
+  Helper helper = Helper::fail;  // helper and consult: which one it calls.
+  bool ordered = false;          // whole_length: it acquires. poke: it releases.
+  // Any operation: from the end of the instruction before until this one's end, the code holds
+  // something of its worker's, and must not be preempted.
   bool holds_worker = false;
 
   bool is_pure() const;

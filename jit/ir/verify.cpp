@@ -102,7 +102,7 @@ class Verifier {
 
   // Each Lowering::hold_worker() must be followed by a let_go() on every path, and soon: nothing
   // can stop the code in between. A branch may let go on the way to a slow path, and so may a
-  // helper.
+  // helper. The call of a joined thread is held only as far as its own instructions go.
   std::string check_holding(BlockId id) const {
     const Block& block = function_[id];
     const auto ends_holding = [&](BlockId other) {
@@ -116,7 +116,8 @@ class Verifier {
       return about(block.insts[0], "holds its worker on only some paths");
     for (const Value value : block.insts) {
       const Inst& inst = function_[value];
-      if (inst.holds_worker && (inst.is_call() || inst.state.valid() || inst.op == Op::ret))
+      const bool leaves = inst.is_call() || inst.state.valid() || inst.op == Op::ret;
+      if (inst.holds_worker && leaves && inst.op != Op::call)
         return about(value, "leaves compiled code while it holds its worker");
     }
     if (!ends_holding(id))

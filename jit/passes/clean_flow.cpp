@@ -81,6 +81,7 @@ void absorb_successors(Function& function, BlockId id) {
     for (const Value phi : function[next].phis)
       if (!function.is_replaced(phi))
         function.replace(phi, function[phi].args[0]);
+    BRILJIT_ASSERT(next != id && function.terminator(id).op == Op::jump);
     block.insts.pop_back();
     for (const Value value : function[next].insts) {
       function[value].block = id;

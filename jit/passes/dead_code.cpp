@@ -8,6 +8,7 @@ void remove_dead_code(Function& function) {
   std::vector<uint8_t> needed(function.value_count());
   std::vector<Value> work;
   const auto need = [&](Value value) {
+    BRILJIT_ASSERT(!function.is_replaced(value));
     if (std::exchange(needed[value], 1) == 0)
       work.push_back(value);
   };

@@ -60,6 +60,7 @@ class Total {
 
   void rewrite(Value counter, int64_t stride, const std::vector<BlockId>& exits, const Graph& graph,
                Parts& parts) {
+    BRILJIT_ASSERT(stride == 1 || stride == -1);
     const int64_t correction = function_.add_variable(Kind::word);
     const Value step = constant(offsets_[loop_.next(function_, phi_)] * stride);
     for (const BlockId exit : exits) {

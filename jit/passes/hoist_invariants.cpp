@@ -65,6 +65,7 @@ bool hoist_invariants(Function& function) {
           runs_first &= !inst.is_kept();
           return false;
         }
+        BRILJIT_ASSERT(!inst.has_side_effect() && !is_terminator(inst.op));
         moves[value] += inst.op == Op::result ? 0 : 1;
         inst.block = loop.preheader;
         target.insert(target.end() - 1, value);

@@ -14,6 +14,7 @@ void promote_variables(Function& function) {
       const Inst& inst = function[value];
       if (inst.op != Op::get_variable && inst.op != Op::set_variable)
         continue;
+      BRILJIT_ASSERT(static_cast<size_t>(inst.number) < function.variables.size());
       accesses.push_back({block, static_cast<uint32_t>(inst.number), inst.op == Op::set_variable});
       sources.push_back(value);
     }

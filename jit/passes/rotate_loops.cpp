@@ -27,6 +27,7 @@ bool rotate_loops(Function& function) {
           return function[value].has_side_effect() && function[value].op != Op::count;
         }))
       continue;
+    BRILJIT_ASSERT(function[loop.preheader].succs.size() == 1);
     headers.push_back({loop.header});
     preheaders.push_back(loop.preheader);
   }

@@ -23,6 +23,7 @@ bool guard_expectations(Function& function, Expectation about) {
         return inst.op == Op::state && function.states[inst.state].is_in_call;
       if (about == Expectation::sign && !is_divided[inst.args[0]])
         return true;
+      BRILJIT_ASSERT(inst.state.valid());
       inst.op = Op::guard;
       inst.number = 0;
       // The pattern is no tag, so the guard finds an uninitialized cell too. Its state is from
@@ -45,6 +46,7 @@ void lift_states(Function& function, const Loops& loops) {
     if (function[insts[0]].op != Op::state)
       continue;
     Inst state = function[insts[0]];
+    BRILJIT_ASSERT(state.state.valid() && state.operand_count() == 0);
     // Two loops that begin together, as after separate_rare_paths(), both need the state.
     if (!precedes_loop[loop.header])
       insts.erase(insts.begin());

@@ -21,6 +21,7 @@ bool is_cheap(const Inst& inst) {
 
 void unroll(Function& function, Loop& loop, Induction& induction) {
   const Block& original = function[loop.header];
+  BRILJIT_ASSERT(loop.header == loop.latch && original.preds.size() == 2);
   WideLoop wide(function, loop, induction, copies);
   std::vector<Value> current;
   for (const Value phi : original.phis)

@@ -1,6 +1,7 @@
 #include "jit/passes/wide_loop.h"
 
 #include <algorithm>
+#include <bit>
 
 namespace briljit::jit {
 
@@ -30,6 +31,7 @@ WideLoop::WideLoop(Function& function, Loop& loop, Induction& induction, int wid
   const Value counter = find_counter(function, loop, induction);
   const std::vector<Value>& phis = function[loop.header].phis;
   counter_ = std::find(phis.begin(), phis.end(), counter) - phis.begin();
+  BRILJIT_ASSERT(counter_ < phis.size() && std::has_single_bit(static_cast<unsigned>(width)));
   open_preheader(function, loop);
   Value repeats = induction.repeats(setup_, skip_);
   for (const Bound& bound : bounds) {
@@ -52,6 +54,7 @@ Value WideLoop::add_phi(Kind kind, Value initial) {
 
 void WideLoop::finish(const std::vector<Value>& next, BlockId bail_out, const Resume& resume) {
   const std::vector<Value> phis = function_[header_].phis;
+  BRILJIT_ASSERT(next.size() == phis.size() && phis.size() == function_[loop_.header].phis.size());
   const BlockId done = function_.add_block();
   const BlockId merge = function_.add_block();
   const auto trips = static_cast<float>(std::max(loop_.expected_trips(function_) / width_, 2.0));

@@ -31,6 +31,8 @@ class GlobalScheduler final : public PullingScheduler, WorkerPool::Source {
     if (worker.next == nullptr && !has_work())
       return false;
     enqueue(worker, fiber);
+    // Otherwise one thread that polls with `yield` would start every other, past the pacer.
+    worker.slice_ended = true;
     return true;
   }
 
@@ -44,6 +46,9 @@ class GlobalScheduler final : public PullingScheduler, WorkerPool::Source {
   }
 
   Fiber* dequeue(Worker& worker) override {
+    // A new worker starts as a searcher, and the pool launches no other until it has searched.
+    if (worker.search.is_counted)
+      return pool_.search(worker);
     Fiber* fiber = worker.next.exchange(nullptr);
     if (std::exchange(worker.slice_ended, false) && fiber == nullptr)
       fiber = overtake(worker);

@@ -148,20 +148,28 @@ TEST(Races, RunsThatAreRepeatedLookLikeOne) {
   const std::string locked = cat(spin_to_lock, add_to_datum, "astore cell zero;");
   const std::string ordered_by_adding =
       cat("v = xadd cell one;", add_to_datum, "v = xadd cell one;");
-  const std::tuple<std::string, std::string, int> cases[] = {
-      {"v = xadd cell one;", "", 0},
-      {locked, "", 0},
-      {ordered_by_adding, "", 0},
-      {"v = xadd cell one; atomic @idle datum; v = load datum; v = xadd cell one;", "", 0},
-      {cat(spin_to_lock, "astore cell zero;", add_to_datum), "", 2},
-      {locked, "t = spawn @idle table; store table one; join t;", 2},
-      {locked, "t = spawn @idle table; detach t;", 2},
-      {"v = xadd cell one; v = load cell;", "", 2}};
-  for (const auto& [access, ending, status] : cases) {
+  struct Case {
+    std::string access, ending;
+    int status, runs;
+  };
+  const Case cases[] = {
+      {"v = xadd cell one;", "", 0, 1},
+      {locked, "", 0, 2},
+      {ordered_by_adding, "", 0, 3},
+      {"v = xadd cell one; atomic @idle datum; v = load datum; v = xadd cell one;", "", 0, 3},
+      {cat(spin_to_lock, "astore cell zero;", add_to_datum), "", 2, 3},
+      {locked, "t = spawn @idle table; store table one; join t;", 2, 3},
+      {locked, "t = spawn @idle table; detach t;", 2, 3},
+      {"v = xadd cell one; v = load cell;", "", 2, 3}};
+  const Scratch scratch;
+  const std::string stats = " --stats=" + scratch.path("s");
+  for (const auto& [access, ending, status, runs] : cases) {
     SCOPED_TRACE(access + ending);
     const std::string program = table_program(access, ending);
-    const Outcome outcome = run_text(program, "--races -p 300 1");
-    const Outcome exact = run_text(program, "--races -p --span 300 1");
+    const Outcome outcome = run_text(program, "--races -p 300 1" + stats);
+    EXPECT_THAT(read_file(scratch.path("s")), HasSubstr(cat("\"runs\": ", runs, ',')));
+    const Outcome exact = run_text(program, "--races -p --span 300 1" + stats);
+    EXPECT_THAT(read_file(scratch.path("s")), HasSubstr("\"runs\": 1,"));
     EXPECT_EQ(outcome.status, status) << outcome;
     EXPECT_EQ(outcome.out, exact.out);
     EXPECT_THAT(outcome.err, HasSubstr(status == 0 ? "total_dyn_inst" : "data race"));

@@ -25,7 +25,11 @@ inline uint64_t seed_count(uint64_t if_sanitized, uint64_t otherwise) {
   return is_emulated() ? if_sanitized / 2 : is_sanitized() ? if_sanitized : otherwise;
 }
 
-inline const std::vector<std::string> schedulers{"--sched=steal", "--sched=global", "--sched=os"};
+inline const std::vector<std::string> schedulers{"--sched=steal", "--sched=global", "--sched=os",
+                                                 "--sched=tbb"};
+// Those under which threads take turns on the workers.
+inline const std::vector<std::string> sharing_schedulers{"--sched=steal", "--sched=global",
+                                                         "--sched=tbb"};
 
 inline void expect_success(const Outcome& outcome, const std::string& out) {
   EXPECT_EQ(outcome.status, 0) << outcome;

@@ -77,6 +77,9 @@ TEST_F(Hosts, TheWorkersThatCanBeHadDoTheWork) {
     for (const char* scheduler : {"--sched=steal", "--sched=global"})
       expect_success(confined(threads, cat(scheduler, " -w16 3000000"), sum), "4500001500000\n");
     expect_success(confined(threads, "-w16 1000000001", large), "4000000000000\n");
+    // oneTBB cannot do without a thread that it has asked for.
+    expect_error(confined(threads, "--sched=tbb -w16 --timeslice=0.1 300000000", sum),
+                 "pthread_create");
   }
 }
 

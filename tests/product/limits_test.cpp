@@ -71,7 +71,7 @@ TEST(Limits, RunningOutAnywhereKeepsTheOutput) {
   const std::string endless =
       "@w(m: mvar<int>) { v = take m; } @main { n = const 7; print n; m: mvar<int> = mvar; .l: t = "
       "spawn @w m; yield; jmp .l; }";
-  for (const char* scheduler : {"--sched=steal", "--sched=global", "--sched=os"})
+  for (const std::string& scheduler : schedulers)
     for (rlim_t mebibytes = 100; mebibytes <= 300; mebibytes += 50) {
       const Outcome outcome = run({.words = {scheduler, "-w2"}, .input = endless, .in_child = [=] {
                                      set_limit(RLIMIT_AS, mebibytes << 20);
@@ -144,19 +144,6 @@ TEST(Limits, EachOfManyFaultsShowsItsOwnLine) {
       EXPECT_THAT(excerpt.substr(caret.find('^')), StartsWith(cat("print v", i, ';')));
     }
   }
-}
-
-TEST(Limits, ALargeHotLoopIsCompiledInTheBackground) {
-  if (can_only_interpret())
-    GTEST_SKIP() << "this build cannot run compiled code";
-  std::string program = "@main(n: int) { one = const 1; x = const 0; .l: ";
-  for (int i = 0; i < 4000; ++i)
-    program += "x = add x one; ";
-  const Scratch scratch;
-  expect_success(run_text(program + "n = sub n one; c = lt one n; br c .l .e; .e: print x; }",
-                          "-w2 1000000001 --trace=" + scratch.path("t")),
-                 "4000000000000\n");
-  EXPECT_THAT(read_file(scratch.path("t")), HasSubstr("\"compiler\""));
 }
 
 }  // namespace

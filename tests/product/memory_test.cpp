@@ -40,7 +40,8 @@ TEST_F(Memory, StaysBoundedUnderEndlessSpawnsAndHandOvers) {
   const long baseline = run_text("@main {}").peak_kib;
   for (const Outcome& outcome :
        {run_text(spawner, "20000000"), run_text(spawner, "--sched=global 2000000"),
-        run_text(producer, "1000000"), run_text(producer, "--sched=os 20000")}) {
+        run_text(spawner, "--sched=tbb --timeslice=0 2000000"), run_text(producer, "1000000"),
+        run_text(producer, "--sched=os 20000")}) {
     expect_success(outcome, "0\n");
     EXPECT_LT(outcome.peak_kib, baseline + 20'000);
   }
@@ -93,7 +94,8 @@ TEST_F(Memory, FewAddressesCanBeWritten) {
 
 TEST_F(Memory, KilledThreadsAreRecycledAtOnce) {
   for (const char* start : {"", "resume t;"})
-    for (const char* options : {"-w1 --timeslice=0", "--sched=global -w1 --timeslice=0", "--span"})
+    for (const char* options : {"-w1 --timeslice=0", "--sched=global -w1 --timeslice=0",
+                                "--sched=tbb -w1 --timeslice=0", "--span"})
       expect_within(64,
                     run_text(cat("@f {} @main(n: int) { one = const 1; .l: t = create @f;", start,
                                  "kill t; n = sub n one; c = ge n one; br c .l .e; .e: print n; }"),
@@ -114,7 +116,8 @@ TEST_F(Memory, PreemptionStartsFewLongTasksEarly) {
     .j: i = sub i one; at = ptradd all i; t = load at; join t; c = ge i one; br c .j .e; .e: free all; })";
   for (const std::string& program : {tree, row})
     for (const char* options :
-         {"-w1 --timeslice=1", "-w2 --timeslice=1", "--sched=global -w2 --timeslice=1", "--span"})
+         {"-w1 --timeslice=1", "-w2 --timeslice=1", "--sched=global -w2 --timeslice=1",
+          "--sched=tbb -w2 --timeslice=1", "--span"})
       expect_success(run_text(task + program, cat(options, " --max-heap=128M 64")), "");
 }
 
@@ -125,8 +128,8 @@ TEST_F(Memory, TheLastOfManyEndlessThreadsStillStarts) {
       x = div one n; .l: jmp .l; }
     @main(n: int) { one = const 1; zero = const 0;
       .l: n = sub n one; t = spawn @hog n; c = gt n zero; br c .l .w; .w: jmp .w; })";
-  for (const char* options : {"-w1 --timeslice=0.2", "--sched=global -w1 --timeslice=0.2"})
-    expect_error(run_text(program, cat(options, " 50")), "division by zero");
+  for (const std::string& scheduler : sharing_schedulers)
+    expect_error(run_text(program, scheduler + " -w1 --timeslice=0.2 50"), "division by zero");
 }
 
 TEST_F(Memory, ALiveHeapThatCreepsUpToItsLimitEndsSoon) {

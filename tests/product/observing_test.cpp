@@ -108,6 +108,19 @@ TEST_F(Observing, ATraceShowsBothWorkers) {
   EXPECT_THAT(read_file(scratch.path("t")), Not(HasSubstr("\"tid\":0")));
 }
 
+TEST_F(Observing, EverySchedulerCountsAndTracesItsWork) {
+  for (const std::string& scheduler : schedulers) {
+    SCOPED_TRACE(scheduler);
+    ASSERT_EQ(run({{project_path("bench/parallel/ping_pong.bril"), "100", "-w2", scheduler,
+                    "--trace=" + scratch.path("t"), "--stats=" + scratch.path("s")}})
+                  .status,
+              0);
+    EXPECT_GT(int64_t{json("s")["parks"]}, 0);
+    EXPECT_LE(json("s")["workers"].get_array().size(), 2);
+    EXPECT_THAT(read_file(scratch.path("t")), HasSubstr("blocked in take"));
+  }
+}
+
 TEST_F(Observing, ATraceIsBoundedAndSaysSo) {
   run({{project_path("bench/parallel/ping_pong.bril"), "100000", "--trace", scratch.path("t")}});
   EXPECT_GT(int64_t{json("t")["otherData"]["dropped_events"]}, 0);
@@ -165,16 +178,20 @@ TEST_F(Observing, PerfInjectsCodeWithSourceLines) {
   EXPECT_THAT(listing, HasSubstr("fib.bril:"));
 }
 
-TEST(Manuals, ListEveryOption) {
-  const std::string help = run({{"--help"}}).out;
-  const std::regex option("--[a-z-]+");
+std::set<std::string> options_in(std::string text) {
+  std::erase(text, '\\');
+  const std::regex option("--[a-z][a-z-]*");
+  return {std::sregex_token_iterator(text.begin(), text.end(), option), {}};
+}
+
+TEST(Manuals, ListEveryOptionAndScheduler) {
+  const std::set<std::string> options = options_in(run({{"--help"}}).out);
+  ASSERT_THAT(options, ::testing::IsSupersetOf({"--sched", "--schedule", "--version"}));
   for (const char* file :
        {"docs/command-line.md", "packaging/briljit.1", "packaging/briljit.bash"}) {
-    std::string text = read_file(project_path(file));
-    std::erase(text, '\\');
-    for (std::sregex_iterator at(help.begin(), help.end(), option); at != std::sregex_iterator();
-         ++at)
-      EXPECT_THAT(text, HasSubstr(at->str())) << file;
+    const std::string text = read_file(project_path(file));
+    EXPECT_THAT(options_in(text), ::testing::IsSupersetOf(options)) << file;
+    EXPECT_THAT(text, ::testing::ContainsRegex("steal[^a-z]+global[^a-z]+os[^a-z]+tbb")) << file;
   }
 }
 

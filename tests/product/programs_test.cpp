@@ -47,6 +47,8 @@ TEST_P(Programs, BehaveTheSameEverywhere) {
                 "-w8 --cores=8 --timeslice=0.1",
                 "--sched=global -w1",
                 "--sched=global -w8",
+                "--sched=tbb -w1",
+                "--sched=tbb -w3 --timeslice=0.3",
                 "--sched=os"};
   // ThreadSanitizer would spend the whole of such a slice on switching.
   if (can_only_interpret() && settings.size() > 2)

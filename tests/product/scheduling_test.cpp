@@ -7,8 +7,8 @@ namespace {
 
 void expect_in_order(const std::string& program, const std::string& out) {
   for (const std::string& tier : tiers())
-    for (const std::string scheduler : {" --sched=steal", " --sched=global"})
-      expect_success(run_text(program, cat(tier, scheduler, " -w1 --timeslice=0")), out);
+    for (const std::string& scheduler : sharing_schedulers)
+      expect_success(run_text(program, cat(tier, ' ', scheduler, " -w1 --timeslice=0")), out);
 }
 
 TEST(Scheduling, YieldRunsTheNamedThreadFirst) {

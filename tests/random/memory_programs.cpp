@@ -240,8 +240,8 @@ class MemoryProgram : Writer {
     return cat(options,
                can_only_interpret() ? "--tier=interp"
                                     : one_of({"--tier=jit", "--tier=auto", "--tier=interp"}),
-               ' ', one_of({"--sched=steal", "--sched=steal", "--sched=global"}), ' ',
-               one_of({"-w1", "-w2", "-w3 --cores=3"}), ' ',
+               ' ', one_of({"--sched=steal", "--sched=steal", "--sched=global", "--sched=tbb"}),
+               ' ', one_of({"-w1", "-w2", "-w3 --cores=3"}), ' ',
                one_of({"--timeslice=0.3", "--timeslice=2"}));
   }
 

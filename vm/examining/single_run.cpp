@@ -15,12 +15,17 @@ Outcome examine_once(const Subject& subject, const Settings& settings, OutputSin
   // A span needs all the order, and a trace would show every run.
   Effort effort =
       settings.examining.measures_span || trace != nullptr ? Effort::full : Effort::least;
-  for (uint64_t prints = 0;; effort = effort == Effort::least ? Effort::direct : Effort::full) {
+  const int64_t start = sched::now_nanoseconds();
+  for (uint64_t prints = 0, runs = 1;;
+       ++runs, effort = effort == Effort::least ? Effort::direct : Effort::full) {
     const std::unique_ptr<examine::Chooser> chooser = make_chooser(settings.examining);
     const Trial trial{.chooser = *chooser, .effort = effort, .prints_to_omit = prints};
     Machine machine(subject, settings, sink, trace, &trial);
-    if (Outcome outcome = machine.run(); outcome.ending != Outcome::Ending::abandoned)
+    if (Outcome outcome = machine.run(); outcome.ending != Outcome::Ending::abandoned) {
+      outcome.statistics.runs = runs;
+      outcome.statistics.run_time = sched::now_nanoseconds() - start;
       return outcome;
+    }
     BRILJIT_REQUIRE(effort != Effort::full);
     // Which cells are skipped depends on addresses, so a later run may end before an earlier one.
     prints = std::max(prints, machine.examiner->prints());

@@ -47,7 +47,8 @@ Row summary(const Statistics& run) {
           {"collections", std::to_string(run.collections.count)},
           {"total_pause_ms", milliseconds(run.collections.total_pause)},
           {"longest_pause_ms", milliseconds(run.collections.longest_pause)},
-          {"reclaimed_bytes", std::to_string(run.collections.reclaimed_bytes)}};
+          {"reclaimed_bytes", std::to_string(run.collections.reclaimed_bytes)},
+          {"runs", std::to_string(run.runs)}};
 }
 
 Row row(const Statistics::Function& function, std::string (*quote)(std::string_view)) {

@@ -25,6 +25,7 @@ struct Statistics {
   };
 
   uint64_t load_time = 0, run_time = 0;
+  uint64_t runs = 1;  // More if --races had to repeat it. The other counters are of the last.
   uint64_t peak_heap_bytes = 0, peak_stack_bytes = 0;
   uint64_t peak_searchers = 0, heap_locks = 0, output_locks = 0;
   Collections collections;

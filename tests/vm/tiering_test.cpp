@@ -1,0 +1,84 @@
+// When code is compiled, and what follows when one of its guards fails.
+#include "tests/vm/run.h"
+
+namespace briljit::vm {
+namespace {
+
+// @twice is too large to be inlined.
+std::string calling_loop() {
+  std::string padding;
+  for (int i = 0; i < 800; ++i)
+    padding += "n = id n; n = add n zero;";
+  return cat("@twice(n: int): int { zero = const 0;", padding, R"(n = add n n; ret n; }
+    @main(n: int) { one = const 1; sum = const 0;
+      .l: v: int = call @twice n; sum = add sum v; n = sub n one; c = ge n one; br c .l .e; .e: print sum; })");
+}
+
+TEST(Tiering, CompilesOnlyWhatIsHot) {
+  FinishedRun cold(calling_loop(), "-w1 100");
+  EXPECT_EQ(cold.result(), "10100\n");
+  EXPECT_EQ(cold.function("main").compilations + cold.function("twice").compilations, 0);
+
+  FinishedRun hot(calling_loop(), "-w1 5000");
+  EXPECT_EQ(hot.result(), "25005000\n");
+  EXPECT_EQ(hot.function("main").entry, nullptr) << "only its loop is hot";
+  EXPECT_NE(hot.function("main").loops[0].code, nullptr);
+  EXPECT_NE(hot.function("twice").entry, nullptr);
+  EXPECT_EQ(hot.function("twice").compilations, 1);
+}
+
+TEST(Tiering, TheOtherTiersCompileAllOrNothing) {
+  EXPECT_NE(FinishedRun(calling_loop(), "--tier=jit 1").function("twice").entry, nullptr);
+  FinishedRun interpreted(calling_loop(), "--tier=interp 5000");
+  EXPECT_EQ(interpreted.function("twice").compilations, 0);
+  EXPECT_EQ(interpreted.function("main").loops[0].code, nullptr);
+}
+
+// Interpreting all of it would take hours, so the run ends only if the code arrives.
+TEST(Tiering, ALargeLoopIsCompiledInTheBackground) {
+  std::string program = "@main(n: int) { one = const 1; x = const 0; .l: ";
+  for (int i = 0; i < 4000; ++i)
+    program += "x = add x one; ";
+  FinishedRun run(program + "n = sub n one; c = lt one n; br c .l .e; .e: print x; }",
+                  "-w2 1000000001");
+  EXPECT_EQ(run.result(), "4000000000000\n");
+  EXPECT_THAT(run.trace.json(1), ::testing::HasSubstr("\"compiler\""));
+}
+
+// @half is inlined, and has had only dividends that are not negative when the loop is compiled.
+constexpr const char* halves = R"(
+  @half(n: int): int { two = const 2; q = div n two; ret q; }
+  @main(n: int, last: int) { one = const 1; sum = const 0; p: ptr<int> = alloc one;
+    .l: store p n; m = load p; x = mul m m; x = mul x m; h: int = call @half x; sum = add sum h; n = sub n one;
+      c = ge n last; br c .l .e;
+    .e: print sum; free p; })";
+
+TEST(FailedGuards, RebuildInlinedFramesWithTheRightResultAndCount) {
+  const FinishedRun interpreted(halves, "-p -w1 --tier=interp 3000 -5000");
+  FinishedRun run(halves, "-p -w1 3000 -5000");
+  EXPECT_EQ(run.result(), interpreted.result());
+  EXPECT_EQ(run.outcome.instruction_count, interpreted.outcome.instruction_count);
+  EXPECT_EQ(run.function("main").failed_guards, 1);
+  EXPECT_EQ(run.function("main").compilations, 2) << "the second assumes less, and lasts";
+}
+
+TEST(FailedGuards, DoNotHappenWhileTheProfileHolds) {
+  FinishedRun run(halves, "-w1 3000 1");
+  EXPECT_EQ(run.function("main").failed_guards, 0);
+  EXPECT_EQ(run.function("main").compilations, 1);
+}
+
+// The loop's checks became a guard before it. The error must still come in its own round.
+TEST(FailedGuards, LeaveARealErrorToTheInterpreter) {
+  FinishedRun run(
+      R"(@main(n: int, rounds: int) { one = const 1; i = const 0; p: ptr<int> = alloc n; last = sub n one;
+    .l: q = ptradd p i; store q i; c = lt i last; br c .on .say; .say: print i;
+    .on: i = add i one; c = lt i rounds; br c .l .e; .e: free p; })",
+      "-w1 2000 3000");
+  EXPECT_EQ(run.result(),
+            "1999\nout of bounds: store to offset 2000 of an allocation of length 2000");
+  EXPECT_GE(run.function("main").compilations, 1);
+}
+
+}  // namespace
+}  // namespace briljit::vm
