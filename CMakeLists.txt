@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(briljit VERSION 0.2.0 LANGUAGES CXX
+project(briljit VERSION 0.3.0 LANGUAGES CXX
         DESCRIPTION "JIT-compiling virtual machine for Bril, with lightweight threads")
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -13,6 +13,7 @@ set(BRILJIT_SANITIZE "" CACHE STRING "What to pass to -fsanitize=")
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
 # Compiled code finds fields by offsetof, in classes that are not standard-layout. Frame pointers
 # give perf its call graphs, and floats must be rounded after every operation.
@@ -61,6 +62,12 @@ target_compile_options(briljit_vm PRIVATE -fno-tree-slp-vectorize)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   set_source_files_properties(vm/interpreter/interpreter.cpp PROPERTIES COMPILE_OPTIONS -fno-crossjumping)
 endif()
+
+# The front end and the compiler are most of the code, and a small part of most runs. At -O1 they
+# build in two thirds of the time, and execute 6% more instructions.
+foreach(name frontend jit)
+  target_compile_options(briljit_${name} PRIVATE $<$<CONFIG:Release>:-O1>)
+endforeach()
 
 # Parsing the standard headers again for each file would double the build time.
 target_precompile_headers(briljit_heap PRIVATE <algorithm> <array> <atomic> <deque> <functional> <map>

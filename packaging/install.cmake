@@ -26,16 +26,20 @@ set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_MAINTAINER "The briljit contributors <maintainers@briljit.invalid>")
 set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_PACKAGE_SECTION devel)
-# It is loaded late, so its package is not found with the others.
-get_target_property(simdjson_build simdjson::simdjson IMPORTED_CONFIGURATIONS)
-get_target_property(simdjson_library simdjson::simdjson IMPORTED_SONAME_${simdjson_build})
-string(REPLACE ".so." "" CPACK_DEBIAN_PACKAGE_DEPENDS "${simdjson_library}")
-# dpkg knows only the host's libraries. The executable needs no other than the C library.
+# dpkg can work out the dependencies only from the host's libraries. Debian names a library's package
+# after its soname, and has the same versions for every architecture.
 if(CMAKE_CROSSCOMPILING)
   set(CPACK_DEBIAN_PACKAGE_ARCHITECTURE arm64)
   execute_process(COMMAND dpkg-query -W -f "\${source:Upstream-Version}" libc6-dev
                   OUTPUT_VARIABLE libc_version)
-  string(APPEND CPACK_DEBIAN_PACKAGE_DEPENDS ", libc6 (>= ${libc_version})")
+  string(REGEX MATCH "^[0-9]+" gcc_version ${CMAKE_CXX_COMPILER_VERSION})
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libc6 (>= ${libc_version}), libgcc-s1, libstdc++6 (>= ${gcc_version})")
+  foreach(library simdjson::simdjson fmt::fmt TBB::tbb)
+    get_target_property(configuration ${library} IMPORTED_CONFIGURATIONS)
+    get_target_property(soname ${library} IMPORTED_SONAME_${configuration})
+    string(REPLACE ".so." "" package ${soname})
+    string(APPEND CPACK_DEBIAN_PACKAGE_DEPENDS ", ${package}")
+  endforeach()
 else()
   set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 endif()

@@ -244,7 +244,7 @@ bool VectorPlan::can_compute(const Inst& inst) {
       return number && supports(inst.op) && has_lanes(inst.args[0]);
     case Op::div:
     case Op::rem:
-      return number > 1 &&
+      return number.value_or(0) > 1 &&
              (number < INT32_MAX || std::has_single_bit(static_cast<uint64_t>(*number))) &&
              supports(Op::sar) && has_lanes(inst.args[0]);
     case Op::add:
