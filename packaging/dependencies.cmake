@@ -1,5 +1,5 @@
 # Finds the libraries. One that is too old is an error, and one that is newer than any that has been
-# tested is a warning. docs/testing.md lists the same versions.
+# tested is a warning. docs/installing.md lists the same versions.
 function(check_version name found oldest newest)
   string(REGEX MATCH "^[0-9]+(\\.[0-9]+)?" found_minor "${found}")
   if(found VERSION_LESS oldest)

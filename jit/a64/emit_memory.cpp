@@ -1,4 +1,4 @@
-// Loads, stores and atomics. docs/aarch64.md says which order each shared access needs.
+// Loads, stores and atomics. docs/internals/aarch64.md says which order each shared access needs.
 //
 // `ldar` acquires, `stlr` releases, and an `ldar` never passes an earlier `stlr`. So they and the
 // read-modify-writes that do both are sequentially consistent, among themselves and with C++.

@@ -8,14 +8,16 @@ void remove_dead_code(Function& function) {
   std::vector<uint8_t> needed(function.value_count());
   std::vector<Value> work;
   const auto need = [&](Value value) {
-    BRILJIT_ASSERT(!function.is_replaced(value));
     if (std::exchange(needed[value], 1) == 0)
       work.push_back(value);
   };
-  for (const BlockId block : blocks)
-    for (const Value value : function[block].insts)
+  for (const BlockId block : blocks) {
+    for (const Value value : function[block].insts) {
+      BRILJIT_ASSERT(!function.is_replaced(value));
       if (function[value].is_kept() || function[value].is_hint())
         need(value);
+    }
+  }
   while (!work.empty()) {
     const Value value = work.back();
     work.pop_back();
