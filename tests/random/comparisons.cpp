@@ -57,9 +57,11 @@ std::string stress(uint64_t seed, bool collects) {
   std::string options = can_only_interpret() ? "--tier=interp"
                                              : one_of({"--tier=interp", "--tier=jit", "--tier=jit",
                                                        "--tier=auto", cat("--tier-seed=", seed)});
+  // ThreadSanitizer would spend minutes on suppressing its reports about oneTBB.
+  const char* const fourth = can_only_interpret() ? "--sched=steal" : "--sched=tbb";
   options += program.has_few_threads
                  ? one_of({"--sched=os", "--sched=os", "--sched=steal"})
-                 : one_of({"--sched=steal", "--sched=steal", "--sched=global", "--sched=tbb"});
+                 : one_of({"--sched=steal", "--sched=steal", "--sched=global", fourth});
   options += one_of({"-w1", "-w2", "-w3", "-w8", "-w64"});
   options += one_of({"", "--cores=64"});
   options += one_of({"--timeslice=0.02", "--timeslice=0.05", "--timeslice=0.3"});

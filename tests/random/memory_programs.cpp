@@ -242,7 +242,9 @@ class MemoryProgram : Writer {
                                     : one_of({"--tier=jit", "--tier=auto", "--tier=interp"}),
                ' ', one_of({"--sched=steal", "--sched=steal", "--sched=global", "--sched=tbb"}),
                ' ', one_of({"-w1", "-w2", "-w3 --cores=3"}), ' ',
-               one_of({"--timeslice=0.3", "--timeslice=2"}));
+               // The more slices a task takes, the more tasks start beside it.
+               is_sanitized() || is_emulated() ? "--timeslice=20"
+                                               : one_of({"--timeslice=0.3", "--timeslice=2"}));
   }
 
   const bool collects_, examines_;
