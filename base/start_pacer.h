@@ -6,37 +6,40 @@
 // would break the bound that work stealing keeps on the space of a fork-join program. So the
 // interval between such starts depends on what has happened since the last one:
 //
-//                       no join has ended               a join has ended
+//                       no join has ended lately        joins are ending
 //     memory is steady  shrinks: they may be waiting    grows by one
 //     memory has grown  grows by what that has cost     the same, and is then multiplied
 //
 // A fork-join program that runs for T slices therefore has about log T more threads under way than
-// it would have without preemption.
+// it would have without preemption. "Lately" is about one interval, so threads that each make a
+// join and then wait for the others do not multiply it.
 #pragma once
 
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 
 namespace briljit {
 
 class StartPacer {
  public:
-  void note_join() { has_joined_ = true; }
+  void note_join() { turn_of_last_join_ = turns_; }
 
   // For each turn that a thread which has not started could have. `is_crowded` says whether more
   // than one started thread is waiting.
   bool allows_start(bool is_crowded, size_t bytes_in_use) {
     const uint64_t growth = bytes_in_use - std::min(bytes_in_use, bytes_at_last_start_);
     const uint64_t cost = std::min<uint64_t>(growth / bytes_for_a_turn, most_cost);
-    const uint64_t wanted = !has_joined_ ? interval_ + cost
-                            : cost == 0  ? interval_ + 1
-                                         : (interval_ + cost) * factor;
+    const bool is_joining = turn_of_last_join_ && turns_ - *turn_of_last_join_ < interval_ + cost;
+    const uint64_t wanted = !is_joining ? interval_ + cost
+                            : cost == 0 ? interval_ + 1
+                                        : (interval_ + cost) * factor;
     if (is_crowded && ++turns_ < wanted)
       return false;
     interval_ = !is_crowded ? 1 : wanted != interval_ ? wanted : interval_ / factor + 1;
     turns_ = 0;
-    has_joined_ = false;
+    turn_of_last_join_.reset();
     bytes_at_last_start_ = bytes_in_use;
     return true;
   }
@@ -48,9 +51,9 @@ class StartPacer {
   static constexpr uint64_t factor = 4;
 
   uint64_t interval_ = 1;
-  uint64_t turns_ = 0;
+  uint64_t turns_ = 0;  // Since the last start.
   size_t bytes_at_last_start_ = 0;
-  bool has_joined_ = false;
+  std::optional<uint64_t> turn_of_last_join_;
 };
 
 }  // namespace briljit

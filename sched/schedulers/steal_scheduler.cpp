@@ -51,9 +51,10 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
     }
     if (worker.slice_ended)
       flush_next(worker);
-    else
-      worker.prefers_unstarted = true;
     push_ready(worker, fiber);
+    // A thread that polls with `yield` must not start the others past the pacer.
+    if (!worker.slice_ended)
+      worker.prefers_unstarted = worker.deque.looks_empty() || allows_early_start(worker);
     return true;
   }
 

@@ -114,11 +114,28 @@ TEST_F(Memory, PreemptionStartsFewLongTasksEarly) {
   const std::string row = R"(@main(n: int) { one = const 1; i = const 0; all: ptr<thread> = alloc n;
     .s: t = spawn @task; at = ptradd all i; store at t; i = add i one; c = lt i n; br c .s .j;
     .j: i = sub i one; at = ptradd all i; t = load at; join t; c = ge i one; br c .j .e; .e: free all; })";
-  for (const std::string& program : {tree, row})
+  const std::string polled =
+      tree.substr(0, tree.find("@main")) + R"(@main(n: int) { t = spawn @split n;
+    .poll: yield; c = finished t; br c .e .poll; .e: join t; })";
+  for (const std::string& program : {tree, row, polled})
     for (const char* options :
          {"-w1 --timeslice=1", "-w2 --timeslice=1", "--sched=global -w2 --timeslice=1",
           "--sched=tbb -w2 --timeslice=1", "--span"})
       expect_success(run_text(task + program, cat(options, " --max-heap=128M 64")), "");
+}
+
+// Each start is followed by a join and by more memory, as in a fork-join program.
+TEST_F(Memory, ThreadsThatJoinAndThenWaitForEachOtherAllStart) {
+  for (const std::string& scheduler : sharing_schedulers)
+    for (const char* pause : {"", "yield;"})
+      expect_success(run_text(cat(R"(@child {}
+        @meet(left: ptr<int>) { zero = const 0; less = const -1; cells = const 70000; p: ptr<int> = alloc cells;
+          t = spawn @child; join t; n = xadd left less; .l:)",
+                                  pause, R"(n = aload left; c = eq n zero; br c .e .l; .e: free p; }
+        @main(n: int) { one = const 1; left: ptr<int> = alloc one; store left n;
+          .l: t = spawn @meet left; n = sub n one; c = ge n one; br c .l .e; .e: print n; })"),
+                              cat(scheduler, " --gc -w1 --timeslice=0.1 40")),
+                     "0\n");
 }
 
 // Nothing but its start can end the run.
