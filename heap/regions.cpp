@@ -11,6 +11,9 @@ constexpr size_t largest_arena = size_t{32} << 20;
 constexpr size_t smallest_arena = size_t{1} << 20;
 // Under `ulimit -v`, the unused end of an arena may take this fraction of the limit.
 constexpr size_t arenas_in_address_space = 64;
+// The heap leaves this fraction of that limit alone. It can give back addresses when it is refused
+// more, but nothing would ask it to if the collector or the compiler were refused first.
+constexpr size_t spare_fraction = 16;
 // The unused end of the latest huge page is resident too. It may be this fraction of the heap's
 // limit.
 constexpr size_t huge_pages_in_limit = 16;
@@ -35,6 +38,8 @@ Regions::Regions(const HostMemory& host, size_t max_heap_bytes)
 Mapping Regions::map(size_t bytes, bool is_huge) {
   const size_t alignment = is_huge ? huge_page_bytes_ : page_bytes;
   Mapping memory(bytes, {.alignment = alignment, .near = next_address_});
+  if (host_.address_space != SIZE_MAX && !Mapping::reserve(host_.address_space / spare_fraction))
+    throw std::bad_alloc();
   if (next_address_ != 0)
     next_address_ += memory.bytes() + alignment;
   if (is_huge) {

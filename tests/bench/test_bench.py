@@ -85,6 +85,13 @@ class BenchTest(unittest.TestCase):
         names = {line.split()[0] for line in run.stdout.splitlines() if " times " in line}
         self.assertEqual(names, {"fib", "load", "aload", "xadd", "cas", "lock", "flag"})
 
+    def test_large_programs_of_every_shape_run(self):
+        words = ["--briljit", BRILJIT, "--sizes", "500"]
+        run = subprocess.run([sys.executable, RUN.with_name("large.py"), *words],
+                             capture_output=True, text=True)
+        self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
+        self.assertEqual(run.stdout.count(" MiB\n"), 8)
+
     def test_a_wrong_output_fails(self):
         program = self.out / "own.bril"
         program.write_text("# ARGS: 3\n@main(n: int) { print n; }")

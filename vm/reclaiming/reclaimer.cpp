@@ -10,6 +10,10 @@ namespace {
 
 // Thread records may take this much before they alone bring on a collection.
 constexpr size_t least_record_limit = size_t{4} << 20;
+// A collection that may have kept garbage is repeated so often before the heap counts as full.
+// The other threads get a moment to move on in between.
+constexpr int most_retries = 4;
+constexpr useconds_t retry_wait = 1000;
 
 }  // namespace
 
@@ -98,8 +102,14 @@ heap::Ref Reclaimer::allocate(Runner& runner, const Request& request, Halt halt)
     make_room(runner, request);
     attempt();
   };
-  while (fits && ref == 0 && !pause(runner, true, try_everything))
-    attempt();
+  for (int retries = 0;; ++retries) {
+    while (fits && ref == 0 && !pause(runner, true, try_everything))
+      attempt();
+    if (ref != 0 || !roots_.has_guessed() || retries == most_retries)
+      break;
+    usleep(retry_wait << retries);
+    fits = true;
+  }
   try {
     if (ref == 0)
       std::rethrow_exception(refusal);

@@ -61,6 +61,7 @@ heap::Marking::Outside Roots::follower_of_handles() const {
 size_t Roots::give_to(heap::Marking& marking) {
   marking_ = &marking;
   words_read_ = 0;
+  has_guessed_ = false;
   std::vector<const sched::Fiber*> running;
   for (uint32_t i = 0; i < runtime_.worker_count(); ++i) {
     if (const sched::Fiber* fiber = runtime_.worker(i).fiber) {
@@ -151,6 +152,7 @@ void Roots::add_stopped(const Fiber& fiber) {
 // fiber is null, or after a split is another fiber's.
 void Roots::add_interrupted(const Fiber& fiber, const target::Snapshot& snapshot, char* stack,
                             char* frame) {
+  has_guessed_ = true;
   add_loosely(&snapshot, &snapshot + 1);
   char* const top = fiber.stack.top_above(stack);
   add_loosely(stack, frame >= stack && frame < top ? frame : top);

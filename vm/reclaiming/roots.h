@@ -22,6 +22,8 @@ class Roots {
   heap::Marking::Outside follower_of_handles() const;
   // Returns roughly how many bytes it has read.
   size_t give_to(heap::Marking& marking);
+  // Whether that met code which a signal had stopped, and so may have kept garbage.
+  bool has_guessed() const { return has_guessed_; }
 
  private:
   void add(std::span<const uint64_t> words);
@@ -40,6 +42,7 @@ class Roots {
   sched::Runtime& runtime_;
   heap::Marking* marking_ = nullptr;
   size_t words_read_ = 0;
+  bool has_guessed_ = false;
   LiveSlots live_slots_;
   FrameWalker walker_;
 };
