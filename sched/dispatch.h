@@ -8,6 +8,13 @@ namespace briljit::sched {
 
 // Gives the thread a fiber. Null if someone else has claimed it.
 Fiber* start_thread(Worker& worker, Handle handle);
+// Starts the oldest or the newest thread in `owner`'s deque that nobody has claimed. Null if none.
+inline Fiber* start_from_deque(Worker& worker, Worker& owner, bool oldest) {
+  while (const Handle handle = oldest ? owner.deque.take_oldest() : owner.deque.take_newest())
+    if (Fiber* fiber = start_thread(worker, handle))
+      return fiber;
+  return nullptr;
+}
 // The same while the lock of its `waiters` is held.
 Fiber* start_thread_locked(Worker& worker, Handle handle);
 

@@ -125,13 +125,6 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
     return worker.ready.pop();
   }
 
-  Fiber* start_own(Worker& worker, bool oldest) {
-    while (const Handle handle = oldest ? worker.deque.take_oldest() : worker.deque.take_newest())
-      if (Fiber* fiber = start_thread(worker, handle))
-        return fiber;
-    return nullptr;
-  }
-
   bool allows_early_start(Worker& worker) {
     std::unique_lock lock(worker.ready_lock);
     const bool is_crowded = worker.ready.has_several();
@@ -153,7 +146,7 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
          (new_slice && !worker.deque.looks_empty() && !allows_early_start(worker))))
       fiber = pop_ready(worker);
     if (fiber == nullptr)
-      fiber = start_own(worker, new_slice);
+      fiber = start_from_deque(worker, worker, new_slice);
     return fiber != nullptr ? fiber : pop_ready(worker);
   }
 
@@ -177,7 +170,7 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
       if (!thief.deque.looks_empty())
         runtime_.preemption.ensure_timer(thief);
       Fiber* fiber = start_thread(thief, handle);
-      if (fiber != nullptr || (fiber = start_own(thief, false)) != nullptr)
+      if (fiber != nullptr || (fiber = start_from_deque(thief, thief, false)) != nullptr)
         return fiber;
     }
     thief.search.was_rebuffed = true;

@@ -200,13 +200,6 @@ class TbbScheduler final : public Scheduler {
     return false;
   }
 
-  static Fiber* start_one(Worker& worker, Worker& owner, bool oldest) {
-    while (const Handle handle = oldest ? owner.deque.take_oldest() : owner.deque.take_newest())
-      if (Fiber* fiber = start_thread(worker, handle))
-        return fiber;
-    return nullptr;
-  }
-
   // oneTBB runs a worker's spawned tasks before any that are enqueued, so after a slice a token
   // must go behind the fibers.
   void use_token(Worker& worker, Worker& owner) {
@@ -216,7 +209,7 @@ class TbbScheduler final : public Scheduler {
     // read.
     std::atomic<uint32_t>& tokens = states_[owner.index].tokens;
     --tokens;
-    Fiber* fiber = start_one(worker, owner, &owner != &worker);
+    Fiber* fiber = start_from_deque(worker, owner, &owner != &worker);
     if (owner.deque.has_ready()) {
       ++tokens;
       tasks_.run(Token{*this, owner});
@@ -241,7 +234,8 @@ class TbbScheduler final : public Scheduler {
     const uint32_t count = runtime_.worker_count();
     ++worker.random;
     for (uint32_t i = 0; i < count; ++i)
-      if (Fiber* fiber = start_one(worker, runtime_.worker((worker.random + i) % count), true))
+      if (Fiber* fiber =
+              start_from_deque(worker, runtime_.worker((worker.random + i) % count), true))
         return fiber;
     return nullptr;
   }
