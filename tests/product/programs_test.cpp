@@ -74,8 +74,12 @@ TEST_P(Programs, BehaveTheSameEverywhere) {
         expect_success(outcome, out);
       else
         expect_error(outcome, error.substr(0, error.size() - 1), out);
-      EXPECT_EQ(outcome.err, message.value_or(outcome.err));
-      message = outcome.err;
+      // The lines after the first say where each thread is, and `suspend` can stop one anywhere.
+      const std::string report = text.find("suspend ") == std::string::npos
+                                     ? outcome.err
+                                     : outcome.err.substr(0, outcome.err.find('\n'));
+      EXPECT_EQ(report, message.value_or(report));
+      message = report;
     }
   }
 }
