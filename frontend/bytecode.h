@@ -52,7 +52,9 @@ constexpr uint16_t freeing(Shape shape) {
   X(bit_xor, "wrr", none)                                                                       \
   X(shl, "wrr", none)                                                                           \
   X(sar, "wrr", none)                                                                           \
-  X(select, "wrrr", none) /* c if b, else d. */                                                 \
+  X(shr, "wrr", none)                                                                           \
+  X(numeric, "wrrn", none) /* d is the Numeric. With one operand, c is b. */                    \
+  X(select, "wrrr", none)  /* c if b, else d. */                                                \
   X(logic_not, "wr", none)                                                                      \
   X(eq, "wrr", none)                                                                            \
   X(lt, "wrr", none)                                                                            \
@@ -75,10 +77,12 @@ constexpr uint16_t freeing(Shape shape) {
   X(switch_point, "", none)      /* Only in an examined module, before the operation. */        \
   X(check_equal, "rnn", none)    /* Makes complaint c about tag a unless a == b. */             \
   X(check_above, "rnn", none)    /* The same, unless a > b. */                                  \
+  X(require, "rn", none)         /* Makes complaint b unless a is true. */                      \
   X(trap, "n", none)             /* Makes complaint a. */                                       \
   X(count, "n", acts)            /* Adds to the worker's instruction count. */                  \
   X(alloc, "wrn", acts)          /* c is an index into Module::cell_types. */                   \
   X(free, "pn", frees)           /* The cells have `shape`, unless b is set. */                 \
+  X(length, "wpn", reads)        /* The same, unless c is set. */                               \
   X(load, "Wp", reads)           /* Here and in a store, c is the declared type of the cell. */ \
   X(store, "Rp", writes)                                                                        \
   X(atomic_load, "wp", all)                                                                     \
@@ -118,6 +122,9 @@ constexpr bool is_branch(Op op) {
   X(store_any, 6, 0, writes | reads | acts) /* (pointer, value, complaint) */                 \
   X(free_any, 4, 0, frees | acts)           /* (value, complaint) */                          \
   X(check_int_cells, 3, 0, reads)           /* (pointer, complaint) */                        \
+  X(read_data, 1, 1, acts)                  /* (which data file) -> reference */              \
+  X(clock, 0, 1, acts)                      /* () -> int */                                   \
+  X(workers, 0, 1, none)                    /* () -> int */                                   \
   X(create, many, 1, acts)                  /* (function, arguments...) -> thread */          \
   X(join, 1, 3, all)                        /* (thread) -> value */                           \
   X(wait, 1, 0, all)                        /* (thread) */                                    \

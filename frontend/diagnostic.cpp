@@ -42,6 +42,17 @@ std::string make_excerpt(std::string_view text, uint32_t row, uint32_t column, B
   return line.empty() ? "" : fmt::format("  {}\n  {}^\n", line, std::string(indent, ' '));
 }
 
+Diagnostic diagnose_offset(std::string_view name, std::string_view text, size_t offset,
+                           std::string message) {
+  const std::string_view before = text.substr(0, offset);
+  const uint32_t row = 1 + std::ranges::count(before, '\n');
+  const std::string_view line = before.substr(before.rfind('\n') + 1);
+  const uint32_t column =
+      1 + std::ranges::count_if(line, [](char c) { return (c & 0xC0) != 0x80; });
+  return {fmt::format("{}:{}:{}", name, row, column), std::move(message),
+          make_excerpt(text, row, column)};
+}
+
 std::string render(const Diagnostic& diagnostic, bool colour) {
   std::string out = colour ? "\033[1;31merror:\033[0m " : "error: ";
   if (!diagnostic.place.empty())

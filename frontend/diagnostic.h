@@ -27,6 +27,10 @@ struct Bookmark {
 std::string make_excerpt(std::string_view text, uint32_t row, uint32_t column,
                          Bookmark* bookmark = nullptr);
 
+// A message about byte `offset` of the text of the file `name`.
+Diagnostic diagnose_offset(std::string_view name, std::string_view text, size_t offset,
+                           std::string message);
+
 // "error: PLACE: MESSAGE" and the excerpt, ending in a newline.
 std::string render(const Diagnostic& diagnostic, bool colour);
 

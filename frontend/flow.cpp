@@ -12,6 +12,9 @@ class FlowBuilder {
 
   Flow build() {
     const uint32_t end = function_.instructions.size();
+    speculates_ = std::ranges::any_of(function_.instructions, [](const Instruction& at) {
+      return at.op == Opcode::speculate || at.op == Opcode::commit;
+    });
     flow_.blocks.emplace_back();
     for (uint32_t i = 0; i < function_.parameters.size(); ++i)
       add(flow_.make_step(Opcode::parameter, end, variable(function_.parameters[i].name))).detail =
@@ -131,18 +134,18 @@ class FlowBuilder {
       case Opcode::throw_to:
         return start_block(false);
       case Opcode::guard: {
+        if (!speculates_)
+          return;
         // The failing edge gets a block of its own, where variables will be restored.
         const uint32_t failure = flow_.blocks.size();
         flow_.blocks.back().next[0] = failure + 1;
         flow_.blocks.back().next[1] = failure;
         start_block(false);
         jump(0, index, 0);
-        speculates_ = true;
         return start_block(false);
       }
       case Opcode::speculate:
       case Opcode::commit:
-        speculates_ = true;
         return start_block(true);
       default:
         return;
@@ -210,6 +213,12 @@ Graph Flow::graph() const {
       if (next != no_index)
         edges.emplace_back(block, next);
   return {blocks.size(), edges};
+}
+
+std::string failed_guard(const Program& program, const Definition& function,
+                         const Instruction& guard) {
+  return fmt::format("assertion failed: {} (a guard failed outside speculation)",
+                     program.names[function.arguments(guard)[0]]);
 }
 
 Flow build_flow(const Program& program, const Definition& function) {

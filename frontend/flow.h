@@ -58,4 +58,9 @@ void remove_phis(const Definition& function, Flow& flow);
 void remove_speculation(const Program& program, const Definition& function, Flow& flow);
 void split_wide_merges(Flow& flow);
 
+// The error of a guard that is false while nothing is being speculated. Front ends use such guards
+// as assertions, and name the variable after what is asserted.
+std::string failed_guard(const Program& program, const Definition& function,
+                         const Instruction& guard);
+
 }  // namespace briljit

@@ -85,12 +85,15 @@ class FunctionLowering {
   void count_from(const FlowBlock& block, size_t first);
   void lower_step();
   void lower_constant();
+  void lower_parameter();
   void lower_copy();
   void lower_stash();
   void lower_unary(Op op, uint32_t extra = 0);
   void lower_binary(Op op, bool swapped = false);
   void lower_logic(Op op);
   void lower_negation();
+  void lower_numeric();
+  void lower_assertion();
   void lower_extreme(Op less, bool greatest);
   void lower_select();
   void lower_print();
@@ -104,6 +107,7 @@ class FunctionLowering {
   uint32_t cell_type_index(TypeId tag);
   void lower_alloc();
   void lower_free();
+  void lower_length();
   void lower_ptradd();
   Operand accessed_pointer();
   void emit_access(Op op, Slot value, const Operand& pointer, TypeId element);

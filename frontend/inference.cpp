@@ -132,8 +132,9 @@ Fact Inference::transfer(const Write& write) const {
   const Types& types = program_.types;
   if (step.op == Opcode::parameter) {
     const TypeId declared = function_.parameters[step.detail].type;
-    return is_entry_ && !is_argument_type(declared) ? Fact{{}, true}
-                                                    : declared_fact(types, assumptions_, declared);
+    return is_entry_ && !is_argument_type(declared) && !is_data_type(types, declared)
+               ? Fact{{}, true}
+               : declared_fact(types, assumptions_, declared);
   }
   if (step.op == Opcode::unstash)
     return {type::any, true, true};

@@ -35,6 +35,12 @@ constexpr bool is_argument_type(TypeId id) {
   return id >= type::integer && id <= type::character;
 }
 
+// Whether a parameter of @main that has this type takes a data file.
+inline bool is_data_type(const Types& types, TypeId id) {
+  return id.valid() && types.kind(id) == TypeKind::pointer && is_argument_type(types.element(id)) &&
+         types.element(id) != type::boolean;
+}
+
 // The type that a `const` gives; invalid if it is faulty.
 TypeId literal_type(const Instruction& constant);
 

@@ -79,13 +79,8 @@ class JsonReader {
 
  private:
   [[noreturn]] void fail(std::string message) const {
-    const std::string_view before(shown_.data(), cursor_ - source_.text.data());
-    const uint32_t row = 1 + std::count(before.begin(), before.end(), '\n');
-    const std::string_view line = before.substr(before.rfind('\n') + 1);
-    const uint32_t column =
-        1 + std::count_if(line.begin(), line.end(), [](char c) { return (c & 0xC0) != 0x80; });
-    throw LoadError({fmt::format("{}:{}:{}", source_.name, row, column), std::move(message),
-                     make_excerpt(shown_, row, column)});
+    throw LoadError(
+        diagnose_offset(source_.name, shown_, cursor_ - source_.text.data(), std::move(message)));
   }
 
   void check(simdjson::error_code error) const {
@@ -238,7 +233,7 @@ class JsonReader {
       const std::string_view name = get(value.get_string());
       const auto [entry, added] = origins_.try_emplace(name, program_.files.size());
       if (added)
-        program_.files.push_back({std::string(name), ""});
+        program_.files.push_back({std::string(name), "", true});
       position.file = entry->second;
     } else {
       skip(value);

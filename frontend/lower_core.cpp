@@ -4,6 +4,7 @@
 
 #include "base/strings.h"
 #include "frontend/function_lowering.h"
+#include "frontend/numeric.h"
 
 namespace briljit {
 
@@ -93,6 +94,8 @@ void FunctionLowering::place_parameters() {
     const Shape shape = shape_of(declared(type));
     const bool real = type == type::real;
     parameters_.push_back({new_slots(word_count(shape), real), shape, fact});
+    if (is_entry_ && is_data_type(types_, type))
+      continue;
     variable_slots_[uint64_t{step.dest} << 4 | static_cast<uint64_t>(shape) << 1 | (real ? 1 : 0)] =
         parameters_.back().slot;
   }
@@ -148,7 +151,7 @@ void FunctionLowering::lower_step() {
   switch (step_->op) {
     case Opcode::nop: case Opcode::jmp: case Opcode::speculate: case Opcode::commit: return;
     case Opcode::fault: return trap(flow_.messages[step_->detail]);
-    case Opcode::parameter: return assign(destination(), parameters_[step_->detail]);
+    case Opcode::parameter: return lower_parameter();
     case Opcode::constant: return lower_constant();
     case Opcode::undef: return assign(destination(), {{}, Shape::word, {{}, false, true}});
     case Opcode::id: case Opcode::set: case Opcode::get: case Opcode::copy: return lower_copy();
@@ -181,6 +184,13 @@ void FunctionLowering::lower_step() {
     case Opcode::bit_xor: return lower_binary(Op::bit_xor);
     case Opcode::shl: return lower_binary(Op::shl);
     case Opcode::shr: return lower_binary(Op::sar);
+    case Opcode::ushr: return lower_binary(Op::shr);
+#define X(name) case Opcode::name:
+    BRIL_NUMERICS(X) return lower_numeric();
+#undef X
+    case Opcode::clock: return lower_service(Service::clock);
+    case Opcode::workers: return lower_service(Service::workers);
+    case Opcode::guard: return lower_assertion();
     case Opcode::neg: case Opcode::abs: return lower_negation();
     case Opcode::smin: return lower_extreme(Op::lt, false);
     case Opcode::smax: return lower_extreme(Op::lt, true);
@@ -195,6 +205,7 @@ void FunctionLowering::lower_step() {
       return lower_stash();
     case Opcode::alloc: return lower_alloc();
     case Opcode::free: return lower_free();
+    case Opcode::length: return lower_length();
     case Opcode::ptradd: return lower_ptradd();
     case Opcode::load: return lower_load();
     case Opcode::store: return lower_store();
@@ -223,10 +234,22 @@ void FunctionLowering::lower_step() {
     case Opcode::letcont: return lower_letcont();
     case Opcode::applycont: return lower_applycont();
     case Opcode::throw_to: return lower_throw();
-    case Opcode::br: case Opcode::phi: case Opcode::guard: case Opcode::label: case Opcode::unknown:
+    case Opcode::br: case Opcode::phi: case Opcode::label: case Opcode::unknown:
       BRILJIT_UNREACHABLE("this opcode is gone before steps are lowered");
   }
   // clang-format on
+}
+
+// In place of a pointer to a data file's values, the entry is passed that file's number.
+void FunctionLowering::lower_parameter() {
+  const Operand& parameter = parameters_[step_->detail];
+  const TypeId type = definition_.parameters[step_->detail].type;
+  if (!is_entry_ || !is_data_type(types_, type))
+    return assign(destination(), parameter);
+  cell_type_index(types_.element(type));
+  const Slot pointer = result();
+  emit_service(Service::read_data, {parameter.slot}, {pointer});
+  emit_constant(Slot(pointer + 1), 0);
 }
 
 void FunctionLowering::lower_constant() {
@@ -302,6 +325,18 @@ void FunctionLowering::lower_negation() {
   emit(Op::sub, negated, zero, operand);
   emit(Op::lt, is_negative, operand, zero);
   emit(Op::select, result(), is_negative, negated, operand);
+}
+
+void FunctionLowering::lower_numeric() {
+  const Slot left = typed_argument(0);
+  const Slot right = step_->argument_count == 2 ? typed_argument(1) : left;
+  emit(Op::numeric, result(), left, right, static_cast<uint32_t>(numeric_of(step_->op)));
+}
+
+// A guard in a function that never speculates has nowhere to go, so it can only be an error.
+void FunctionLowering::lower_assertion() {
+  const Slot condition = typed_argument(0);
+  emit(Op::require, condition, complaint({failed_guard(program_, definition_, instruction())}));
 }
 
 // The first operand only if it wins outright, so a NaN on either side gives the second.

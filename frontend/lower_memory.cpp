@@ -40,6 +40,16 @@ void FunctionLowering::lower_free() {
     out_.code[pc].shape = types_.shape(element);
 }
 
+void FunctionLowering::lower_length() {
+  const Operand pointer = accessed_pointer();
+  if (!pointer.fact.type.valid())
+    return;
+  const TypeId element = element_of(pointer);
+  const uint32_t pc = emit(Op::length, result(), pointer.slot, element.valid() ? 0 : 1);
+  if (element.valid())
+    out_.code[pc].shape = types_.shape(element);
+}
+
 void FunctionLowering::lower_ptradd() {
   const Operand pointer = expect_kind(argument(0), TypeKind::pointer);
   const Slot offset = typed_argument(1);

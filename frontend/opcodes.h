@@ -57,6 +57,23 @@ namespace briljit {
   X(shr, "shr", 'i', "ii", 0, plain)                                           \
   X(fmax, "fmax", 'f', "ff", 0, plain)                                         \
   X(fmin, "fmin", 'f', "ff", 0, plain)                                         \
+  X(ushr, "ushr", 'i', "ii", 0, plain)                                         \
+  X(popcount, "popcount", 'i', "i", 0, plain)                                  \
+  X(clz, "clz", 'i', "i", 0, plain)                                            \
+  X(ctz, "ctz", 'i', "i", 0, plain)                                            \
+  X(int2float, "int2float", 'f', "i", 0, plain)                                \
+  X(float2int, "float2int", 'i', "f", 0, plain)                                \
+  X(fabs, "fabs", 'f', "f", 0, plain)                                          \
+  X(fsqrt, "fsqrt", 'f', "f", 0, plain)                                        \
+  X(ffloor, "ffloor", 'f', "f", 0, plain)                                      \
+  X(fexp, "fexp", 'f', "f", 0, plain)                                          \
+  X(flog, "flog", 'f', "f", 0, plain)                                          \
+  X(fsin, "fsin", 'f', "f", 0, plain)                                          \
+  X(fcos, "fcos", 'f', "f", 0, plain)                                          \
+  X(fpow, "fpow", 'f', "ff", 0, plain)                                         \
+  X(length, "length", 'i', "p", 0, plain)                                      \
+  X(clock, "clock", 'i', "", 0, plain)                                         \
+  X(workers, "workers", 'i', "", 0, plain)                                     \
   X(ceq, "ceq", 'b', "cc", 0, plain)                                           \
   X(clt, "clt", 'b', "cc", 0, plain)                                           \
   X(cgt, "cgt", 'b', "cc", 0, plain)                                           \

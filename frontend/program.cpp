@@ -119,18 +119,24 @@ Diagnostic Program::diagnose(Position position, std::string message, Bookmark* b
   if (position.row == 0)
     return {file.name, std::move(message)};
   return {fmt::format("{}:{}:{}", file.name, position.row, position.column), std::move(message),
-          make_excerpt(file.text, position.row, position.column, bookmark)};
+          file.is_elsewhere
+              ? make_excerpt(text_if_readable(file.name), position.row, position.column)
+              : make_excerpt(file.text, position.row, position.column, bookmark)};
+}
+
+std::string Program::place(const Definition& function, uint32_t index) const {
+  if (const Position at = function.position_of(index); at.row != 0)
+    return fmt::format("{}:{}:{}", files[at.file].name, at.row, at.column);
+  return fmt::format(
+      "@{}{}", names[function.name],
+      index < function.instructions.size() ? fmt::format(", instruction {}", index) : "");
 }
 
 Diagnostic Program::diagnose(const Definition& function, uint32_t index, std::string message,
                              Bookmark* bookmark) const {
-  const bool inside = index < function.instructions.size();
-  const Position position = inside ? function.instructions[index].position : function.position;
-  if (position.row != 0)
+  if (const Position position = function.position_of(index); position.row != 0)
     return diagnose(position, std::move(message), bookmark);
-  return {fmt::format("@{}{}", names[function.name],
-                      inside ? fmt::format(", instruction {}", index) : ""),
-          std::move(message)};
+  return {place(function, index), std::move(message)};
 }
 
 }  // namespace briljit

@@ -94,6 +94,9 @@ struct Definition {
   // Moves the contents of `pending` into the function, leaving it empty for the next instruction.
   void append(Instruction instruction, Operands& pending);
 
+  Position position_of(uint32_t index) const {
+    return index < instructions.size() ? instructions[index].position : position;
+  }
   std::span<const Symbol> arguments(const Instruction& at) const {
     return {operands.data() + at.first_operand, at.argument_count};
   }
@@ -126,7 +129,7 @@ struct Module {
 struct Program {
   Names names;
   Types types;
-  std::deque<Source> files;    // A file that JSON positions refer to has no text.
+  std::deque<Source> files;
   std::deque<Module> modules;  // The first is the one to run.
   std::vector<Definition> definitions;
 
@@ -143,6 +146,7 @@ struct Program {
 
   Diagnostic diagnose(Position position, std::string message, Bookmark* bookmark = nullptr) const;
   // An index past the last instruction stands for the function itself.
+  std::string place(const Definition& function, uint32_t index) const;
   Diagnostic diagnose(const Definition& function, uint32_t index, std::string message,
                       Bookmark* bookmark = nullptr) const;
 };

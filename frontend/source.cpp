@@ -118,4 +118,14 @@ Source read_standard_input() {
   return read_all(STDIN_FILENO, standard_input_name);
 }
 
+std::string text_if_readable(const std::string& path) try {
+  constexpr off_t most_bytes = 4 << 20;
+  struct stat status {};
+  const bool is_modest = stat(path.c_str(), &status) == 0 && S_ISREG(status.st_mode) &&
+                         status.st_size > 0 && status.st_size <= most_bytes;
+  return is_modest ? read_source(path).text : "";
+} catch (const LoadError&) {
+  return "";
+}
+
 }  // namespace briljit

@@ -49,7 +49,7 @@ class SpeculationRemover {
     if (step.op == Opcode::commit)
       return "commit outside speculation";
     if (step.op == Opcode::guard)
-      return "a guard failed outside speculation";
+      return failed_guard(program_, function_, function_.instructions[step.origin]);
     if (step.origin == function_.instructions.size())
       return "the function ends during speculation";
     return fmt::format("{} is not allowed during speculation", info(step.op).spelling);

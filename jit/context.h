@@ -35,6 +35,7 @@ enum class Helper : uint8_t {
   pattern_loaded,  // (cell)
   pattern_stored,  // (cell)
   reciprocal,      // (magnitude) -> reciprocal_of()
+  numeric,         // (Numeric, left, right) -> compute()
   // (table, first word, last word) -> the least length of those rows. It is 0 unless they are all
   // there, live and whole.
   shortest_row,
@@ -49,10 +50,13 @@ enum class Helper : uint8_t {
 // What a failed check means. `left` and `right` are the values that it compared.
 enum class Fault : uint8_t {
   complaint,  // detail: which; left: the tag.
+  assertion,  // detail: which complaint. The compared values mean nothing.
   division_by_zero,
+  bad_float2int,  // left: the float.
   bad_char,       // left + detail: the value.
   bad_load,       // left: the offset; right: the length, zero once freed.
   bad_store,      // The same.
+  bad_length,     // The same.
   uninitialized,  // detail: the offset.
   double_free,
   free_offset,  // left: the offset.

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "frontend/bytecode.h"
+#include "frontend/numeric.h"
 
 #ifdef __x86_64__
 #include "jit/x64/machine.h"
@@ -35,8 +36,10 @@ namespace target {
 Isa host_isa();
 // Whether this processor is slowed by jumps that cross certain boundaries; see Options::pads_jumps.
 bool host_needs_padded_jumps();
-// Whether the back end can emit an instruction on vectors, given its op, condition, shape and lane
-// size.
+// Whether the back end emits the operation itself. Otherwise the code calls a helper.
+bool has_instruction(Isa isa, Numeric numeric);
+// Whether the back end can emit an instruction on vectors, given its op, number, condition, shape
+// and lane size.
 bool has_vector_form(Isa isa, const Inst& inst);
 
 // Generating code.

@@ -75,16 +75,16 @@ Machine::Machine(const Subject& subject, const Settings& settings, OutputSink& s
                  const Trial* trial)
     : program(subject.program),
       module(subject.module),
+      arguments(subject.arguments),
       settings(settings),
       heap(cell_kinds(program, module), settings.max_heap),
       tiering(program, module, settings, trace),
       output(sink, !module.spawned.empty() && trial == nullptr),
       examiner(trial == nullptr ? nullptr : std::make_unique<Examiner>(*this, *trial, trace)),
-      arguments_(subject.arguments),
       trace_(trial == nullptr ? trace : nullptr),
       runtime_(*this, scheduling(module, settings, examiner.get())),
       reclaimer_(*this, runtime_, trace_) {
-  BRILJIT_ASSERT(arguments_.size() == module.functions[0].parameter_words);
+  BRILJIT_ASSERT(arguments.words.size() == module.functions[0].parameter_words);
   BRILJIT_ASSERT(module.is_examined == (trial != nullptr));
   if (!module.spawned.empty() && runtime_.options.workers > 1)
     heap.share_work(std::bind_front(&sched::Errands::share, &runtime_.errands));
@@ -149,7 +149,8 @@ BoundValue Machine::foreign_value(size_t index) {
 }
 
 Outcome Machine::run_to_end() {
-  const std::vector<sched::Fiber*> stuck = runtime_.run(0, arguments_.data(), arguments_.size());
+  const std::vector<sched::Fiber*> stuck =
+      runtime_.run(0, arguments.words.data(), arguments.words.size());
   if (examiner != nullptr && examiner->was_given_up())
     return {Outcome::Ending::abandoned};
   if (!stuck.empty())

@@ -37,12 +37,15 @@ class Machine final : public sched::Host {
   BoundValue foreign_value(size_t index);
   // Under --gc, the kind of cell in which such values are kept instead.
   uint32_t kind_of_boxes() const { return module.cell_types.size(); }
+  bool is_data(heap::Ref ref) const { return std::ranges::count(data, ref) != 0; }
   Reclaimer& reclaimer() { return reclaimer_; }
 
   const Program& program;
   const bytecode::Module& module;
+  Arguments& arguments;
   const Settings& settings;
   heap::Heap heap;
+  std::vector<heap::Ref> data;  // The allocations of the data files. They need not be freed.
   Tiering tiering;
   Output output;
   std::unique_ptr<Examiner> examiner;
@@ -62,7 +65,6 @@ class Machine final : public sched::Host {
   Outcome run_to_end();
   Statistics statistics();
 
-  const std::vector<uint64_t>& arguments_;
   Trace* trace_;  // Null in an examined run, whose trace is of steps.
   std::vector<std::unique_ptr<Runner>> runners_;  // Grows under the runtime's lock.
   sched::Runtime runtime_;

@@ -17,6 +17,8 @@ void Emitter::emit_action(const Placement& placed, std::span<const Action> follo
 void Emitter::emit_inst(const Placed& at) {
   if (is_float_arithmetic(at.inst.op))
     return emit_float_binary(at);
+  if (at.inst.op == Op::numeric)
+    return emit_numeric(at);
   if (at.inst.kind == Kind::vector)
     return emit_vector(at);
   const Inst& inst = at.inst;
@@ -38,7 +40,6 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::sar: return emit_shift(at, Mnemonic::kIdAsr);
     case Op::shr: return emit_shift(at, Mnemonic::kIdLsr);
     case Op::excess: return emit_excess(at);
-    case Op::leading_zeros: as_.clz(at.out(), in_register(at.operands[0], first_scratch)); return;
     case Op::cast: return emit_cast(at);
     case Op::compare: as_.cset(at.out(), asmjit::Imm(static_cast<int>(emit_compare(inst.cond, at.operands[0], at.operands[1])))); return;
     case Op::select: return inst.kind == Kind::word ? emit_select(at) : emit_float_select(at);
@@ -65,7 +66,7 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::ret: pass_words(at.operands); return emit_ret(assignment_.framed[block_]);
     case Op::unwind: return emit_unwind(at);
     case Op::unreachable: return emit_trap();
-    case Op::fadd: case Op::fsub: case Op::fmul: case Op::fdiv:
+    case Op::fadd: case Op::fsub: case Op::fmul: case Op::fdiv: case Op::numeric:
     case Op::broadcast: case Op::ramp: case Op::reverse_lanes: case Op::sum_bytes:
 #define X(name, placement) case Op::name:
     IR_ABSTRACT_OPS(X)

@@ -20,19 +20,25 @@ CondCode Emitter::emit_float_compare(Cond cond, const Location& left, const Loca
   return is_negation(cond) ? opposite(holds) : holds;
 }
 
-// For vectors too.
 void Emitter::emit_float_binary(const Placed& at) {
   constexpr asmjit::InstId ids[] = {Mnemonic::kIdFadd_v, Mnemonic::kIdFsub_v, Mnemonic::kIdFmul_v,
                                     Mnemonic::kIdFdiv_v};
+  emit_float_arithmetic(at, ids[static_cast<int>(at.inst.op) - static_cast<int>(Op::fadd)]);
+}
+
+// An instruction that can make a new NaN, on one or two floats or vectors.
+void Emitter::emit_float_arithmetic(const Placed& at, asmjit::InstId id) {
   const bool is_vector = at.inst.kind == Kind::vector;
   const auto shaped = [&](const arm::Vec& reg) { return is_vector ? arm::Vec(reg.d2()) : reg; };
   const bool mends = environment_.module.reads_float_bits;
   const arm::Vec left = in_float_register(at.operands[0], first_float_scratch);
-  const arm::Vec right = in_float_register(at.operands[1], second_float_scratch);
   const arm::Vec out = float_register(at.result);
   const arm::Vec result = mends ? float_register(third_float_scratch, at.inst.kind) : out;
-  as_.emit(ids[static_cast<int>(at.inst.op) - static_cast<int>(Op::fadd)], shaped(result),
-           shaped(left), shaped(right));
+  if (at.operands.size() == 1)
+    as_.emit(id, shaped(result), shaped(left));
+  else
+    as_.emit(id, shaped(result), shaped(left),
+             shaped(in_float_register(at.operands[1], second_float_scratch)));
   if (!mends)
     return;
   // The greater of two lanes is a NaN if either is.
@@ -59,7 +65,7 @@ void Emitter::mend_nans(const Placed& at) {
   as_.dup(nan.d2(), first_scratch);
   as_.fcmeq(is_number.d2(), result.d2(), result.d2());
   as_.bif(result.b16(), nan.b16(), is_number.b16());
-  for (const Location& place : {at.operands[1], at.operands[0]}) {
+  for (const Location& place : {at.operands.back(), at.operands.front()}) {
     const arm::Vec operand = in_float_register(place, first_float_scratch);
     as_.fcmeq(is_number.d2(), operand.d2(), operand.d2());
     // This makes a NaN quiet.

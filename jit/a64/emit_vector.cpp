@@ -39,11 +39,7 @@ void Emitter::emit_vector(const Placed& at) {
       as_.movi(out.b16(), 0);
       as_.ins(out.d(1), first_scratch);
       return;
-    case Op::sum_bytes:
-      as_.uaddlp(out.h8(), in(0).b16());
-      as_.uaddlp(out.s4(), out.h8());
-      as_.uaddlp(out.d2(), out.s4());
-      return;
+    case Op::sum_bytes: return sum_bytes(out, in(0));
     default: BRILJIT_UNREACHABLE("the vectoriser makes no such instruction");
   }
   // clang-format on
@@ -144,6 +140,12 @@ void Emitter::emit_broadcast(const Placed& at) {
     as_.dup(out, float_register(at.operands[0]).d(0));
   else
     as_.dup(out, in_register(at.operands[0], first_scratch));
+}
+
+void Emitter::sum_bytes(const arm::Vec& out, const arm::Vec& in) {
+  as_.uaddlp(out.h8(), in.b16());
+  as_.uaddlp(out.s4(), out.h8());
+  as_.uaddlp(out.d2(), out.s4());
 }
 
 void Emitter::test_lanes(const arm::Vec& mask) {

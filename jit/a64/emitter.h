@@ -122,9 +122,14 @@ class Emitter final : CodeWriter {
   // emit_float.cpp
   CondCode emit_float_compare(Cond cond, const Location& left, const Location& right);
   void emit_float_binary(const Placed& at);
+  void emit_float_arithmetic(const Placed& at, asmjit::InstId id);
   void mend_nans(const Placed& at);
   void emit_float_select(const Placed& at);
   void emit_cast(const Placed& at);
+
+  // emit_numeric.cpp
+  void emit_numeric(const Placed& at);
+  void emit_popcount(const Placed& at);
 
   // emit_vector.cpp
   arm::Vec lanes(const Inst& inst, const Location& location) const;
@@ -136,6 +141,7 @@ class Emitter final : CodeWriter {
   void emit_vector_load(const Placed& at);
   void emit_vector_store(const Placed& at);
   void emit_broadcast(const Placed& at);
+  void sum_bytes(const arm::Vec& out, const arm::Vec& in);
   // Sets the flags to "not equal" if any bit of it is set.
   void test_lanes(const arm::Vec& mask);
 

@@ -66,8 +66,16 @@ bool host_needs_padded_jumps() {
   return false;
 }
 
-bool has_vector_form(Isa /*isa*/, const Inst& inst) {
-  return inst.bytes != 1 || !needs_word_lanes(inst.op);
+bool has_instruction(Isa /*isa*/, Numeric numeric) {
+  return !is_from_library(numeric);
+}
+
+// NEON counts leading zeros only in lanes of up to 32 bits.
+bool has_vector_form(Isa isa, const Inst& inst) {
+  if (inst.bytes == 1)
+    return !needs_word_lanes(inst.op);
+  return inst.op != Op::numeric ||
+         (has_instruction(isa, inst.numeric()) && inst.numeric() != Numeric::clz);
 }
 
 // x18 is left to the platform.

@@ -71,14 +71,13 @@ Range range_of_result(const Inst& inst, Range left, Range right) {
     case Op::shr:
       return shift_range(inst.op, left, right);
     case Op::compare:
-
       return {0, 1};
     case Op::length:
       return {0, heap::address_mask};
     case Op::whole_length:
       return {1, heap::address_mask};
-    case Op::leading_zeros:
-      return {0, 63};
+    case Op::numeric:
+      return counts_bits(inst.numeric()) ? Range{0, 64} : Range{};
     case Op::load:
       return inst.shape == Shape::boolean ? Range{0, inst.raw ? UINT8_MAX : 1} : Range{};
     default:

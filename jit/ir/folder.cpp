@@ -136,6 +136,12 @@ Value Folder::fold(Inst& inst) {
     return fold_floats(inst);
   if (inst.op == Op::compare || inst.op == Op::select)
     return fold_choice(inst);
+  if (inst.op == Op::numeric && function_.is_constant(inst.args[0]) &&
+      function_.is_constant(inst.args.back()))
+    return function_.constant(
+        static_cast<int64_t>(compute(inst.numeric(), function_[inst.args[0]].number,
+                                     function_[inst.args.back()].number)),
+        inst.kind);
   if (inst.op == Op::pin && inst.number == 0 && function_.is_constant(inst.args[1]))
     return inst.args[0];
   if (inst.op != Op::cast)

@@ -11,6 +11,7 @@
 #include "base/small_vector.h"
 #include "base/stable_vector.h"
 #include "frontend/bytecode.h"
+#include "frontend/numeric.h"
 #include "jit/context.h"
 
 namespace briljit::jit {
@@ -77,8 +78,8 @@ namespace effect = bytecode::effect;
   X(shl, pure)                                                                                    \
   X(sar, pure)                                                                                    \
   X(shr, pure)                                                                                    \
-  X(excess, pure)        /* (x, y): x - y if x is above y, or else 0. */                          \
-  X(leading_zeros, pure) /* Of a word that is not zero. */                                        \
+  X(excess, pure)  /* (x, y): x - y if x is above y, or else 0. */                                \
+  X(numeric, pure) /* (its operands): Numeric #. A check of the range precedes a float2int. */    \
   X(fadd, pure)                                                                                   \
   X(fsub, pure)                                                                                   \
   X(fmul, pure)                                                                                   \
@@ -167,7 +168,7 @@ constexpr bool is_float_arithmetic(Op op) {
 // No back end has these for lanes of one byte.
 constexpr bool needs_word_lanes(Op op) {
   return op == Op::mul || op == Op::shl || op == Op::sar || op == Op::shr ||
-         op == Op::reverse_lanes;
+         op == Op::reverse_lanes || op == Op::numeric;
 }
 constexpr bool is_plain_access(Op op) {
   return op == Op::load || op == Op::store || op == Op::note_pattern;
@@ -295,9 +296,10 @@ struct Inst {
   //     alloc                             an index into Module::cell_types
   //     check                             the detail of its Fault
   //     expect                            the Expectation
-  //     load, store, note_pattern, the atomic accesses, consult, whole_length, prefetch_row, and
-  //     the
-  //       peeks, pokes and addresses      an offset in bytes
+  //     numeric                           the Numeric
+  //     the accesses, consult,
+  //       whole_length, prefetch_row,
+  //       the peeks, pokes and addresses  an offset in bytes
   //
   // The tables say what it is for pin, defer, mid_join, finish, prefetch, descend, ramp, lane and a
   // vector `mul`.
@@ -359,6 +361,7 @@ struct Inst {
   bool is_service(bytecode::Service service) const {
     return op == Op::service && static_cast<bytecode::Service>(number) == service;
   }
+  Numeric numeric() const { return static_cast<Numeric>(number); }
   bool awaits_thread() const {
     return !is_expanded &&
            (is_service(bytecode::Service::join) || is_service(bytecode::Service::wait));

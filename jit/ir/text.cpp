@@ -69,6 +69,8 @@ class Printer {
         inst.is_call() || inst.op == Op::parameter || inst.op == Op::result || inst.op == Op::spawn;
     if (inst.op == Op::helper)
       out += fmt::format(" #{}", static_cast<int>(inst.helper));
+    else if (inst.op == Op::numeric)
+      out += fmt::format(".{}", info(opcode_of(inst.numeric())).spelling);
     else if (inst.op == Op::service)
       out += fmt::format(" {}", name_of(static_cast<bytecode::Service>(inst.number)));
     else if (inst.op != Op::check && inst.op != Op::whole_length && (numbered || inst.number != 0))

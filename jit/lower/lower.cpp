@@ -109,7 +109,9 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
 #define X(name, placement) case Op::name:
     IR_MACHINE_OPS(X)
 #undef X
-      if (!inst.checked)
+      if (inst.op == Op::numeric)
+        lower_numeric(value);
+      else if (!inst.checked)
         keep(value);
       else if (inst.op == Op::atomic_add)
         lower_checked_add(value);
@@ -118,6 +120,16 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
   }
   // clang-format on
   return 0;
+}
+
+void Lowering::lower_numeric(Value value) {
+  const Inst& inst = function_[value];
+  if (inst.kind == Kind::vector ||
+      target::has_instruction(environment_.options.isa, inst.numeric()))
+    return keep(value);
+  const Value bits =
+      call_helper(Helper::numeric, {constant(inst.number), inst.args[0], inst.args.back()});
+  function_.replace(value, inst.kind == Kind::word ? bits : make({Op::cast, inst.kind, {bits}}));
 }
 
 void Lowering::add_failing_guard(const Inst& like) {

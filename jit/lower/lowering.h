@@ -29,6 +29,7 @@ class Lowering final : Folder {
   // Returns how many of the results that follow the instruction it has dealt with.
   size_t lower_inst(Value value, std::span<const Value> results);
   void skip_test_of(Value outcome);
+  void lower_numeric(Value value);
   void add_failing_guard(const Inst& like);
   Value place(Inst inst) override;
   void keep(Value value);

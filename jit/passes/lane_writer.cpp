@@ -80,6 +80,8 @@ Value LaneWriter::compute(const Inst& inst) {
           mask({negates ? negated(inst.cond) : inst.cond, inst.args[0], inst.args[1]});
       return make(negates ? Op::add : Op::bit_and, lanes, splat(1));
     }
+    case Op::numeric:
+      return apply(inst.numeric(), vector(inst.args[0]));
     case Op::select:
       return choose(inst);
     case Op::mul:
@@ -182,6 +184,13 @@ Value LaneWriter::choose(const Inst& select) {
   const Value holds = mask(select.condition());
   const Value if_true = vector(select.args[2]);
   return blend(holds, if_true, vector(select.args[3]));
+}
+
+Value LaneWriter::apply(Numeric numeric, Value lanes) {
+  if (numeric != Numeric::ctz)
+    return emit({Op::numeric, Kind::vector, {lanes}, static_cast<int64_t>(numeric)});
+  const Value lowered = make(Op::add, lanes, splat(-1));
+  return apply(Numeric::popcount, make(Op::bit_and, lowered, make(Op::bit_xor, lanes, splat(-1))));
 }
 
 Value LaneWriter::multiply(const Inst& inst) {

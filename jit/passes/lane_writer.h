@@ -42,6 +42,7 @@ class LaneWriter {
   Value other_term(Value sum, Value term);
   Value blend(Value mask, Value if_set, Value otherwise);
   Value choose(const Inst& select);
+  Value apply(Numeric numeric, Value lanes);
   Value multiply(const Inst& inst);
   Value divide(const Inst& inst);
   // Invalid for all lanes.

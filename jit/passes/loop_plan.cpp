@@ -97,7 +97,6 @@ std::optional<LoopPlan::Remedy> LoopPlan::remedy_for(const Inst& inst, bool alwa
       }
       if (!may_move(inst) || inst.cond != Cond::below)
         return {};
-
       if (invariant(inst.args[1]))
         return Remedy::test_range;
       return invariant(inst.args[0]) && !function_.is_constant(inst.args[0]) &&

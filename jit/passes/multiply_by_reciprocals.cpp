@@ -34,9 +34,10 @@ Divisor prepare_divisor(Function& function, const Environment& environment, Loop
     sign = code.constant(0);
   }
   const Value magnitude = code.make(Op::sub, code.make(Op::bit_xor, divisor, sign), sign);
-  const Value zeros = code.make({Op::leading_zeros,
+  const Value zeros = code.make({Op::numeric,
                                  Kind::word,
-                                 {code.make(Op::bit_or, code.make(Op::add, magnitude, -1), 1)}});
+                                 {code.make(Op::bit_or, code.make(Op::add, magnitude, -1), 1)},
+                                 static_cast<int64_t>(Numeric::clz)});
   const Divisor prepared{magnitude, code.make({Op::reciprocal, Kind::word, {magnitude}}),
                          code.make(Op::sub, code.constant(63), zeros), sign};
   close_preheader(function, loop, code.block());

@@ -252,7 +252,7 @@ class Simplifier final : public Folder {
       return hull(range(inst.args[2]), range(inst.args[3]));
     if (inst.op == Op::pin && inst.number != 0)
       return {0, INT64_MAX};
-    if (inst.op == Op::whole_length || inst.op == Op::leading_zeros)
+    if (inst.op == Op::whole_length || inst.op == Op::numeric)
       return range_of_result(inst, {}, {});
     return inst.args.size() == 2 ? range_of_result(inst, range(inst.args[0]), range(inst.args[1]))
                                  : Range{};
@@ -333,7 +333,8 @@ class Simplifier final : public Folder {
     if (inst.op == Op::div || inst.op == Op::rem)
       inst.nonnegative = range(inst.args[0]).nonnegative();
     if (inst.op == Op::check || inst.op == Op::guard) {
-      if (inst.op == Op::guard)
+      // The errors of other checks quote the values that were compared.
+      if (inst.op == Op::guard || inst.fault == Fault::assertion)
         inst.set_condition(canonical(inst.condition()));
       auto holds = decide(inst.condition());
       if (!holds && merges_into_length(inst))

@@ -14,7 +14,8 @@ constexpr double least_unrolled_trips = 24;
 
 // The loop's own overhead matters only beside cheap instructions.
 bool is_cheap(const Inst& inst) {
-  return (inst.is_pure() && inst.op != Op::fdiv && inst.kind != Kind::vector) ||
+  return (inst.is_pure() && inst.op != Op::fdiv && inst.op != Op::numeric &&
+          inst.kind != Kind::vector) ||
          inst.op == Op::load || inst.op == Op::store || inst.op == Op::note_pattern ||
          inst.op == Op::branch;
 }

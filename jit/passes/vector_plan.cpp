@@ -247,6 +247,14 @@ bool VectorPlan::can_compute(const Inst& inst) {
       return number.value_or(0) > 1 &&
              (number < INT32_MAX || std::has_single_bit(static_cast<uint64_t>(*number))) &&
              supports(Op::sar) && has_lanes(inst.args[0]);
+    case Op::numeric: {
+      // LaneWriter counts trailing zeros as set bits.
+      const Numeric made = inst.numeric() == Numeric::ctz ? Numeric::popcount : inst.numeric();
+      return target::has_vector_form(
+                 environment_.options.isa,
+                 {.op = inst.op, .number = static_cast<int64_t>(made), .bytes = lane_bytes}) &&
+             all_have_lanes();
+    }
     case Op::add:
     case Op::sub:
     case Op::mul:

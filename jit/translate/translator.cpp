@@ -169,6 +169,8 @@ void Translator::translate(uint32_t pc) {
     case Opcode::bit_xor: return binary(at, Op::bit_xor, Kind::word);
     case Opcode::shl: return binary(at, Op::shl, Kind::word);
     case Opcode::sar: return binary(at, Op::sar, Kind::word);
+    case Opcode::shr: return binary(at, Op::shr, Kind::word);
+    case Opcode::numeric: return numeric(at);
     case Opcode::select:
       return write(at.a, emit({Op::select, kind_of(at.a), {read(at.b), constant(0), read(at.c, kind_of(at.a)), read(at.d, kind_of(at.a))}, 0, Cond::ne}));
     case Opcode::logic_not: return write(at.a, word(Op::bit_xor, read(at.b), constant(1)));
@@ -185,10 +187,12 @@ void Translator::translate(uint32_t pc) {
     case Opcode::to_char: return to_char(at);
     case Opcode::check_equal: return check_tag(at, Cond::eq);
     case Opcode::check_above: return check_tag(at, Cond::above);
+    case Opcode::require: return check(Cond::ne, read(at.a), constant(0), Fault::assertion, at.b);
     case Opcode::trap: return check(Cond::ne, constant(0), constant(0), Fault::complaint, at.a);
     case Opcode::count: emit({.op = Op::count, .args = {constant(at.a)}}); return;
     case Opcode::alloc: return write(at.a, emit({.op = Op::alloc, .kind = Kind::word, .args = {read(at.b)}, .number = at.c, .effects = effect::acts}));
     case Opcode::free: return free(at);
+    case Opcode::length: return length(at);
     case Opcode::load: return load(at);
     case Opcode::store: return store(at);
     case Opcode::atomic_load: case Opcode::atomic_store: case Opcode::atomic_add: case Opcode::atomic_swap:
@@ -251,6 +255,23 @@ void Translator::to_char(const Instruction& at) {
                     Cond::below}));
 }
 
+void Translator::numeric(const Instruction& at) {
+  const auto numeric = static_cast<Numeric>(at.d);
+  const OpcodeInfo& signature = info(opcode_of(numeric));
+  const auto kind = [](char letter) { return letter == 'f' ? Kind::real : Kind::word; };
+  Arguments args{read(at.b, kind(signature.arguments[0]))};
+  if (signature.arguments.size() == 2)
+    args.push_back(read(at.c, kind(signature.arguments[1])));
+  if (numeric == Numeric::float2int) {
+    const auto real = [&](double number) {
+      return function_.constant(std::bit_cast<int64_t>(number), Kind::real);
+    };
+    check(Cond::flt, args[0], real(int_limit), Fault::bad_float2int);
+    check(Cond::not_flt, args[0], real(-int_limit), Fault::bad_float2int);
+  }
+  write(at.a, emit({Op::numeric, kind(signature.result), std::move(args), at.d}));
+}
+
 // Without a profile, loads are taken to find whole allocations, and stores to be filling them.
 bool Translator::has_been_whole(const Instruction& at) const {
   const uint32_t pc = pc_of(at);
@@ -275,9 +296,7 @@ Translator::Cell Translator::locate(const Instruction& at, Fault fault) {
       emit_with_state({.op = Op::expect_whole, .args = {reference, base}, .shape = shape},
                       pc_of(at));
     }
-    check(Cond::below, offset,
-          emit({.op = Op::length, .kind = Kind::word, .args = {reference, base}, .shape = shape}),
-          fault);
+    check(Cond::below, offset, length_of(reference, base, shape), fault);
   }
   return {base,
           word_count(shape) == 1 ? offset : word(Op::mul, offset, constant(word_count(shape)))};
@@ -332,16 +351,32 @@ void Translator::store(const Instruction& at) {
   }
 }
 
+Value Translator::length_of(Value reference, Value base, Shape shape, bool has_shape) {
+  return emit({.op = Op::length,
+               .kind = Kind::word,
+               .args = {reference, base},
+               .shape = shape,
+               .effects = has_shape ? effect::none : effect::reads});
+}
+
+void Translator::length(const Instruction& at) {
+  const Value reference = read(at.b);
+  const Value offset = read(at.b + 1);
+  const Value length =
+      length_of(reference, emit({Op::cells, Kind::word, {reference}}), at.shape, at.c == 0);
+  if (environment_.options.checks_memory) {
+    check(Cond::below, constant(0), length, Fault::bad_length);
+    check(Cond::below_eq, offset, length, Fault::bad_length);
+  }
+  write(at.a, word(Op::sub, length, offset));
+}
+
 void Translator::free(const Instruction& at) {
   const bool has_shape = at.b == 0;
   const Value reference = read(at.a);
   const Value base = emit({Op::cells, Kind::word, {reference}});
   if (environment_.options.checks_memory) {
-    const Value length = emit({.op = Op::length,
-                               .kind = Kind::word,
-                               .args = {reference, base},
-                               .shape = at.shape,
-                               .effects = has_shape ? effect::none : effect::reads});
+    const Value length = length_of(reference, base, at.shape, has_shape);
     check(Cond::ne, length, constant(0), Fault::double_free);
     check(Cond::eq, read(at.a + 1), constant(0), Fault::free_offset);
   }

@@ -55,6 +55,7 @@ class Translator {
   void check(Cond cond, Value left, Value right, Fault fault, int64_t detail = 0);
   void check_tag(const Instruction& at, Cond cond);
   void to_char(const Instruction& at);
+  void numeric(const Instruction& at);
   void divide(const Instruction& at);
   uint32_t pc_of(const Instruction& at) const { return &at - source_.code.data(); }
   void expect(Expectation about, Condition condition, const Instruction& at);
@@ -67,6 +68,8 @@ class Translator {
   void load(const Instruction& at);
   void store(const Instruction& at);
   void free(const Instruction& at);
+  Value length_of(Value reference, Value base, Shape shape, bool has_shape = true);
+  void length(const Instruction& at);
   void atomic(const Instruction& at);
 
   std::vector<Value> call(Op op, uint32_t target, Arguments args, size_t results);

@@ -50,7 +50,7 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::check: return jump_unless(at, failure_of_check(at));
     case Op::guard: return jump_unless(at, failure_of_guard(at));
     case Op::whole_length: return emit_whole_length(at);
-    case Op::leading_zeros: return emit_leading_zeros(at);
+    case Op::numeric: return emit_numeric(at);
     case Op::load: case Op::atomic_load: return emit_load(at, cell(at));
     case Op::store: return kind_of(at.operands[2]) == Kind::vector ? emit_vector_store(at) : emit_store(cell(at), at.operands[2]);
     case Op::atomic_store: case Op::atomic_add: case Op::atomic_swap: return emit_atomic(at);

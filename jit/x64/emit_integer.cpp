@@ -88,11 +88,6 @@ void Emitter::emit_excess(const Placed& at) {
     as_.mov(at.out(), difference);
 }
 
-void Emitter::emit_leading_zeros(const Placed& at) {
-  as_.bsr(at.out(), in_register(at.operands[0]));
-  as_.xor_(at.out().r32(), 63);
-}
-
 void Emitter::emit_multiply(const Placed& at) {
   const auto factor =
       static_cast<uint64_t>(function_.constant_of(at.operands[1].value).value_or(0));

@@ -38,6 +38,7 @@ void Emitter::emit_vector(const Placed& at) {
     case Op::shr: return shift(ENCODINGS(Psrlq, Vpsrlq));
     case Op::sar: return avx512_ ? shift({0, mnemonic::kIdVpsraq}) : emit_vector_signed_shift(at);
     case Op::mul: return emit_vector_multiply(at);
+    case Op::numeric: return emit_vector_numeric(at);
     case Op::compare: return emit_vector_compare(at.inst, out, float_register(at.operands[0]), vector_operand(at.operands[1]));
     case Op::select: return emit_vector_select(at);
     case Op::load: return emit_vector_load(at);
@@ -169,7 +170,7 @@ void Emitter::emit_vector_store(const Placed& at) {
 void Emitter::emit_broadcast(const Placed& at) {
   const x86::Vec out = float_register(at.result);
   if (const auto number = function_.constant_of(at.inst.args[0]))
-    return fetch(at.result, pooled({*number, *number, *number, *number}, vector_bytes_));
+    return fetch(at.result, pooled_lanes(*number, vector_bytes_));
   if (kind_of(at.operands[0]) == Kind::word)
     as_.emit(pick(ENCODINGS(Movq, Vmovq)), out.xmm(), in_register(at.operands[0]));
   else

@@ -81,7 +81,10 @@ class Emitter final : CodeWriter {
 
   // emit_moves.cpp
   std::optional<int32_t> immediate(const Location& location) const;
-  x86::Mem pooled(int64_t word) { return pooled({word, word, word, word}, 8); }
+  x86::Mem pooled(int64_t word) { return pooled_lanes(word, 8); }
+  x86::Mem pooled_lanes(int64_t word, uint32_t bytes) {
+    return pooled({word, word, word, word}, bytes);
+  }
   x86::Mem pooled(const std::array<int64_t, 4>& lanes, uint32_t bytes) {
     return x86::ptr(pooled_label(lanes, bytes), 0, bytes);
   }
@@ -115,7 +118,6 @@ class Emitter final : CodeWriter {
   void emit_binary(const Placed& at, asmjit::InstId id);
   void emit_add(const Placed& at);
   void emit_excess(const Placed& at);
-  void emit_leading_zeros(const Placed& at);
   void emit_multiply(const Placed& at);
   void emit_multiply_high(const Placed& at);
   void emit_division(const Placed& at);
@@ -129,6 +131,12 @@ class Emitter final : CodeWriter {
   x86::CondCode emit_float_compare(Cond cond, const Location& left, const Location& right);
   void emit_float_select(const Placed& at);
   void emit_cast(const Placed& at);
+
+  // emit_numeric.cpp
+  void emit_numeric(const Placed& at);
+  void emit_bit_count(const Placed& at);
+  void emit_vector_numeric(const Placed& at);
+  void emit_vector_popcount(const x86::Vec& out, const x86::Vec& in);
 
   // emit_vector.cpp
   x86::Vec vector_scratch(uint32_t index) const;

@@ -18,10 +18,11 @@ constexpr uint32_t outer_frame_register = 14;
 // What a call leaves on the stack.
 constexpr size_t return_slot_bytes = 8;
 
-// Each has everything of the one before. `avx2` includes BMI2. `avx512` has the VL and DQ parts,
-// and keeps to 256 bits and sixteen registers: it adds the multiply, minimum, maximum and
-// arithmetic shift of 64-bit lanes, which AVX2 needs up to eight instructions for, and does not
-// lower the clock.
+// Each has everything of the one before. `avx2` is the level called x86-64-v3, which includes BMI2
+// and the bit counts. `avx512` has the VL, DQ and CD parts, and keeps to 256 bits and sixteen
+// registers, which does not lower the clock. It adds operations on 64-bit lanes that AVX2 needs
+// many instructions for: multiply, minimum, maximum, arithmetic shift, conversions and leading
+// zeros.
 enum class Isa : uint8_t { sse2, avx2, avx512 };
 constexpr std::array<std::string_view, 3> isa_names{"sse2", "avx2", "avx512"};
 constexpr std::array<Isa, isa_names.size()> isas_named{Isa::sse2, Isa::avx2, Isa::avx512};

@@ -53,10 +53,13 @@ RegisterSet scratch(const Inst& inst) {
 }  // namespace
 
 Isa host_isa() {
-  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2"))
+  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi") ||
+      !__builtin_cpu_supports("bmi2") || !__builtin_cpu_supports("popcnt"))
     return Isa::sse2;
-  return __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") ? Isa::avx512
-                                                                                  : Isa::avx2;
+  return __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") &&
+                 __builtin_cpu_supports("avx512cd")
+             ? Isa::avx512
+             : Isa::avx2;
 }
 
 // Intel's "jump conditional code" erratum: with its microcode fix, the Skylake core, which is in
@@ -68,9 +71,20 @@ bool host_needs_padded_jumps() {
          __builtin_cpu_is("cascadelake") || __builtin_cpu_is("cooperlake");
 }
 
+bool has_instruction(Isa isa, Numeric numeric) {
+  return !is_from_library(numeric) &&
+         (isa >= Isa::avx2 || (numeric != Numeric::popcount && numeric != Numeric::ffloor));
+}
+
 bool has_vector_form(Isa isa, const Inst& inst) {
   if (inst.bytes == 1)
     return !needs_word_lanes(inst.op);
+  if (inst.op == Op::numeric) {
+    const Numeric numeric = inst.numeric();
+    const bool needs_avx512 =
+        numeric == Numeric::clz || numeric == Numeric::int2float || numeric == Numeric::float2int;
+    return has_instruction(isa, numeric) && (isa >= Isa::avx512 || !needs_avx512);
+  }
   return isa >= Isa::avx2 ||
          (inst.op != Op::sar && inst.cond != Cond::gt && inst.shape != Shape::boolean);
 }

@@ -91,13 +91,16 @@ TEST(Jumps, AvoidBoundariesOnlyWhenPadded) {
   EXPECT_GT(slow_jumps(false).size(), 50);
 }
 
-std::set<std::string> mnemonics_for(Isa isa) {
+// Of a loop that applies `steps` to each element `x`.
+std::set<std::string> mnemonics_for(Isa isa,
+                                    const std::string& steps = "x = mul x x; x = shr x one;") {
   const std::string source = R"(
     @main(n: int) { p: ptr<int> = alloc n; call @f p n; }
     @f(p: ptr<int>, n: int) {
       one: int = const 1; i: int = const 0; most: int = const 0; least: int = const 0;
     .top:
-      at: ptr<int> = ptradd p i; x: int = load at; x: int = mul x x; x: int = shr x one;
+      at: ptr<int> = ptradd p i; x: int = load at;)" +
+                             steps + R"(
       most: int = smax most x; least: int = smin x least;
       i: int = add i one; more: bool = lt i n; br more .top .end;
     .end:
@@ -119,6 +122,17 @@ TEST(InstructionSets, AreUsedWhenAllowedAndNotOtherwise) {
   EXPECT_THAT(mnemonics_for(Isa::avx2), Contains("vpmuludq"));
   EXPECT_THAT(mnemonics_for(Isa::avx2), Not(Contains(::testing::AnyOfArray(wide))));
   EXPECT_THAT(mnemonics_for(Isa::sse2), Not(Contains(::testing::StartsWith("v"))));
+}
+
+TEST(InstructionSets, HaveTheOperationsOnNumbers) {
+  using ::testing::IsSupersetOf;
+  const std::string floats = "y = bits2float x; y = fabs y; y = fsqrt y; x = float2bits y;";
+  EXPECT_THAT(mnemonics_for(Isa::sse2, floats), IsSupersetOf({"andpd", "sqrtsd"}));
+  EXPECT_THAT(mnemonics_for(Isa::avx2, floats + "x = ctz x; x = popcount x;"),
+              IsSupersetOf({"vsqrtpd", "vpshufb", "tzcnt", "popcnt"}));
+  EXPECT_THAT(
+      mnemonics_for(Isa::avx512, "x = clz x; y = int2float x; y = ffloor y; x = float2int y;"),
+      IsSupersetOf({"vplzcntq", "vcvtqq2pd", "vroundpd", "vcvttpd2qq", "lzcnt"}));
 }
 
 }  // namespace

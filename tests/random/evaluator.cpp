@@ -168,6 +168,12 @@ class Evaluator {
       return {Type::undef};
     if (op == "alloc")
       return allocate(statement.type, a[0].as(Type::integer));
+    if (op == "length") {
+      const uint64_t offset = a[0].as(Type::pointer);
+      const uint64_t length = heap_[a[0].allocation].cells.size();
+      require(length != 0 && offset <= length);
+      return {Type::integer, static_cast<int64_t>(length - offset)};
+    }
     if (op == "call")
       return perform_call(frame, statement, a);
     if (op != "phi") {

@@ -50,6 +50,25 @@ Value divide(const Values& a) {
   return integer(a[1].bits == -1 ? -bits_of(a[0]) : dividend / a[1].bits);
 }
 
+Value to_integer(const Values& a) {
+  const long double whole = std::trunc(real_of(a[0]));
+  require(whole >= INT64_MIN && whole <= INT64_MAX);
+  return integer(static_cast<int64_t>(whole));
+}
+
+// How many of the bits are `wanted`, going from bit `first` by `step`. Unless it counts `all`, it
+// stops at the first that is not.
+Value count_bits(const Value& value, int first, int step, uint64_t wanted, bool all) {
+  uint64_t count = 0;
+  for (int at = first; at >= 0 && at < 64; at += step) {
+    const bool matches = (bits_of(value) >> at & 1) == wanted;
+    if (!matches && !all)
+      break;
+    count += matches ? 1 : 0;
+  }
+  return integer(count);
+}
+
 Value to_character(const Values& a) {
   const int64_t code = signed_of(a[0]);
   require(code >= 0 && code <= 0x10FFFF && (code < 0xD800 || code > 0xDFFF));
@@ -154,6 +173,20 @@ Operation find_operation(const std::string& op, size_t arity) {
       {{"bitxor", 2}, GIVES(integer(bits_of(a[0]) ^ bits_of(a[1])))},
       {{"shl", 2}, GIVES(integer(bits_of(a[0]) << bits_of(a[1]) % 64))},
       {{"shr", 2}, GIVES(integer(signed_of(a[0]) >> bits_of(a[1]) % 64))},
+      {{"ushr", 2}, GIVES(integer(bits_of(a[0]) >> bits_of(a[1]) % 64))},
+      {{"popcount", 1}, GIVES(count_bits(a[0], 0, 1, 1, true))},
+      {{"clz", 1}, GIVES(count_bits(a[0], 63, -1, 0, false))},
+      {{"ctz", 1}, GIVES(count_bits(a[0], 0, 1, 0, false))},
+      {{"int2float", 1}, GIVES(real(static_cast<double>(signed_of(a[0]))))},
+      {{"float2int", 1}, to_integer},
+      {{"fabs", 1}, GIVES((Value{Type::real, a[0].as(Type::real) & INT64_MAX}))},
+      {{"fsqrt", 1}, GIVES(arithmetic(a, std::sqrt(real_of(a[0]))))},
+      {{"ffloor", 1}, GIVES(arithmetic(a, std::floor(real_of(a[0]))))},
+      {{"fexp", 1}, GIVES(real(std::exp(real_of(a[0]))))},
+      {{"flog", 1}, GIVES(real(std::log(real_of(a[0]))))},
+      {{"fsin", 1}, GIVES(real(std::sin(real_of(a[0]))))},
+      {{"fcos", 1}, GIVES(real(std::cos(real_of(a[0]))))},
+      {{"fpow", 2}, GIVES(real(std::pow(real_of(a[0]), real_of(a[1]))))},
       {{"not", 1}, GIVES(boolean(a[0].as(Type::boolean) == 0))},
       {{"and", 2}, GIVES(boolean(a[0].as(Type::boolean) != 0 && a[1].as(Type::boolean) != 0))},
       {{"or", 2}, GIVES(boolean(a[0].as(Type::boolean) != 0 || a[1].as(Type::boolean) != 0))},

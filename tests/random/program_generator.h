@@ -33,6 +33,8 @@ class ProgramGenerator : Writer {
   Text target(const Text& type) { return pick(variables_[type]); }
   Text expression(const Text& type, int depth);
   Text condition();
+  // One of the operations on numbers that brili lacks. `part` gives an operand of a type.
+  Text numeric(const Text& type, const std::function<Text(const Text&)>& part);
   Text scalar_type() { return one_of({"int", "int", "int", "float", "float", "bool", "char"}); }
   bool misbehaves(int percent = 4) { return faulty_ && chance(percent); }
   void block(int most);
@@ -43,6 +45,7 @@ class ProgramGenerator : Writer {
   void speculation();
   void loose_variable();
   void nonsense();
+  void assertion();
 
   // random_loops.cpp
   void nested(int trips, const Body& body);
@@ -52,6 +55,7 @@ class ProgramGenerator : Writer {
   }
   Text any_index();
   void access();
+  Text remaining_cells();
   void counted_loop();
   void shift_loop();
   void array_loop();

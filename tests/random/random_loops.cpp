@@ -38,6 +38,14 @@ void ProgramGenerator::access() {
     line({"store", at, operand(chosen.type)});
 }
 
+Writer::Text ProgramGenerator::remaining_cells() {
+  if (arrays_.empty())
+    return operand("int");
+  const Variable chosen = array();
+  return integer(
+      {"length", chance(50) ? chosen.name : cell(chosen, chance(20) ? "n" : any_index())});
+}
+
 // Short loops, some at the very ends of the integers.
 void ProgramGenerator::counted_loop() {
   const int trips = between(0, 12);
@@ -197,6 +205,9 @@ void ProgramGenerator::small_allocation() {
     block(2);
   if (misbehaves(8))
     when(condition(), [&] { line({"free", box.name}); });
+  if (!portable_ && chance(20))
+    assign(target("int"), "int",
+           {"length", cell(box, number(misbehaves(20) ? between(-1, length + 1) : used))});
   if (chance(15) && repeats_ < 150) {
     // The allocation is replaced on every turn.
     repeat(number(between(1, 9)), [&](const Text& /*counter*/) {

@@ -1,5 +1,6 @@
 #include "heap/layout.h"
 #include "tests/random/program_generator.h"
+#include "tests/support/process.h"
 #include "tests/support/text.h"
 
 namespace briljit::testing {
@@ -34,6 +35,29 @@ Writer::Text ProgramGenerator::condition() {
   return expression("bool", between(1, 2));
 }
 
+Writer::Text ProgramGenerator::numeric(const Text& type,
+                                       const std::function<Text(const Text&)>& part) {
+  if (type == "float") {
+    // An emulated binary has another C library than the evaluator.
+    if (chance(25) && !is_emulated())
+      return chance(20) ? value(type, {"fpow", part(type), part(type)})
+                        : value(type, {one_of({"fexp", "flog", "fsin", "fcos"}), part(type)});
+    return chance(30) ? value(type, {"int2float", part("int")})
+                      : value(type, {one_of({"fabs", "fsqrt", "ffloor"}), part(type)});
+  }
+  if (chance(25))
+    return integer({"ushr", part(type), chance(50) ? number(below(70)) : part(type)});
+  if (chance(60))
+    return integer({one_of({"popcount", "clz", "ctz"}), part(type)});
+  Text real = part("float");
+  // These two also turn a NaN into a number.
+  if (!misbehaves(20)) {
+    real = value("float", {"fmax", real, value("float", {"const", "-9223372036854775808"})});
+    real = value("float", {"fmin", real, value("float", {"const", "9223372036854774784"})});
+  }
+  return integer({"float2int", real});
+}
+
 Writer::Text ProgramGenerator::expression(const Text& type, int depth) {
   if (depth == 0)
     return operand(type);
@@ -41,6 +65,8 @@ Writer::Text ProgramGenerator::expression(const Text& type, int depth) {
   const int choice = below(100);
   if (!portable_ && chance(5))
     return value(type, {"select", expression("bool", 1), part(type), part(type)});
+  if (!portable_ && (type == "int" || type == "float") && chance(12))
+    return type == "int" && chance(15) ? remaining_cells() : numeric(type, part);
   if (!portable_ && type == "float" && chance(10))
     return value(type, {one_of({"fmax", "fmin"}), part(type), part(type)});
   if (!portable_ && type == "int" && chance(20))
@@ -107,6 +133,7 @@ void ProgramGenerator::statement() {
     case 0: return line({"print", operand(scalar_type()), operand(scalar_type())});
     case 1: case 2: return access();
     case 3: return call();
+    case 4: if (chance(15)) return assertion(); break;
     case 9: case 10: case 11: return branch();
     case 12: return shadows();
     case 13: return speculation();
@@ -209,6 +236,15 @@ void ProgramGenerator::speculation() {
   if (!levels.empty())
     repeat(levels, [&](const Text& /*counter*/) { line({"commit"}); });
   speculating_ = outer;
+}
+
+// A guard outside speculation, which holds unless the program is to misbehave.
+void ProgramGenerator::assertion() {
+  const Text name = fresh(".asserted");
+  const Text small = remainder(operand("int"), number(9));
+  line({"guard", value("bool", {"lt", small, number(misbehaves(30) && !speculating_ ? 5 : 9)}),
+        name});
+  label(name);
 }
 
 // A variable that has different types, or no value, on different paths.

@@ -434,6 +434,8 @@ void ProgramGenerator::lane_loop() {
                                 : integer({portable_ ? "div" : one_of({"div", "mul", "shl", "shr"}),
                                            left, right});
             }
+            if (depth > 0 && !portable_ && !only_bools && type != "bool" && chance(25))
+              return numeric(type, [&](const Text& of) { return term(of, depth - 1); });
             if (depth > 0 && !portable_ && chance(20))
               return value(type, {"select", term("bool", depth - 1), term(type, 0), term(type, 0)});
             if (source.type == type)

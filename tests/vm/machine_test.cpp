@@ -75,7 +75,7 @@ TEST(Runs, ASinkThatFailsEndsTheRun) {
     int write(std::string_view /*bytes*/) override { return error; }
     int error = 0;
   } sink;
-  const Loaded loaded("@main { n = const 7; .l: print n; jmp .l; }", "-w1");
+  Loaded loaded("@main { n = const 7; .l: print n; jmp .l; }", "-w1");
   sink.error = EPIPE;
   EXPECT_EQ(Machine(loaded.subject(), loaded.settings, sink).run().ending, Ending::output_closed);
   sink.error = ENOSPC;
@@ -84,9 +84,9 @@ TEST(Runs, ASinkThatFailsEndsTheRun) {
 }
 
 TEST(Runs, AnExaminedOneReturnsItsRace) {
-  const Loaded loaded(R"(@set(p: ptr<int>) { one = const 1; store p one; }
+  Loaded loaded(R"(@set(p: ptr<int>) { one = const 1; store p one; }
     @main { one = const 1; p: ptr<int> = alloc one; t = spawn @set p; store p one; join t; free p; })",
-                      "--races");
+                "--races");
   StringSink sink;
   EXPECT_THAT(examine_once(loaded.subject(), loaded.settings, sink).error.message,
               HasSubstr("data race"));

@@ -29,12 +29,12 @@ struct Loaded {
       pointers.push_back(word.c_str());
     return parse_command_line(pointers);
   }
-  Subject subject() const { return {program, module, arguments}; }
+  Subject subject() { return {program, module, arguments}; }
 
   Settings settings;
   Program program;
   bytecode::Module module;
-  std::vector<uint64_t> arguments;
+  Arguments arguments;
 };
 
 struct FinishedRun : Loaded {

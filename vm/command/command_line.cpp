@@ -7,7 +7,7 @@
 #include "base/assertion.h"
 #include "base/host_limits.h"
 #include "base/strings.h"
-#include "vm/command/arguments.h"
+#include "frontend/numbers.h"
 
 namespace briljit::vm {
 namespace {

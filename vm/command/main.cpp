@@ -60,8 +60,8 @@ class Command {
     Program program =
         load_program(settings_.file.empty() ? read_standard_input() : read_source(settings_.file),
                      settings_.libraries);
-    std::vector<std::string> inputs;
-    inputs.reserve(program.files.size());
+    // Any argument may name a data file.
+    std::vector<std::string> inputs = settings_.arguments;
     for (const Source& file : program.files)
       inputs.push_back(file.name);
     reports_.open(inputs);
@@ -76,8 +76,7 @@ class Command {
         lower_program(program, settings_.counts || examining.measures_span, examining.is_on());
     if (settings_.dumps_bytecode)
       write_fully(STDERR_FILENO, disassemble(program, module));
-    const std::vector<uint64_t> arguments =
-        parse_arguments(program, module.functions[0], settings_.arguments);
+    Arguments arguments = parse_arguments(program, module.functions[0], settings_.arguments);
     const Subject subject{program, module, arguments};
     loaded_ = sched::now_nanoseconds();
     if (examining.explores)

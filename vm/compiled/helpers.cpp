@@ -84,6 +84,8 @@ uint64_t perform(Runner& runner, Helper helper) {
       break;
     case Helper::reciprocal:
       return jit::reciprocal_of(first);
+    case Helper::numeric:
+      return compute(static_cast<Numeric>(first), second, third);
     case Helper::shortest_row:
       return shortest_row(runner.machine.program.types, first, second, third);
     case Helper::refill_threads:

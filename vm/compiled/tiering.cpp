@@ -109,9 +109,8 @@ void Tiering::on_failed_guard(const jit::Code& code, const jit::Site& site, uint
   ++function.failed_guards;
   if (settings_.jit.dumps_ir || settings_.jit.dumps_asm || settings_.jit.dumps_passes) {
     const Definition& source = program_.definitions[functions_[site.function].source->definition];
-    write_fully(STDERR_FILENO,
-                fmt::format("a guard failed at {}, doubt {}\n",
-                            program_.diagnose(source, site.origin, "").place, doubt));
+    write_fully(STDERR_FILENO, fmt::format("a guard failed at {}, doubt {}\n",
+                                           program_.place(source, site.origin), doubt));
   }
   if (code.loop_pc) {
     LoopState& loop = function.loops[function.source->code[*code.loop_pc].a];

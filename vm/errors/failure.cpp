@@ -38,9 +38,9 @@ Diagnostic diagnose(const Program& program, const bytecode::Module& module, Back
 }
 
 std::string place_of(const Program& program, const bytecode::Module& module, Backtrace::Call call) {
-  const std::string name =
-      "@" + program.names[program.definitions[module.functions[call.function].definition].name];
-  const std::string place = diagnose(program, module, call, "").place;
+  const Definition& function = program.definitions[module.functions[call.function].definition];
+  const std::string name = "@" + program.names[function.name];
+  const std::string place = program.place(function, call.origin);
   return printable(place.starts_with(name) ? place : fmt::format("{} at {}", name, place));
 }
 
@@ -61,20 +61,31 @@ std::string describe(const Machine& machine, const Backtrace& trace) {
 
 std::string describe(const Machine& machine, Fault fault, int64_t detail, int64_t left,
                      int64_t right) {
-  const std::string_view access = fault == Fault::bad_load ? "load from" : "store to";
+  const std::string_view access = fault == Fault::bad_load    ? "load from"
+                                  : fault == Fault::bad_store ? "store to"
+                                                              : "length of";
   switch (fault) {
     case Fault::complaint:
       return machine.module.complaints[detail].about(machine.program.types, TypeId(left));
+    case Fault::assertion:
+      return machine.module.complaints[detail].subject;
+    case Fault::bad_float2int: {
+      const auto number = std::bit_cast<double>(left);
+      return std::isnan(number)
+                 ? "float2int of NaN, which is not a number"
+                 : fmt::format("float2int of {}, which does not fit in 64 bits", number);
+    }
     case Fault::division_by_zero:
       return "division by zero";
     case Fault::bad_char:
       return fmt::format("int2char of {}, which is not a Unicode character", left + detail);
     case Fault::bad_load:
     case Fault::bad_store:
+    case Fault::bad_length:
       if (right == 0)
         return fmt::format("{} an allocation that was freed", access);
-      return fmt::format("out of bounds: {} offset {} of an allocation of length {}", access, left,
-                         right);
+      return fmt::format("out of bounds: {} offset {} of an allocation of length {}",
+                         fault == Fault::bad_length ? "length from" : access, left, right);
     case Fault::uninitialized:
       return fmt::format("load from an uninitialized cell, at offset {}", detail);
     case Fault::double_free:
@@ -102,7 +113,8 @@ void fail(Runner& runner, std::string message) {
 }
 
 void fail_check(Runner& runner, Fault fault, int64_t detail, uint64_t left, uint64_t right) {
-  const bool is_access = fault == Fault::bad_load || fault == Fault::bad_store;
+  const bool is_access =
+      fault == Fault::bad_load || fault == Fault::bad_store || fault == Fault::bad_length;
   fail_at(runner, {},
           describe(runner.machine, fault, detail, static_cast<int64_t>(left),
                    static_cast<int64_t>(right)),
@@ -181,6 +193,8 @@ void require_no_leaks(Machine& machine) {
   std::map<uint64_t, std::pair<uint64_t, uint64_t>> by_tag;
   uint64_t total = 0;
   machine.heap.for_each_allocation([&](const heap::Allocation& leak) {
+    if (machine.is_data(leak.ref))
+      return;
     ++total;
     ++by_tag[leak.kind.tag].first;
     by_tag[leak.kind.tag].second += leak.length;

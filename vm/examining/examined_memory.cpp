@@ -115,8 +115,9 @@ void ExaminedMemory::fail_for_freed(heap::Ref ref, Site site) {
   std::string message =
       operation == "free" ? describe(machine_, jit::Fault::double_free)
       : uses_mvar         ? std::string(freed_mvar_message)
-                          : describe(machine_, operation.ends_with("store") ? jit::Fault::bad_store
-                                                                            : jit::Fault::bad_load);
+                          : describe(machine_, operation == "length"          ? jit::Fault::bad_length
+                                               : operation.ends_with("store") ? jit::Fault::bad_store
+                                                                              : jit::Fault::bad_load);
   if (!freed)
     fail_at(site, std::move(message), "it was freed too long ago to say where\n");
   if (!freed->is_ordered && !uses_mvar) {
@@ -131,7 +132,8 @@ std::string ExaminedMemory::describe_leaks() {
   constexpr size_t most_sites = 5;
   std::map<Site, uint64_t> counts;
   machine_.heap.for_each_allocation([&](const heap::Allocation& leak) {
-    ++counts[detector_.allocation_site(block_of(leak.ref).cells)];
+    if (!machine_.is_data(leak.ref))
+      ++counts[detector_.allocation_site(block_of(leak.ref).cells)];
   });
   std::vector<std::pair<Site, uint64_t>> sites(counts.begin(), counts.end());
   std::ranges::stable_sort(sites, std::greater(), &std::pair<Site, uint64_t>::second);

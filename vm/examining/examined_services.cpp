@@ -105,7 +105,10 @@ void Examiner::prepare(Runner& runner, Service service, Site site) {
     case Service::unstash:
     case Service::drop_stash:
     case Service::bind:
+    case Service::clock:
       return note_change();
+    case Service::read_data:
+    case Service::workers:
     case Service::check_kind:
     case Service::check_element:
     case Service::check_speculation:
@@ -130,7 +133,7 @@ void Examiner::conclude(Runner& runner, Service service, uint64_t operand, Site 
   if (service == Service::create) {
     const FunctionId function(operand);
     threads_.adopt(result, function, sites.context_below(site, function, true));
-  } else if (service == Service::new_mvar) {
+  } else if (service == Service::new_mvar || service == Service::read_data) {
     allocated(result, site);
   } else if (service == Service::resume) {
     threads_.note_resumed(runner.context.worker, *threads_.find(operand));

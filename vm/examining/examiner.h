@@ -48,6 +48,13 @@ class Examiner {
   // In place of run_service(); see examined_services.cpp.
   jit::Exit serve(Runner& runner, bytecode::Service service, Site site);
 
+  // What `clock` and `workers` give. They depend on nothing outside the run, so that it repeats.
+  // Reading the clock is a step itself.
+  uint64_t read_clock() {
+    return ++steps_ + (examine::ticks_in_stretch - ticks_) / examine::ticks_in_step;
+  }
+  static constexpr uint32_t workers = 2;
+
   // For the machine.
   const sched::SchedulerType& scheduler_type() const { return scheduler_type_; }
   bool was_given_up() const { return trial.search != nullptr && trial.search->was_given_up(); }

@@ -52,7 +52,8 @@ std::string StepLog::table() const {
           {"", "...", fmt::format("{} more", row.number - rows_[slot(age + 1)].number - 1)});
     lines.push_back(
         {printable(fmt::format("{} @{}", row.step.thread, machine_.name_of(row.step.function))),
-         printable(diagnose(machine_.program, machine_.module, row.step.place, "").place),
+         printable(machine_.program.place(machine_.definition_of(row.step.place.function),
+                                          row.step.place.origin)),
          std::string(operation_of(row.step))});
   }
   std::array<size_t, 2> widths{};

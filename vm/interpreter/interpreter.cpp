@@ -64,6 +64,15 @@ class Cells {
     return heap::cells_of(pointer[0]) + pointer[1] * cell_bytes(pc->shape);
   }
 
+  uint64_t remaining(Frame* frame, const Instruction* pc, const uint64_t* pointer) const {
+    const uint64_t length = heap::length_of(pointer[0]);
+    if ((length == 0 || pointer[1] > length) && checks_) [[unlikely]] {
+      park(runner_.context, frame, pc, frame->slots());
+      fail_check(runner_, Fault::bad_length, 0, pointer[1], length);
+    }
+    return length - pointer[1];
+  }
+
   void loaded(Frame* frame, const Instruction* pc, const char* cell, bool suspect) const {
     if (!suspect || !checks_) [[likely]]
       return;
@@ -255,6 +264,7 @@ bit_or:     COMPUTE(s[pc->b] | s[pc->c]);
 bit_xor:    COMPUTE(s[pc->b] ^ s[pc->c]);
 shl:        COMPUTE(s[pc->b] << s[pc->c] % 64);
 sar:        COMPUTE(integer(s[pc->b]) >> s[pc->c] % 64);
+shr:        COMPUTE(s[pc->b] >> s[pc->c] % 64);
 select:     COMPUTE(s[pc->b] != 0 ? s[pc->c] : s[pc->d]);
 logic_not:  COMPUTE(s[pc->b] ^ 1);
 eq:         COMPUTE(s[pc->b] == s[pc->c]);
@@ -278,6 +288,10 @@ div:
   if (profiles)
     frame->function->profile.note_operands(pc - code, integer(s[pc->b] | s[pc->c]) >= 0);
   COMPUTE(integer(s[pc->c]) == -1 ? -s[pc->b] : integer(s[pc->b]) / integer(s[pc->c]));
+numeric:
+  REQUIRE(static_cast<Numeric>(pc->d) != Numeric::float2int || fits_int(real(s[pc->b])),
+          Fault::bad_float2int, 0, s[pc->b])
+  COMPUTE(compute(static_cast<Numeric>(pc->d), s[pc->b], s[pc->c]));
 to_char:
   REQUIRE(is_code_point(integer(s[pc->b])), Fault::bad_char, 0, s[pc->b])
   COMPUTE(char_from_code_point(integer(s[pc->b])));
@@ -289,6 +303,9 @@ check_equal:
   NEXT();
 check_above:
   REQUIRE(s[pc->a] > pc->b, Fault::complaint, pc->c, s[pc->a])
+  NEXT();
+require:
+  REQUIRE(s[pc->a] != 0, Fault::assertion, pc->b, 0)
   NEXT();
 trap:
   PARK();
@@ -311,6 +328,10 @@ free:
     examiner->freeing(s[pc->a], s[pc->a + 1], SITE());
   free_pointer(runner, s[pc->a], s[pc->a + 1]);
   NEXT();
+length:
+  if constexpr (examines)
+    examiner->memory.require_live(s[pc->b], SITE());
+  COMPUTE(cells.remaining(frame, pc, s + pc->b));
 load : {
   if constexpr (examines)
     examiner->memory.require_live(s[pc->b], SITE());

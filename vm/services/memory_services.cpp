@@ -28,6 +28,22 @@ heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length, Halt halt) {
   return ref != 0 ? ref : runner.machine.reclaimer().allocate(runner, request, halt);
 }
 
+heap::Ref allocate_data(Runner& runner, size_t index) {
+  Machine& machine = runner.machine;
+  DataFile& file = machine.arguments.files[index];
+  const std::vector<TypeId>& kinds = machine.module.cell_types;
+  Request request{static_cast<uint32_t>(std::ranges::find(kinds, file.element) - kinds.begin()),
+                  static_cast<int64_t>(file.values.size()), true, false};
+  heap::Ref ref = try_to_allocate(runner, request);
+  if (ref == 0)
+    ref = machine.reclaimer().allocate(runner, request, Halt::parked);
+  std::ranges::copy(file.values, reinterpret_cast<uint64_t*>(heap::cells_of(ref)));
+  // Only an examined run may be repeated.
+  if (machine.examiner == nullptr)
+    file.values = std::vector<uint64_t>();
+  return machine.data.emplace_back(ref);
+}
+
 void fail_to_allocate(Runner& runner, int64_t length) {
   std::string reason = "the system refused";
   try {

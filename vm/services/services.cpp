@@ -6,6 +6,7 @@
 #include "sched/mvar.h"
 #include "sched/operations.h"
 #include "vm/errors/failure.h"
+#include "vm/examining/examiner.h"
 #include "vm/machine.h"
 
 namespace briljit::vm {
@@ -50,6 +51,7 @@ Stop put(Runner& runner, const uint64_t* words) {
 Stop perform(Runner& runner, Service service) {
   sched::Worker& worker = runner.context.worker;
   uint64_t* words = runner.context.arguments();
+  Examiner* const examiner = runner.machine.examiner.get();
   sched::Value value{};
   const auto giving_value = [&](Stop stop) {
     if (stop == Stop::none)
@@ -60,6 +62,9 @@ Stop perform(Runner& runner, Service service) {
   switch (service) {
     case Service::print: print(runner, words); break;
     case Service::print_int: runner.machine.output.print_int(worker.index, static_cast<int64_t>(words[0])); break;
+    case Service::read_data: words[0] = allocate_data(runner, words[0]); break;
+    case Service::clock: words[0] = examiner != nullptr ? examiner->read_clock() : sched::now_nanoseconds(); break;
+    case Service::workers: words[0] = examiner != nullptr ? Examiner::workers : worker.runtime.options.workers; break;
     case Service::create:
       words[0] = sched::spawn_suspended(worker, words[0], words + 1, runner.machine.module.functions[words[0]].parameter_words);
       break;

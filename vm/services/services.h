@@ -16,6 +16,8 @@ sched::Handle spawn_thread(Runner& runner, FunctionId function, size_t argument_
 // Zero if room must be made first.
 heap::Ref try_to_allocate(Runner& runner, Request& request);
 heap::Ref allocate(Runner& runner, uint32_t kind, int64_t length, Halt halt = Halt::parked);
+// An allocation with the values of one of the subject's data files.
+heap::Ref allocate_data(Runner& runner, size_t index);
 // Called in a catch block, for an allocation that was refused.
 [[noreturn]] void fail_to_allocate(Runner& runner, int64_t length);
 void free_pointer(Runner& runner, heap::Ref ref, uint64_t offset);
