@@ -85,6 +85,14 @@ endif()
 target_compile_definitions(briljit PRIVATE BRILJIT_VERSION="${version}")
 target_link_libraries(briljit PRIVATE briljit_vm)
 
+find_program(BRILJIT_PYTHON python3 HINTS /usr/bin REQUIRED DOC "Python 3.10 or later, for py2bril")
+# Makes a launcher that finds the Python packages in `python_folder`, relative to itself.
+function(add_launcher path python_folder)
+  configure_file(${PROJECT_SOURCE_DIR}/packaging/py2bril.in ${path} @ONLY)
+endfunction()
+add_launcher(py2bril ${PROJECT_SOURCE_DIR}/frontend)
+add_subdirectory(bench)
+
 include(packaging/install.cmake)
 
 if(BRILJIT_TESTS)

@@ -51,7 +51,7 @@ def main() -> int:
     parser.add_argument("--runs", type=int, default=5)
     options = parser.parse_args()
     try:
-        programs = select(options.programs, quick=False)
+        programs = select(options.programs, False, shlex.split(options.briljit)[0])
     except BenchError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

@@ -112,7 +112,8 @@ def main() -> int:
     programs = []
     try:
         for word in options.programs:
-            programs += tables(options.quick) if word == "tables" else select([word], options.quick)
+            programs += (tables(options.quick) if word == "tables" else
+                         select([word], options.quick, shlex.split(options.briljit)[0]))
     except BenchError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Check and time Bril programs under briljit, beside g++, clang, oneTBB, OpenMP, Boehm and Go.
+"""Check and time programs under briljit, beside g++, clang, oneTBB, OpenMP, Boehm and Go.
 
 The exit status is 1 if briljit failed or anything printed a wrong output.
 """
@@ -16,9 +16,7 @@ from harness import charts, results
 from harness.contenders import PEERS, Field
 from harness.machine import describe_machine
 from harness.measure import Result, best_compilers, best_limits, measure
-from harness.programs import BENCH, GROUPS, BenchError, select
-
-BUILD = BENCH.parent / "build"
+from harness.programs import BUILD, CACHE, GROUPS, BenchError, select
 
 SCHEDULERS = ("steal", "global", "os", "tbb")
 
@@ -93,10 +91,10 @@ def run(options: argparse.Namespace) -> int:
     briljit = shlex.split(options.briljit)
     if not briljit or shutil.which(briljit[0]) is None:
         raise BenchError(f"there is no {options.briljit}; build it, or name it with --briljit")
-    programs = select(options.programs, options.quick)
+    programs = select(options.programs, options.quick, briljit[0])
     options.out.mkdir(parents=True, exist_ok=True)
     field = Field(briljit, options.peers, options.interpreter, options.workers,
-                  options.schedulers, BUILD / "bench-cache")
+                  options.schedulers, CACHE)
     measured: list[Result] = []
     for number, program in enumerate(programs, 1):
         print(f"[{number}/{len(programs)}] {program.name}", *program.arguments, flush=True)

@@ -1,4 +1,4 @@
-// parallel/ping_pong.bril as a Go programmer would write it, over unbuffered channels.
+// parallel/ping_pong.py as a Go programmer would write it, over unbuffered channels.
 package main
 
 import (

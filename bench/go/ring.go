@@ -1,4 +1,4 @@
-// parallel/ring.bril as a Go programmer would write it, over unbuffered channels.
+// parallel/ring.py as a Go programmer would write it, over unbuffered channels.
 package main
 
 import (

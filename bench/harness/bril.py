@@ -32,6 +32,9 @@ class Function:
     result: str
     body: list[Instruction]
 
+    def types(self) -> dict[str, str]:
+        return self.parameters | self.locals()
+
     def locals(self) -> dict[str, str]:
         """The type of each variable that is not a parameter."""
         types = dict(self.parameters)
@@ -41,12 +44,16 @@ class Function:
         return {name: type for name, type in types.items() if name not in self.parameters}
 
 
+def uses(functions: list[Function], op: str) -> bool:
+    return any(at.op == op for function in functions for at in function.body)
+
+
 def element(type: str) -> str:
     return type[type.index("<") + 1:-1]
 
 
 def identifier(prefix: str, name: str) -> str:
-    return prefix + re.sub(r"[^A-Za-z0-9]", lambda match: f"_{ord(match[0]):x}_", name)
+    return prefix + "_" + re.sub(r"[^A-Za-z0-9]", lambda match: f"_{ord(match[0]):x}_", name)
 
 
 def parse(source: str) -> list[Function]:

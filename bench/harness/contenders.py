@@ -23,10 +23,13 @@ TASK_LIBRARIES = {
 # A compiler's build, in which spawns are calls, divided perfectly among the workers: one copy runs
 # for each of them at once, and the time is divided by their number.
 LIMITS = {f"limit-{name}": command for name, command in COMPILERS.items()}
-# The only peers of a program that frees nothing. Boehm's programs are not translated.
-COLLECTORS = {"Go": ["go"], "Boehm": ["g++", "-O2", f"-I{BENCH / 'boehm'}", "-lgc", "-pthread"]}
+# The only peers of a program that frees nothing.
+COLLECTORS = {
+    "Go": ["go"],
+    "Boehm": ["g++", "-O2", "-DBOEHM", f"-I{BENCH / 'boehm'}", "-lgc", "-pthread"],
+}
 PEERS = (*COMPILERS, *LIMITS, *TASK_LIBRARIES, *COLLECTORS)
-BRIL_ARITHMETIC = ["-fwrapv", "-ffp-contract=off"]
+BRIL_ARITHMETIC = ["-fwrapv", "-ffp-contract=off", "-fno-math-errno"]
 
 
 @dataclass
@@ -55,8 +58,9 @@ class Field:
         """Also returns why some cannot run this program."""
         workers = self.workers if program.has_threads else [1]
         briljit = self.briljit + program.options
+        file = str(program.compiled or program.path)
         chosen = [
-            Contender("briljit", [*briljit, *options, "-f", str(program.path), "--"], n, name)
+            Contender("briljit", [*briljit, *options, "-f", file, "--"], n, name)
             for name in (self.schedulers if program.has_threads else [""])
             for n in workers
             for options in [[f"--workers={n}", f"--sched={name}"] if name else []]
@@ -81,7 +85,7 @@ class Field:
                 limits = {"WORKERS": cores, "GOMAXPROCS": cores, "GC_MARKERS": cores}
                 chosen.append(Contender(peer, [str(binary)], n, environment=limits))
         for command in self.interpreters:
-            words = [word.replace("{}", str(program.path)) for word in shlex.split(command)]
+            words = [word.replace("{}", file) for word in shlex.split(command)]
             stdin = b"" if "{}" in command else bril.to_json(bril.parse(program.source)).encode()
             chosen.append(Contender(command, words, stdin=stdin))
         return chosen, skipped
@@ -96,16 +100,15 @@ class Field:
         try:
             if program.group != "own" and by_hand.exists():
                 source = by_hand.read_text()
-            elif peer == "Boehm":
-                raise bril.Unsupported("programs outside the suite")
             else:
-                source = (to_go if peer == "Go" else to_cpp).translate(bril.parse(program.source))
+                functions = bril.parse(program.unchecked_source or program.source)
+                source = (to_go if peer == "Go" else to_cpp).translate(functions)
         except bril.Unsupported as what:
             raise bril.Unsupported(f"no translation of {what}") from what
         except (LookupError, ValueError) as error:
             raise bril.Unsupported("the program is not well formed") from error
         # A native build must not outlive its processor.
-        libraries = sorted(by_hand.parent.glob("lib_*")) if program.group == "collected" else []
+        libraries = sorted(by_hand.parent.glob("lib_*")) if by_hand.exists() else []
         key = " ".join([peer, processor_name(), source, *(path.read_text() for path in libraries)])
         binary = self.cache / hashlib.sha256(key.encode()).hexdigest()[:16]
         if binary.exists():

@@ -118,7 +118,7 @@ def measure(program: Program, contenders: list[Contender], runs: int, limit: flo
     if program.expected is not None:
         expected_file = program.path.with_suffix(".out").name
         for contender, result in zip(contenders, results):
-            run = run_once(contender, program.check_arguments, limit)
+            run = run_once(contender, program.passed(program.check_arguments), limit)
             wrong = run.digest != hashlib.sha256(program.expected).hexdigest()
             result.fault = run.fault or (f"the output is not {expected_file}" if wrong else "")
     first: tuple[str, str] | None = None
@@ -126,7 +126,7 @@ def measure(program: Program, contenders: list[Contender], runs: int, limit: flo
         for contender, result in zip(contenders, results):
             if result.fault:
                 continue
-            run = run_once(contender, program.arguments, limit)
+            run = run_once(contender, program.passed(program.arguments), limit)
             first = first or (None if run.fault else (run.digest, result.label))
             if first and not run.fault and run.digest != first[0]:
                 run.fault = f"the output differs from {first[1]}'s"
@@ -134,7 +134,7 @@ def measure(program: Program, contenders: list[Contender], runs: int, limit: flo
             result.seconds = [] if run.fault else [*result.seconds, run.seconds]
     for contender, result in zip(contenders, results):
         if not result.fault:
-            result.peak_kib = peak_kib(contender, program.arguments, limit)
+            result.peak_kib = peak_kib(contender, program.passed(program.arguments), limit)
     return results
 
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -61,11 +62,15 @@ class BenchTest(unittest.TestCase):
 
     def test_any_cells_and_more_operations_are_translated(self):
         program = self.out / "own.bril"
-        binary = "smax smin bitand bitor bitxor shl shr".split()
+        binary = "smax smin bitand bitor bitxor shl shr ushr".split()
         program.write_text(
             "@main(a: int, b: int) { c: bool = lt a b; s: int = select c a b; n: int = neg a;"
             "m: int = abs a; print s n m;"
-            + "".join(f"r: int = {op} a b; print r;" for op in binary) + "}"
+            + "".join(f"r: int = {op} a b; print r;" for op in binary)
+            + "".join(f"r: int = {op} b; print r;" for op in ("popcount", "clz", "ctz"))
+            + "x: float = int2float b;"
+            + "".join(f"y: float = f{op} x; r: int = float2int y; print r;"
+                      for op in ("abs", "sqrt", "floor", "log", "sin", "cos")) + "}"
         )
         run = self.bench(f"{program} -77 67", "trees", "--peers=g++")
         self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
@@ -76,6 +81,24 @@ class BenchTest(unittest.TestCase):
         run = self.bench("collected", "--workers=2", "--peers=g++,Boehm")
         self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
         self.assertEqual([row["contender"] for row in self.rows()], ["briljit", "Boehm"] * 3)
+
+    def test_python_programs_run_beside_their_peers(self):
+        names = ["bfs_file", "nas_ep", "richards", "stages"]
+        run = self.bench(*names, "--workers=2", "--peers=oneTBB,Boehm,Go", "--runs=1")
+        self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
+        peers = {(row["program"], row["contender"]) for row in self.rows() if row["seconds"]}
+        wanted = {("bfs_file", "oneTBB"), ("nas_ep", "oneTBB"), ("richards", "Boehm")}
+        self.assertLessEqual(wanted | {(name, "Go") for name in names if shutil.which("go")}, peers)
+
+    def test_an_argument_can_be_the_output_of_a_program(self):
+        (self.out / "make.py").write_text("def main(n: int) -> None:\n    print(n, n + 1)\n")
+        program = self.out / "own.py"
+        program.write_text(
+            '# ARGS: "make.py 4"\ndef main(a: list[int]) -> None:\n    print(a[1])\n')
+        program.with_suffix(".out").write_text("5\n")
+        run = self.bench(program, "--peers=g++")
+        self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
+        self.assertEqual([row["arguments"] for row in self.rows()], ["make.py 4"] * 2)
 
     def test_races_are_timed_for_the_suite_and_for_tables(self):
         words = ["--briljit", BRILJIT, "--quick", "--runs=1", "fib", "tables"]

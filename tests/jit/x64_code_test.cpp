@@ -69,8 +69,7 @@ std::vector<std::string> slow_jumps(bool pads) {
   std::vector<std::string> found;
   for (const char* name : {"structures/stack_machine", "structures/trees", "structures/life",
                            "structures/growing_vector", "parallel/fib", "parallel/ping_pong"}) {
-    const std::string source =
-        testing::read_file(testing::project_path("bench") / (name + std::string(".bril")));
+    const std::string source = testing::read_file(testing::bril_of(std::string("bench/") + name));
     for (const Listing& listing : compile_all(source, {.isa = Isa::avx2, .pads_jumps = pads})) {
       EXPECT_FALSE(listing.empty());
       for (size_t i = 0; i < listing.size(); ++i) {

@@ -53,7 +53,7 @@ TEST_F(Observing, StatsCountThreadsAndCompilations) {
 
 // --pin keeps the compilation out of the background, where the run might not wait for it.
 TEST_F(Observing, AProgramWithoutThreadsHasOneWorkerAndCompilesItsHotLoop) {
-  run({{project_path("bench/sequential/collatz.bril"), "20000", "-w8", "--pin",
+  run({{bril_of("bench/sequential/collatz"), "20000", "-w8", "--pin",
         "--stats=" + scratch.path("s")}});
   EXPECT_EQ(json("s")["workers"].get_array().size(), 1);
   EXPECT_EQ(std::string_view(json("s")["functions"].at(0)["tier"]), "loops");
@@ -111,7 +111,7 @@ TEST_F(Observing, ATraceShowsBothWorkers) {
 TEST_F(Observing, EverySchedulerCountsAndTracesItsWork) {
   for (const std::string& scheduler : schedulers) {
     SCOPED_TRACE(scheduler);
-    ASSERT_EQ(run({{project_path("bench/parallel/ping_pong.bril"), "100", "-w2", scheduler,
+    ASSERT_EQ(run({{bril_of("bench/parallel/ping_pong"), "100", "-w2", scheduler,
                     "--trace=" + scratch.path("t"), "--stats=" + scratch.path("s")}})
                   .status,
               0);
@@ -122,7 +122,7 @@ TEST_F(Observing, EverySchedulerCountsAndTracesItsWork) {
 }
 
 TEST_F(Observing, ATraceIsBoundedAndSaysSo) {
-  run({{project_path("bench/parallel/ping_pong.bril"), "100000", "--trace", scratch.path("t")}});
+  run({{bril_of("bench/parallel/ping_pong"), "100000", "--trace", scratch.path("t")}});
   EXPECT_GT(int64_t{json("t")["otherData"]["dropped_events"]}, 0);
   EXPECT_LT(json("t")["traceEvents"].get_array().size(), 251'000);
   EXPECT_THAT(read_file(scratch.path("t")).substr(0, 100'000), HasSubstr("blocked in take"));

@@ -15,10 +15,15 @@ std::vector<std::string> program_names() {
   std::vector<std::string> names;
   for (const char* folder : {"tests/programs", "examples", "bench"})
     for (const fs::path& path : fs::recursive_directory_iterator(project_path(folder)))
-      if (path.extension() == ".bril" && path.parent_path().filename() != "lib")
+      if ((path.extension() == ".bril" && path.parent_path().filename() != "lib") ||
+          (path.extension() == ".py" && fs::exists(fs::path(path).replace_extension(".out"))))
         names.push_back(fs::relative(path, project_path("")));
   std::sort(names.begin(), names.end());
   return names;
+}
+
+std::string stem_of(const std::string& name) {
+  return name.substr(0, name.rfind('.'));
 }
 
 std::string marked_lines(const std::string& text, const std::string& mark) {
@@ -34,13 +39,14 @@ struct Programs : ::testing::TestWithParam<std::string> {};
 
 TEST_P(Programs, BehaveTheSameEverywhere) {
   const fs::path path = project_path(GetParam());
+  const fs::path bril = bril_of(stem_of(GetParam()));
   const std::string text = read_file(path);
   const std::string error = marked_lines(text, "#! ");
   const std::string out =
       marked_lines(text, "#> ") + read_file(fs::path(path).replace_extension(".out"));
   ASSERT_NE(out + error, "");
   std::vector<std::string> settings{"", "--isa=sse2"};
-  if (text.find("thread = ") != std::string::npos)
+  if (read_file(bril).find("thread = ") != std::string::npos)
     settings = {"-w1 --timeslice=0.03",
                 "-w1",
                 "-w2",
@@ -60,16 +66,23 @@ TEST_P(Programs, BehaveTheSameEverywhere) {
   // An emulator takes most of a second to start compiling, and has few timers.
   if (is_emulated())
     settings = {settings.size() > 2 ? "-w3 --cores=3 --timeslice=0.5" : ""};
+  // A sanitized compiler is slow, so there the runs of a benchmark take turns.
+  const size_t stride = is_sanitized() && GetParam().starts_with("bench/") ? 5 : 1;
+  size_t turn = text.size();
   std::optional<std::string> message;
   for (const std::string& tier :
        is_emulated() ? std::vector{tiers()[1 + text.size() % 2 * 2]} : tiers()) {
     for (const std::string& setting : settings) {
+      if (settings.size() > 2 && turn++ % stride != 0)
+        continue;
       SCOPED_TRACE(cat(tier, ' ', setting));
       std::vector<std::string> words =
           split_words(cat(tier, " --verify-ir ", setting, ' ', marked_lines(text, "# OPTIONS:"),
                           marked_lines(text, "# ARGS:")));
-      words.insert(words.begin(), path);
-      const Outcome outcome = run({words});
+      words.insert(words.begin(), bril);
+      // Data files are named from the program's folder.
+      const Outcome outcome =
+          run({.words = words, .in_child = [&] { fs::current_path(path.parent_path()); }});
       if (error.empty())
         expect_success(outcome, out);
       else
@@ -85,7 +98,7 @@ TEST_P(Programs, BehaveTheSameEverywhere) {
 }
 
 INSTANTIATE_TEST_SUITE_P(, Programs, ::testing::ValuesIn(program_names()), [](const auto& info) {
-  std::string name = info.param.substr(0, info.param.rfind('.'));
+  std::string name = stem_of(info.param);
   std::replace(name.begin(), name.end(), '/', '_');
   return name;
 });
@@ -93,7 +106,7 @@ INSTANTIATE_TEST_SUITE_P(, Programs, ::testing::ValuesIn(program_names()), [](co
 TEST(Examples, PassTheStrictCheck) {
   for (const std::string& name : program_names())
     if (!name.starts_with("tests/"))
-      expect_success(run({{"--check", project_path(name)}}), "");
+      expect_success(run({{"--check", bril_of(stem_of(name))}}), "");
 }
 
 TEST(RandomPrograms, AgreeInEveryTier) {

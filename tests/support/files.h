@@ -14,6 +14,14 @@ inline std::filesystem::path project_path(const std::string& relative) {
   return std::filesystem::path(BRILJIT_SOURCE_DIR) / relative;
 }
 
+// The Bril of a program of the project, which the build makes if the source is Python. `name` has
+// no extension.
+inline std::filesystem::path bril_of(const std::string& name) {
+  const std::filesystem::path own = project_path(name + ".bril");
+  return std::filesystem::exists(own) ? own
+                                      : std::filesystem::path(BRILJIT_BUILD_DIR) / (name + ".bril");
+}
+
 inline std::string read_file(const std::filesystem::path& path) {
   std::ostringstream text;
   text << std::ifstream(path).rdbuf();

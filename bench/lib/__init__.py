@@ -1,0 +1,1 @@
+"""What the benchmarks share. Each group's folder has a link to this one, named lib."""
