@@ -68,6 +68,8 @@ endif()
 foreach(name frontend jit)
   target_compile_options(briljit_${name} PRIVATE $<$<CONFIG:Release>:-O1>)
 endforeach()
+# But a data file can have millions of numbers.
+set_source_files_properties(frontend/data_file.cpp frontend/numbers.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
 
 # Parsing the standard headers again for each file would double the build time.
 target_precompile_headers(briljit_heap PRIVATE <algorithm> <array> <atomic> <deque> <functional> <map>

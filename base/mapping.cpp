@@ -191,6 +191,15 @@ void use_huge_pages(char* start, size_t bytes) {
   advise(start, bytes, MADV_HUGEPAGE);
 }
 
+void use_huge_pages_within(void* start, size_t bytes) {
+  constexpr size_t least_bytes = 4 << 20;
+  if (bytes < least_bytes)
+    return;
+  const size_t page = system_page_bytes();
+  const size_t skipped = -reinterpret_cast<uintptr_t>(start) % page;
+  use_huge_pages(static_cast<char*>(start) + skipped, (bytes - skipped) / page * page);
+}
+
 void use_small_pages(char* start, size_t bytes) {
   advise(start, bytes, MADV_NOHUGEPAGE);
 }

@@ -93,6 +93,8 @@ class Mapping {
 
 // A huge page faults in much faster than its small ones would, but all of it becomes resident.
 void use_huge_pages(char* start, size_t bytes);
+// The same for any large buffer that is about to be filled from its start. It need not be aligned.
+void use_huge_pages_within(void* start, size_t bytes);
 // Huge pages that are there already stay.
 void use_small_pages(char* start, size_t bytes);
 // Faults it in with one call.

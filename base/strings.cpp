@@ -44,6 +44,10 @@ void append_utf8(std::string& out, char32_t code_point) {
 
 std::optional<char32_t> take_utf8(std::string_view& text) {
   const std::string_view start = text.substr(0, 4);
+  if (!start.empty() && static_cast<unsigned char>(start[0]) < 0x80) {
+    text.remove_prefix(1);
+    return start[0];
+  }
   if (utf8::find_invalid(start.begin(), start.end()) == start.begin())
     return std::nullopt;
   const char* next = text.data();

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <utility>
 
+#include "base/mapping.h"
 #include "base/strings.h"
 #include "frontend/diagnostic.h"
 #include "frontend/numbers.h"
@@ -63,8 +64,16 @@ class DataReader {
         diagnose_offset(source_.name, source_.text, at - source_.text.data(), std::move(message)));
   }
 
+  // Only the pages that are written take memory, so room for the most values costs nothing. If the
+  // system refuses that many addresses, the vector can still grow.
+  void make_room(size_t most_values) try {
+    values_.reserve(most_values);
+    use_huge_pages_within(values_.data(), values_.capacity() * sizeof(uint64_t));
+  } catch (const std::bad_alloc&) {
+  }
+
   void read_characters() {
-    values_.reserve(source_.text.size());
+    make_room(source_.text.size());
     for (std::string_view rest = source_.text; !rest.empty();) {
       rest.remove_prefix(rest.starts_with("\r\n") ? 1 : 0);
       const std::optional<char32_t> code_point = take_utf8(rest);
@@ -119,11 +128,7 @@ class DataReader {
   }
 
   void read_numbers(const char* at) {
-    // Only the pages that are written take memory, so this saves copying and costs nothing.
-    try {
-      values_.reserve((end_ - at + 1) / 2);
-    } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the vector can still grow.
-    }
+    make_room((end_ - at + 1) / 2);
     const char* open_comma = nullptr;  // No number has followed it yet.
     bool follows_number = false;
     for (; at != end_; ++at) {

@@ -64,17 +64,8 @@ std::optional<int64_t> parse_whole_decimal(std::string_view word) {
   return is_negative ? -magnitude : magnitude;
 }
 
-std::optional<int64_t> parse_int(std::string_view word) {
-  std::optional<int64_t> value = parse_all<int64_t>(word);
-  if (!value)
-    value = parse_prefixed(word);
-  return value ? value : parse_whole_decimal(word);
-}
-
-std::optional<double> parse_float(std::string_view word) {
-  // from_chars also takes a NaN with a payload, but no plus sign and nothing that is out of range.
-  if (const std::optional<double> value = parse_all<double>(word); value && !std::isnan(*value))
-    return value;
+// from_chars also takes a NaN with a payload, but no plus sign and nothing that is out of range.
+std::optional<double> parse_unusual_float(std::string_view word) {
   if (const std::optional<int64_t> value = parse_prefixed(word))
     return static_cast<double>(*value);
   const Literal literal = Literal::number(word);
@@ -94,10 +85,24 @@ std::optional<double> parse_named_float(std::string_view word) {
 }
 
 std::optional<uint64_t> parse_number(TypeId type, std::string_view word) {
-  if (type == type::integer)
-    return parse_int(word);
-  const std::optional<double> value = parse_float(word);
-  return value ? std::optional(std::bit_cast<uint64_t>(*value)) : std::nullopt;
+  const auto is_all = [&](std::from_chars_result result) {
+    return result.ptr == word.end() && result.ec == std::errc();
+  };
+  if (type == type::integer) {
+    if (int64_t value = 0; is_all(std::from_chars(word.begin(), word.end(), value)))
+      return value;
+    if (const std::optional<int64_t> value = parse_whole_decimal(word))
+      return *value;
+    return parse_prefixed(word);
+  }
+  double value = 0;
+  if (!is_all(std::from_chars(word.begin(), word.end(), value)) || std::isnan(value)) {
+    const std::optional<double> unusual = parse_unusual_float(word);
+    if (!unusual)
+      return std::nullopt;
+    value = *unusual;
+  }
+  return std::bit_cast<uint64_t>(value);
 }
 
 }  // namespace briljit

@@ -9,6 +9,7 @@
 #include <cerrno>
 #include <cstring>
 
+#include "base/mapping.h"
 #include "base/strings.h"
 #include "frontend/diagnostic.h"
 #include "frontend/limits.h"
@@ -59,7 +60,10 @@ Source read_all(int descriptor, const std::string& name) {
   const size_t expected = fstat(descriptor, &status) == 0 ? status.st_size : 0;
   if (expected > limits::input_bytes)
     throw too_large();
-  std::string bytes(std::max<size_t>(expected + 1, 4096), '\0');
+  std::string bytes;
+  bytes.reserve(std::max<size_t>(expected + 1, 4096));
+  use_huge_pages_within(bytes.data(), bytes.capacity());
+  bytes.resize(bytes.capacity());
   size_t size = 0;
   while (true) {
     if (size > limits::input_bytes)

@@ -236,12 +236,14 @@ class Statements(Expressions):
                       for v in (stop, stride))
 
         def test(yes: Label, no: Label) -> None:
-            if stride.constant is not None:
-                more = self.emit("lt" if stride.constant > 0 else "gt", BOOL, counter, stop)
-            else:
-                more = self.emit("select", BOOL, self.emit("gt", BOOL, step, constant(0)),
-                                 *(self.emit(op, BOOL, counter, stop) for op in ("lt", "gt")))
-            self.branch(more, yes, no)
+            if stride.constant is None:
+                up, down = self.new_label("up"), self.new_label("down")
+                self.branch(self.emit("gt", BOOL, step, constant(0)), up, down)
+                self.start(down)
+                self.branch(self.emit("gt", BOOL, counter, stop), yes, no)
+                self.start(up)
+            goes_up = stride.constant is None or stride.constant > 0
+            self.branch(self.emit("lt" if goes_up else "gt", BOOL, counter, stop), yes, no)
 
         def enter() -> None:
             value = self.load(self.offset(items, counter)) if items else counter
