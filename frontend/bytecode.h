@@ -28,7 +28,7 @@ enum : uint16_t {
         acts,  // Also what synchronising does, since it lets other threads' effects in.
 };
 constexpr uint16_t writing(Shape shape) {
-  return 1U << static_cast<int>(shape);
+  return 1U << static_cast<int>(shape) | (shape == Shape::tagged ? writing(Shape::tag) : 0U);
 }
 constexpr uint16_t freeing(Shape shape) {
   return writing(shape) << shape_count;
@@ -38,61 +38,62 @@ constexpr uint16_t freeing(Shape shape) {
 // X(name, fields, effects). The letters describe a, b, c and d in turn: w a slot that is written, r
 // one that is read, p a pointer that is read from two slots, W and R as many slots as `shape` has
 // words, t a jump target, and n a number. `L` stands for b, c and d together: an operand list.
-#define BYTECODE_OPS(X)                                                                         \
-  X(enter, "", none)                                                                            \
-  X(constant, "wnn", none)                                                                      \
-  X(move, "wr", none)                                                                           \
-  X(add, "wrr", none)                                                                           \
-  X(sub, "wrr", none)                                                                           \
-  X(mul, "wrr", none)                                                                           \
-  X(div, "wrr", none)                                                                           \
-  X(add_number, "wrn", none)                                                                    \
-  X(bit_and, "wrr", none)                                                                       \
-  X(bit_or, "wrr", none)                                                                        \
-  X(bit_xor, "wrr", none)                                                                       \
-  X(shl, "wrr", none)                                                                           \
-  X(sar, "wrr", none)                                                                           \
-  X(shr, "wrr", none)                                                                           \
-  X(numeric, "wrrn", none) /* d is the Numeric. With one operand, c is b. */                    \
-  X(select, "wrrr", none)  /* c if b, else d. */                                                \
-  X(logic_not, "wr", none)                                                                      \
-  X(eq, "wrr", none)                                                                            \
-  X(lt, "wrr", none)                                                                            \
-  X(le, "wrr", none)                                                                            \
-  X(fadd, "wrr", none)                                                                          \
-  X(fsub, "wrr", none)                                                                          \
-  X(fmul, "wrr", none)                                                                          \
-  X(fdiv, "wrr", none)                                                                          \
-  X(feq, "wrr", none)                                                                           \
-  X(flt, "wrr", none)                                                                           \
-  X(fle, "wrr", none)                                                                           \
-  X(to_char, "wr", none)                                                                        \
-  X(jump, "t", none)                                                                            \
-  X(branch, "rntt", none)                                                                       \
-  X(branch_eq, "rrtt", none)                                                                    \
-  X(branch_lt, "rrtt", none)                                                                    \
-  X(branch_le, "rrtt", none)                                                                    \
-  X(branch_cells, "pntt", reads) /* On whether the cells have tag b; junk once freed. */        \
-  X(loop, "n", none)             /* Heads loop number a. */                                     \
-  X(switch_point, "", none)      /* Only in an examined module, before the operation. */        \
-  X(check_equal, "rnn", none)    /* Makes complaint c about tag a unless a == b. */             \
-  X(check_above, "rnn", none)    /* The same, unless a > b. */                                  \
-  X(require, "rn", none)         /* Makes complaint b unless a is true. */                      \
-  X(trap, "n", none)             /* Makes complaint a. */                                       \
-  X(count, "n", acts)            /* Adds to the worker's instruction count. */                  \
-  X(alloc, "wrn", acts)          /* c is an index into Module::cell_types. */                   \
-  X(free, "pn", frees)           /* The cells have `shape`, unless b is set. */                 \
-  X(length, "wpn", reads)        /* The same, unless c is set. */                               \
-  X(load, "Wp", reads)           /* Here and in a store, c is the declared type of the cell. */ \
-  X(store, "Rp", writes)                                                                        \
-  X(atomic_load, "wp", all)                                                                     \
-  X(atomic_store, "rp", all)                                                                    \
-  X(atomic_add, "wpr", all)                                                                     \
-  X(atomic_swap, "wprr", all) /* Stores d if the cell holds c. */                               \
-  X(call, "nL", none)                                                                           \
-  X(call_cont, "nL", all) /* Passes a new continuation before the rest. */                      \
-  X(spawn, "nL", acts)                                                                          \
-  X(service, "nL", all)                                                                         \
+#define BYTECODE_OPS(X)                                                                       \
+  X(enter, "", none)                                                                          \
+  X(constant, "wnn", none)                                                                    \
+  X(move, "wr", none)                                                                         \
+  X(add, "wrr", none)                                                                         \
+  X(sub, "wrr", none)                                                                         \
+  X(mul, "wrr", none)                                                                         \
+  X(div, "wrr", none)                                                                         \
+  X(add_number, "wrn", none)                                                                  \
+  X(bit_and, "wrr", none)                                                                     \
+  X(bit_or, "wrr", none)                                                                      \
+  X(bit_xor, "wrr", none)                                                                     \
+  X(shl, "wrr", none)                                                                         \
+  X(sar, "wrr", none)                                                                         \
+  X(shr, "wrr", none)                                                                         \
+  X(numeric, "wrrn", none) /* d is the Numeric. With one operand, c is b. */                  \
+  X(select, "wrrr", none)  /* c if b, else d. */                                              \
+  X(logic_not, "wr", none)                                                                    \
+  X(eq, "wrr", none)                                                                          \
+  X(lt, "wrr", none)                                                                          \
+  X(le, "wrr", none)                                                                          \
+  X(fadd, "wrr", none)                                                                        \
+  X(fsub, "wrr", none)                                                                        \
+  X(fmul, "wrr", none)                                                                        \
+  X(fdiv, "wrr", none)                                                                        \
+  X(feq, "wrr", none)                                                                         \
+  X(flt, "wrr", none)                                                                         \
+  X(fle, "wrr", none)                                                                         \
+  X(to_char, "wr", none)                                                                      \
+  X(jump, "t", none)                                                                          \
+  X(branch, "rntt", none)                                                                     \
+  X(branch_eq, "rrtt", none)                                                                  \
+  X(branch_lt, "rrtt", none)                                                                  \
+  X(branch_le, "rrtt", none)                                                                  \
+  X(loop, "n", none)          /* Heads loop number a. */                                      \
+  X(switch_point, "", none)   /* Only in an examined module, before the operation. */         \
+  X(check_equal, "rnn", none) /* Makes complaint c about tag a unless a == b. */              \
+  X(check_above, "rnn", none) /* The same, unless a > b. */                                   \
+  X(require, "rn", none)      /* Makes complaint b unless a is true. */                       \
+  X(trap, "n", none)          /* Makes complaint a. */                                        \
+  X(count, "n", acts)         /* Adds to the worker's instruction count. */                   \
+  X(alloc, "wrn", acts)       /* c is an index into Module::cell_types. */                    \
+  X(free, "pn", frees)        /* The cells have `shape`, unless b is set. */                  \
+  X(length, "wpn", reads)     /* The same, unless c is set. */                                \
+  X(load, "Wp", reads)        /* Here and in a store, c is the declared type of the cell. */  \
+  X(store, "Rp", writes)                                                                      \
+  X(load_any, "Wpn", reads)    /* Of cells whose type is probably c. The value is tagged. */  \
+  X(store_any, "Rpnn", writes) /* The same. It makes complaint d if the value has another. */ \
+  X(atomic_load, "wp", all)                                                                   \
+  X(atomic_store, "rp", all)                                                                  \
+  X(atomic_add, "wpr", all)                                                                   \
+  X(atomic_swap, "wprr", all) /* Stores d if the cell holds c. */                             \
+  X(call, "nL", none)                                                                         \
+  X(call_cont, "nL", all) /* Passes a new continuation before the rest. */                    \
+  X(spawn, "nL", acts)                                                                        \
+  X(service, "nL", all)                                                                       \
   X(ret, "nL", none)
 
 enum class Op : uint8_t {
@@ -102,55 +103,61 @@ enum class Op : uint8_t {
 };
 
 constexpr bool is_branch(Op op) {
-  return op == Op::branch || op == Op::branch_eq || op == Op::branch_lt || op == Op::branch_le ||
-         op == Op::branch_cells;
+  return op == Op::branch || op == Op::branch_eq || op == Op::branch_lt || op == Op::branch_le;
+}
+
+constexpr bool is_load(Op op) {
+  return op == Op::load || op == Op::load_any;
+}
+constexpr bool is_store(Op op) {
+  return op == Op::store || op == Op::store_any;
 }
 
 // X(name, words taken, words given, effects). Services are the operations that the VM performs in
 // C++ for both tiers. A `value` below is three words: first, second and tag. A caller may ignore
 // some of the words that a service gives.
-#define BYTECODE_SERVICES(X)                                                                  \
-  X(print, many, 0, acts)                   /* (count, then first and tag of each) */         \
-  X(print_int, 1, 0, acts)                  /* (int) */                                       \
-  X(check_kind, 3, 0, acts)                 /* (tag, TypeKind, complaint) */                  \
-  X(check_element, 3, 0, acts)              /* (container's tag, value's tag, complaint) */   \
-  X(check_speculation, 2, 0, acts)          /* (whether it is required, complaint) */         \
-  X(stash, 3, 0, acts)                      /* (value) */                                     \
-  X(unstash, 0, 3, acts)                    /* () -> value */                                 \
-  X(drop_stash, 1, 0, acts)                 /* (count) */                                     \
-  X(load_any, 2, 3, reads)                  /* (pointer) -> value */                          \
-  X(store_any, 6, 0, writes | reads | acts) /* (pointer, value, complaint) */                 \
-  X(free_any, 4, 0, frees | acts)           /* (value, complaint) */                          \
-  X(check_int_cells, 3, 0, reads)           /* (pointer, complaint) */                        \
-  X(read_data, 1, 1, acts)                  /* (which data file) -> reference */              \
-  X(clock, 0, 1, acts)                      /* () -> int */                                   \
-  X(workers, 0, 1, none)                    /* () -> int */                                   \
-  X(create, many, 1, acts)                  /* (function, arguments...) -> thread */          \
-  X(join, 1, 3, all)                        /* (thread) -> value */                           \
-  X(wait, 1, 0, all)                        /* (thread) */                                    \
-  X(end_call, 5, 3, all)                    /* (thread, value, is a join) -> value */         \
-  X(await_call, 2, 0, all)                  /* (thread, return address) */                    \
-  X(finished, 1, 1, all)                    /* (thread) -> bool */                            \
-  X(result, 1, 3, all)                      /* (thread) -> value */                           \
-  X(detach, 1, 0, acts)                     /* (thread) */                                    \
-  X(self, 0, 1, acts)                       /* () -> thread */                                \
-  X(yield, 0, 0, all)                       /* () */                                          \
-  X(yield_to, 1, 0, all)                    /* (thread) */                                    \
-  X(suspend, 1, 0, all)                     /* (thread) */                                    \
-  X(checkpoint, 0, 0, all)                  /* () */                                          \
-  X(resume, 1, 0, all)                      /* (thread) */                                    \
-  X(terminate, 4, 0, all)                   /* (thread, value) */                             \
-  X(kill, 1, 0, all)                        /* (thread) */                                    \
-  X(enter_atomic, 0, 0, all)                /* () */                                          \
-  X(leave_atomic, 0, 0, all)                /* () */                                          \
-  X(preempt, 1, 0, all)                     /* (bool) */                                      \
-  X(preemptible, 0, 1, all)                 /* () -> bool */                                  \
-  X(new_mvar, 1, 1, acts)                   /* (index into Module::cell_types) -> mvar */     \
-  X(take, 1, 3, all)                        /* (mvar) -> value */                             \
-  X(put, 4, 0, all)                         /* (mvar, value) */                               \
-  X(bind, 5, 2, acts)                       /* (cont's first word, its tag, value) -> cont */ \
-  X(unbind, 3, 3, acts)                     /* (cont, its tag) -> value */                    \
-  X(throw_to, 4, 3, all) /* (cont's first word, value) -> value, at the letcont */
+#define BYTECODE_SERVICES(X)                                                         \
+  X(print, many, 0, acts)          /* (count, then first and tag of each) */         \
+  X(print_int, 1, 0, acts)         /* (int) */                                       \
+  X(check_kind, 3, 0, acts)        /* (tag, TypeKind, complaint) */                  \
+  X(check_element, 3, 0, acts)     /* (container's tag, value's tag, complaint) */   \
+  X(check_speculation, 2, 0, acts) /* (whether it is required, complaint) */         \
+  X(stash, 3, 0, acts)             /* (value) */                                     \
+  X(unstash, 0, 3, acts)           /* () -> value */                                 \
+  X(drop_stash, 1, 0, acts)        /* (count) */                                     \
+  X(load_any, 2, 3, reads)         /* (pointer) -> value */                          \
+  X(store_any, 6, 0, writes)       /* (pointer, value, complaint) */                 \
+  X(free_any, 4, 0, frees | acts)  /* (value, complaint) */                          \
+  X(check_int_cells, 3, 0, reads)  /* (pointer, complaint) */                        \
+  X(read_data, 1, 1, acts)         /* (which data file) -> reference */              \
+  X(clock, 0, 1, acts)             /* () -> int */                                   \
+  X(workers, 0, 1, none)           /* () -> int */                                   \
+  X(create, many, 1, acts)         /* (function, arguments...) -> thread */          \
+  X(join, 1, 3, all)               /* (thread) -> value */                           \
+  X(wait, 1, 0, all)               /* (thread) */                                    \
+  X(end_call, 5, 3, all)           /* (thread, value, is a join) -> value */         \
+  X(await_call, 2, 0, all)         /* (thread, return address) */                    \
+  X(finished, 1, 1, all)           /* (thread) -> bool */                            \
+  X(result, 1, 3, all)             /* (thread) -> value */                           \
+  X(detach, 1, 0, acts)            /* (thread) */                                    \
+  X(self, 0, 1, acts)              /* () -> thread */                                \
+  X(yield, 0, 0, all)              /* () */                                          \
+  X(yield_to, 1, 0, all)           /* (thread) */                                    \
+  X(suspend, 1, 0, all)            /* (thread) */                                    \
+  X(checkpoint, 0, 0, all)         /* () */                                          \
+  X(resume, 1, 0, all)             /* (thread) */                                    \
+  X(terminate, 4, 0, all)          /* (thread, value) */                             \
+  X(kill, 1, 0, all)               /* (thread) */                                    \
+  X(enter_atomic, 0, 0, all)       /* () */                                          \
+  X(leave_atomic, 0, 0, all)       /* () */                                          \
+  X(preempt, 1, 0, all)            /* (bool) */                                      \
+  X(preemptible, 0, 1, all)        /* () -> bool */                                  \
+  X(new_mvar, 1, 1, acts)          /* (index into Module::cell_types) -> mvar */     \
+  X(take, 1, 3, all)               /* (mvar) -> value */                             \
+  X(put, 4, 0, all)                /* (mvar, value) */                               \
+  X(bind, 5, 2, acts)              /* (cont's first word, its tag, value) -> cont */ \
+  X(unbind, 3, 3, acts)            /* (cont, its tag) -> value */                    \
+  X(throw_to, 4, 3, all)           /* (cont's first word, value) -> value, at the letcont */
 
 enum class Service : uint8_t {
 #define X(name, takes, gives, effects) name,

@@ -92,9 +92,8 @@ class ConstantFinder {
     }
     if (fields_of(at.op).ends_with('L'))
       add_inputs(id, at);
-    if (at.op == Op::store && word_count(at.shape) > 1)
+    if (is_store(at.op) && word_count(at.shape) > 1)
       flows_.emplace_back(slot(id, at.a + 1), offsets(at.c));
-    const bool loads_any = at.op == Op::service && static_cast<Service>(at.a) == Service::load_any;
     read_.clear();
     written_.clear();
     function.slots_of(at, read_, written_);
@@ -102,7 +101,7 @@ class ConstantFinder {
       const uint32_t node = slot(id, written_[i]);
       if (at.op == Op::call && i < module_.functions[at.a].result_words)
         flows_.emplace_back(result(at.a, i), node);
-      else if (i == 1 && (at.op == Op::load || loads_any))
+      else if (i == 1 && is_load(at.op))
         flows_.emplace_back(offsets(at.c), node);
       else
         merge(node, anything);
@@ -125,8 +124,6 @@ class ConstantFinder {
     if (is_service(Service::create) && !std::exchange(creates_, true))
       for (const FunctionId function : module_.spawned)
         vary_parameters(function);
-    if (is_service(Service::store_any))
-      flows_.emplace_back(slot(id, inputs[3]), offsets(0));
   }
 
   Module& module_;

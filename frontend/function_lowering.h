@@ -3,8 +3,6 @@
 // lower_threads.cpp threads, MVars and continuations.
 #pragma once
 
-#include <functional>
-
 #include "frontend/bytecode.h"
 #include "frontend/inference.h"
 
@@ -18,7 +16,6 @@ struct ModuleLowering {
   std::vector<bytecode::FunctionId> function_ids{};
   std::unordered_map<uint32_t, uint32_t> cell_type_indices{};
   bool saw_loose_pointer = false;
-  bool allocates_any = false;
   bool accesses_unknown_cells = false;
 };
 
@@ -110,15 +107,9 @@ class FunctionLowering {
   void lower_length();
   void lower_ptradd();
   Operand accessed_pointer();
-  void emit_access(Op op, Slot value, const Operand& pointer, TypeId element);
-  // Emits `access` for `any` and for `guess`, each behind a test of the cells' type, and then
-  // `otherwise`.
-  void try_cell_types(const Operand& pointer, TypeId guess,
-                      const std::function<void(TypeId)>& access,
-                      const std::function<void()>& otherwise);
+  void emit_access(bool stores, Slot value, const Operand& pointer, uint32_t complaint = 0);
   void lower_load();
   void lower_store();
-  TypeId annotation_of(Variable variable);
   void lower_atomic_access(Op op);
 
   // lower_threads.cpp
@@ -161,7 +152,6 @@ class FunctionLowering {
   std::unordered_map<uint64_t, Slot> variable_slots_;
   std::unordered_map<int64_t, Slot> constant_slots_[2];
   std::unordered_map<uint32_t, Slot> constant_values_;
-  std::unordered_map<uint32_t, TypeId> annotations_;  // By name; filled when first needed.
   // Temporaries of each shape, reused by every step.
   Slots temporaries_[shape_count];
   size_t temporaries_used_[shape_count] = {};

@@ -40,7 +40,18 @@ Inference::Inference(const Program& program, const Assumptions& assumptions,
     const uint32_t root = web_of_.find(value);
     webs_[root].fact = join(webs_[root].fact, facts_[value]);
     webs_[root].merged |= root != value;
+    if (const TypeId declared = annotation_of(value); declared.valid())
+      webs_[root].annotation = declared;
   }
+}
+
+TypeId Inference::annotation_of(uint32_t value) const {
+  const Step* step = value < writes_.size() ? writes_[value].step : nullptr;
+  if (step != nullptr && step->op == Opcode::parameter)
+    return function_.parameters[step->detail].type;
+  return step != nullptr && step->origin < function_.instructions.size()
+             ? function_.instructions[step->origin].type
+             : TypeId();
 }
 
 std::vector<Access> Inference::collect_accesses(const Graph& graph) {

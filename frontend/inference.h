@@ -50,6 +50,7 @@ class Inference {
   struct Web {
     Fact fact;
     bool merged = false;
+    TypeId annotation{};  // What one of its writes is declared to give. Nothing checks that.
   };
 
   Inference(const Program& program, const Assumptions& assumptions, const Definition& function,
@@ -71,6 +72,7 @@ class Inference {
 
   std::vector<Access> collect_accesses(const Graph& graph);
   void propagate();
+  TypeId annotation_of(uint32_t value) const;
   Fact join(Fact left, Fact right) const;
   Fact transfer(const Write& write) const;
   Fact element_of(Fact container, TypeKind kind) const;

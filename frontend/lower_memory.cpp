@@ -1,5 +1,4 @@
-// Allocation and access. A pointer whose element type is not known tries the likely types first,
-// and otherwise goes through a service that asks the heap.
+// Allocation and access.
 #include "base/strings.h"
 #include "frontend/function_lowering.h"
 
@@ -72,93 +71,51 @@ FunctionLowering::Operand FunctionLowering::accessed_pointer() {
   return copy;
 }
 
-void FunctionLowering::emit_access(Op op, Slot value, const Operand& pointer, TypeId element) {
-  out_.code[emit(op, value, pointer.slot, element)].shape = types_.shape(element);
-}
-
-void FunctionLowering::try_cell_types(const Operand& pointer, TypeId guess,
-                                      const std::function<void(TypeId)>& access,
-                                      const std::function<void()>& otherwise) {
-  shared_.accesses_unknown_cells = true;
-  std::vector<uint32_t> jumps;
-  for (const TypeId element :
-       {shared_.allocates_any ? type::any : TypeId(), guess == type::any ? TypeId() : guess}) {
-    if (!element.valid())
-      continue;
-    const uint32_t test =
-        emit(Op::branch_cells, pointer.slot, types_.tag(element), out_.code.size() + 1);
-    access(element);
-    jumps.push_back(emit(Op::jump));
-    land(test);
+// A pointer whose element type is not known is probably what it was declared to be.
+void FunctionLowering::emit_access(bool stores, Slot value, const Operand& pointer,
+                                   uint32_t complaint) {
+  if (const TypeId element = element_of(pointer); element.valid() && element != type::any) {
+    out_.code[emit(stores ? Op::store : Op::load, value, pointer.slot, element)].shape =
+        types_.shape(element);
+    return;
   }
-  otherwise();
-  for (const uint32_t jump : jumps)
-    land(jump);
+  const bool is_known = element_of(pointer).valid();
+  shared_.accesses_unknown_cells |= !is_known;
+  const TypeId declared = inference_.web(inference_.value(access_)).annotation;
+  const TypeId guess = !is_known && declared.valid() && types_.kind(declared) == TypeKind::pointer
+                           ? types_.tag(types_.element(declared))
+                           : type::any;
+  const Op op =
+      stores ? (is_known ? Op::store : Op::store_any) : (is_known ? Op::load : Op::load_any);
+  out_.code[emit(op, value, pointer.slot, guess, complaint)].shape = Shape::tagged;
 }
 
 void FunctionLowering::lower_load() {
   const Operand pointer = accessed_pointer();
-  if (!pointer.fact.type.valid())
-    return;
-  if (const TypeId element = element_of(pointer); element.valid())
-    return emit_access(Op::load, result(), pointer, element);
-  const Operand to = destination();
-  try_cell_types(
-      pointer, instruction().type,
-      [&](TypeId element) {
-        emit_access(Op::load, to.slot, pointer, element);
-        if (element != type::any)
-          emit_constant(to.tag(), types_.tag(element));
-      },
-      [&] {
-        emit_service(Service::load_any, words(pointer, Shape::pair),
-                     {to.slot, to.second(), to.tag()});
-      });
+  if (pointer.fact.type.valid())
+    emit_access(false, result(), pointer);
 }
 
 void FunctionLowering::lower_store() {
   const Operand pointer = accessed_pointer();
   if (!pointer.fact.type.valid())
     return;
-  const auto store = [&](const Operand& value, TypeId element) {
-    const Operand from = element == type::any ? temporary({type::any}) : value;
-    if (element == type::any) {
-      const Slots parts = words(value, Shape::tagged);
-      for (size_t i = 0; i < parts.size(); ++i)
-        emit_move(Slot(from.slot + i), parts[i]);
-    }
-    emit_access(Op::store, from.slot, pointer, element);
-  };
-  if (const TypeId element = element_of(pointer); element.valid()) {
-    const Operand value = expect_declared(argument(1), element);
-    if (value.fact.type.valid() || element == type::any)
-      store(value, element);
+  const TypeId element = element_of(pointer);
+  const Operand value = expect_declared(argument(1), element);
+  if (element.valid() && element != type::any) {
+    if (value.fact.type.valid())
+      emit_access(true, value.slot, pointer);
     return;
   }
-  const Operand value = expect_above(argument(1), type::unset);
-  note_escape(value, {});
-  // A value that was itself loaded through such a pointer has only its annotation to go by.
-  const TypeId guess = value.fact.exact() ? value.fact.type : annotation_of(value.variable);
-  try_cell_types(
-      pointer, guess,
-      [&](TypeId element) {
-        store(element == type::any ? value : expect(value, element), element);
-      },
-      [&] {
-        Slots inputs = words(value, Shape::tagged);
-        inputs.insert(inputs.begin(), {pointer.slot, pointer.second()});
-        inputs.push_back(constant(complaint(value, "the type of the cell")));
-        emit_service(Service::store_any, inputs);
-      });
-}
-
-TypeId FunctionLowering::annotation_of(Variable variable) {
-  if (annotations_.empty())
-    for (const Instruction& at : definition_.instructions)
-      if (at.dest.valid() && at.type.valid() && types_.known(at.type))
-        annotations_.try_emplace(at.dest, at.type);
-  const auto found = annotations_.find(flow_.variables[variable].name);
-  return found == annotations_.end() ? TypeId() : found->second;
+  if (!element.valid())
+    note_escape(value, {});
+  // The three words must be in consecutive slots.
+  const Slots parts = words(value, Shape::tagged);
+  const Slot first =
+      parts[1] == parts[0] + 1 && parts[2] == parts[0] + 2 ? parts[0] : temporary({type::any}).slot;
+  for (size_t i = 0; i < parts.size(); ++i)
+    emit_move(Slot(first + i), parts[i]);
+  emit_access(true, first, pointer, element.valid() ? 0 : complaint(value, "the type of the cell"));
 }
 
 void FunctionLowering::lower_atomic_access(Op op) {

@@ -22,8 +22,6 @@ void survey(ModuleLowering& shared, DefinitionId main) {
       module.traits |= info(at.op).traits | (names_thread ? trait::observes : trait::plain);
       module.makes_float_bits |= at.op == Opcode::bits2float;
       module.reads_float_bits |= at.op == Opcode::float2bits;
-      shared.allocates_any |=
-          at.op == Opcode::alloc && at.type.valid() && program.types.element(at.type) == type::any;
       if ((info(at.op).traits & trait::calls) == 0 || at.function_count == 0)
         continue;
       std::string ignored;

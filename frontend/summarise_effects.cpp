@@ -35,6 +35,8 @@ uint16_t own_effects(const Function& function) {
       effects |= effects_of(static_cast<Service>(at.a));
     else if (at.op == Op::store)
       effects |= foreign[at.b] ? writing(at.shape) : uint16_t{acts};
+    else if (at.op == Op::store_any)
+      effects |= foreign[at.b] ? writes : acts;
     else if (at.op == Op::free)
       effects |= !foreign[at.a] ? uint16_t{acts} : at.b != 0 ? uint16_t{frees} : freeing(at.shape);
     else

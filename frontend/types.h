@@ -34,20 +34,22 @@ static_assert(are_consecutive({unset, undef, integer, boolean, real, character, 
 enum class TypeKind : uint8_t { basic, pointer, mvar, cont, unknown };
 
 // How a value is held in slots, registers and cells. Each is a prefix of (first, second, tag).
-enum class Shape : uint8_t { word, real, boolean, pair, tagged };
+// No value has the shape `tag`: it is that of the byte in which a tagged cell keeps its tag.
+enum class Shape : uint8_t { word, real, boolean, pair, tagged, tag };
 // Tables and bit sets are indexed by shape.
-constexpr int shape_count = 5;
-static_assert(static_cast<int>(Shape::tagged) == shape_count - 1);
+constexpr int shape_count = 6;
+static_assert(static_cast<int>(Shape::tag) == shape_count - 1);
 
 constexpr int word_count(Shape shape) {
   return shape == Shape::tagged ? 3 : shape == Shape::pair ? 2 : 1;
 }
-// The word of a cell that shows whether it is initialized.
-constexpr int tested_word(Shape shape) {
-  return shape == Shape::tagged ? 2 : 0;
+// These two give the distance between cells. A tagged one keeps only its first word there; see
+// heap/tagged_cells.h.
+constexpr int cell_words(Shape shape) {
+  return shape == Shape::pair ? 2 : 1;
 }
 constexpr int cell_bytes(Shape shape) {
-  return shape == Shape::boolean ? 1 : 8 * word_count(shape);
+  return shape == Shape::boolean || shape == Shape::tag ? 1 : 8 * cell_words(shape);
 }
 
 // brili orders characters by their UTF-16 units, which puts U+E000..U+FFFF after all others. A

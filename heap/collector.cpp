@@ -316,6 +316,7 @@ size_t Collector::sweep_spans() {
     if (is_testing())
       std::memset(cells_of(span.ref), poison, bytes);
     reclaimed_bytes_ += bytes;
+    heap_.drop_wide_table(*page_of(cells_of(span.ref)));
     span.vacate();
     heap_.release_span(span, SIZE_MAX);
   }

@@ -115,6 +115,7 @@ void Heap::release_page(Page& page, uint64_t list) {
   const uint64_t generation = page.generation;
   const bool worn_out = page.retired != 0;
   const size_t bytes = resident_bytes(page);
+  drop_wide_table(page);
   give_back(reinterpret_cast<char*>(&page), page_bytes);
   const std::lock_guard lock(mutex_);
   ++times_locked_;
@@ -239,9 +240,32 @@ bool Heap::holds_stored_pattern(const char* cell) {
   const std::lock_guard lock(mutex_);
   const Ref ref = containing_locked(cell).ref;
   if (is_whole(ref))
-    return !has_tagged_cells(ref);
+    return true;
   const auto found = stored_patterns_.find(cell);
   return found != stored_patterns_.end() && found->second == ref;
+}
+
+// A store has no way to make room, so the table may pass the limit. The next allocation pays.
+WideRest& Heap::wide_rest(Ref ref, uint64_t index) {
+  const char* cells = cells_of(ref);
+  Page& page = *page_of(cells);
+  if (page.wide_table == nullptr) {
+    const std::lock_guard lock(mutex_);
+    const size_t entries =
+        page.span == nullptr ? page_bytes / 8 : first_wide_entry(cells) + length_of(ref);
+    const auto [table, is_new] = wide_tables_.try_emplace(&page, entries * sizeof(WideRest));
+    charge(is_new ? table->second.bytes() : 0);
+    page.wide_table = reinterpret_cast<WideRest*>(table->second.start());
+  }
+  return page.wide_table.load()[first_wide_entry(cells) + index];
+}
+
+void Heap::drop_wide_table(Page& page) {
+  if (page.wide_table == nullptr)
+    return;
+  page.wide_table = nullptr;
+  const std::lock_guard lock(mutex_);
+  used_bytes_ -= wide_tables_.extract(&page).mapped().bytes();
 }
 
 void Heap::for_each_allocation(const std::function<void(const Allocation&)>& visit) {

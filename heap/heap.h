@@ -14,6 +14,7 @@
 #include "heap/layout.h"
 #include "heap/page_map.h"
 #include "heap/spans.h"
+#include "heap/tagged_cells.h"
 #include "heap/thinning.h"
 
 namespace briljit::heap {
@@ -93,6 +94,11 @@ class Heap {
   void note_pattern_stored(const char* cell);
   bool holds_stored_pattern(const char* cell);
 
+  // Where to keep the rest of a wide value for this cell. Throws std::bad_alloc.
+  WideRest& wide_rest(Ref ref, uint64_t index);
+  // For a page or a large allocation whose cells are all dead.
+  void drop_wide_table(Page& page);
+
   // The live allocation that `cell` lies in.
   Allocation containing(const char* cell);
   // No worker may be running.
@@ -130,6 +136,7 @@ class Heap {
   std::vector<Page*> pages_;
   std::unordered_map<uint32_t, std::vector<EmptyPage>> empty_pages_;
   std::unordered_map<const char*, Ref> stored_patterns_;
+  std::unordered_map<const Page*, Mapping> wide_tables_;
   std::unique_ptr<Collector> collector_;  // Set before anything is shared.
 };
 

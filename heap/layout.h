@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <bit>
 #include <cstddef>
@@ -146,6 +147,7 @@ constexpr size_t slot_bytes(uint32_t size_class) {
 
 class LocalHeap;
 struct Span;
+struct WideRest;
 
 // One worker's free slots of one bin.
 //
@@ -187,6 +189,9 @@ struct Page {
   // These two belong to the owner as well.
   Parts absent;
   uint16_t dormant;  // How many slots are.
+
+  // An entry for each word of the page, or null until a wide value is stored; see tagged_cells.h.
+  std::atomic<WideRest*> wide_table;
 
   // Prepares for a free slot's header to be lost. The slot must never go back to a generation that
   // it has had.

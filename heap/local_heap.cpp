@@ -72,6 +72,7 @@ Ref LocalHeap::allocate_large(uint32_t kind, uint64_t length, bool is_whole) {
 
 void LocalHeap::free_large(Ref ref) {
   Span& span = *page_of(cells_of(ref))->span;
+  heap_.drop_wide_table(*page_of(cells_of(ref)));
   span.vacate();
   const size_t most = std::min(max_kept_span_bytes, heap_.max_bytes() / kept_spans_divisor);
   if (span.ref == 0 || span.resident > most)

@@ -1,6 +1,7 @@
 #include "heap/marking.h"
 
 #include "base/backoff.h"
+#include "heap/tagged_cells.h"
 
 namespace briljit::heap {
 namespace {
@@ -124,6 +125,13 @@ class Marking::Walk {
                cells.traced_words);
   }
 
+  [[gnu::always_inline]] void push_wide(char* cells, uint64_t length) {
+    const WideRest* table = page_of(cells)->wide_table;
+    for (uint64_t i = 0; table != nullptr && i < length; ++i)
+      if (tags_of(cells, length)[i] == wide_tag)
+        push_words(&table[first_wide_entry(cells) + i].second, 1, 1, 1);
+  }
+
   // Two workers may both find an allocation unmarked. That is rare, and reading it twice does no
   // harm, so there is no atomic exchange. The marks order nothing.
   [[gnu::always_inline]] void visit(uint64_t word) {
@@ -155,6 +163,8 @@ class Marking::Walk {
     const auto* words = reinterpret_cast<const uint64_t*>(cells);
     if (tracing.count == 0 || (tracing.only_if_first_is != 0 && *words != tracing.only_if_first_is))
       return;
+    if (tracing.has_wide_references) [[unlikely]]
+      push_wide(cells_of(word), length);
     if (length <= most_cells_at_once) [[likely]]
       push_words(words + tracing.first, length, tracing.cell_words, tracing.count);
     else

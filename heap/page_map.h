@@ -13,7 +13,8 @@ struct Tracing {
   uint8_t cell_words = 1;
   uint8_t first = 0;
   uint8_t count = 0;
-  uint8_t only_if_first_is = 0;  // Unless zero, a cell that starts with another word is empty.
+  uint8_t only_if_first_is = 0;      // Unless zero, a cell that starts with another word is empty.
+  bool has_wide_references = false;  // The second word of a wide value may be one too.
 };
 
 // A large allocation counts as a page with one slot.

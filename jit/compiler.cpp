@@ -20,25 +20,24 @@ const Entry* returning_to(const void* address, const Code& code, const std::vect
 
 }  // namespace
 
-Compiler::Compiler(Environment environment)
-    : environment_(std::move(environment)), wary_environment_(environment_) {
-  wary_environment_.speculates = false;
+Compiler::Compiler(Environment environment) : environment_(std::move(environment)) {
   if (environment_.options.dumps_passes)
-    environment_.observe =
-        wary_environment_.observe = [](std::string_view pass, const Function& function) {
-          std::fputs(fmt::format("after {}:\n{}", pass, to_string(function)).c_str(), stderr);
-        };
+    environment_.observe = [](std::string_view pass, const Function& function) {
+      std::fputs(fmt::format("after {}:\n{}", pass, to_string(function)).c_str(), stderr);
+    };
 }
 
-const Code& Compiler::compile_function(FunctionId id, bool speculates) {
-  const Environment& environment = speculates ? environment_ : wary_environment_;
+const Code& Compiler::compile_function(FunctionId id, Guards guards) {
+  Environment environment = environment_;
+  environment.guards = guards;
   Function function = build_function(environment, id);
   return finish(environment, function, {id});
 }
 
 const Code& Compiler::compile_loop(FunctionId id, Outline& outline, uint32_t pc,
-                                   const uint64_t* slots, bool speculates) {
-  const Environment& environment = speculates ? environment_ : wary_environment_;
+                                   const uint64_t* slots, Guards guards) {
+  Environment environment = environment_;
+  environment.guards = guards;
   Code code{id, pc};
   Function function = build_loop(environment, id, outline, pc, slots, code.assumptions);
   return finish(environment, function, std::move(code));

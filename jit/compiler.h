@@ -31,10 +31,10 @@ class Compiler {
 
   // Calls from compiled code lead to the result from now on. Earlier code for the function stays
   // valid.
-  const Code& compile_function(FunctionId id, bool speculates = true);
-  // See build_loop(). The outline is not to be used by anything else meanwhile.
+  const Code& compile_function(FunctionId id, Guards guards = Guards::all);
+  // See build_loop().
   const Code& compile_loop(FunctionId id, Outline& outline, uint32_t pc, const uint64_t* slots,
-                           bool speculates = true);
+                           Guards guards = Guards::all);
 
   struct Caller {
     const Code* code;
@@ -54,7 +54,7 @@ class Compiler {
   const Code& finish(const Environment& environment, Function& function, Code code);
   const Code& install(const MachineCode& machine, Code code);
 
-  Environment environment_, wary_environment_;
+  Environment environment_;
   std::mutex mutex_;  // Protects everything below.
   CodeSpace space_;
   std::span<const uint8_t> bridge_;

@@ -22,19 +22,36 @@ struct Options {
   bool dumps_ir = false;
   bool dumps_passes = false;
   bool dumps_asm = false;
+  uint64_t disabled_passes = 0;  // A bit for each of optional_passes().
   size_t max_stack = size_t{1} << 30;
 };
+
+// What code may rely on guards for. Each level adds to the one before. Code whose guards keep
+// failing is given a lower one.
+enum class Guards : uint8_t {
+  none,
+  late,   // What passes find once all inlining is done. Such code can be inlined anywhere.
+  types,  // The types of cells and the tags of values.
+  all,    // That an arm which has never run stays so.
+};
+
+struct Cancelled {};
 
 struct Environment {
   const Program& program;
   const bytecode::Module& module;
   Options options;
   std::function<Profile(FunctionId)> profile = [](FunctionId) { return Profile(); };
-  // Whether code may rely on guards. It is withdrawn from code whose guards keep failing.
-  bool speculates = true;
+  Guards guards = Guards::all;
   // Told of each pass that has changed the function being compiled.
   std::function<void(std::string_view pass, const Function&)> observe{};
+  // Once this is set, a compilation soon throws Cancelled.
+  const std::atomic<bool>* is_cancelled = nullptr;
 
+  void heed_cancellation() const {
+    if (is_cancelled != nullptr && *is_cancelled)
+      throw Cancelled();
+  }
   bool has_trait(uint8_t trait) const { return (module.traits & trait) != 0; }
   // Whether a throw or a `terminate` may leave the function before it returns.
   bool may_be_cut(const Function& function) const {

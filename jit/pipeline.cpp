@@ -5,14 +5,16 @@
 #include "jit/analysis/loops.h"
 #include "jit/passes/passes.h"
 #include "jit/translate/builder.h"
+#include "jit/translate/hot_paths.h"
 
 namespace briljit::jit {
 namespace {
 
 // A function larger than this gets only the passes that make it smaller.
 constexpr size_t huge_size = 20'000;
-constexpr size_t max_callee_bytecode = 700;
-constexpr size_t max_prepared_bytecode = 20'000;
+constexpr size_t max_callee_bytecode = 20'000;
+constexpr size_t max_thread_bytecode = 700;
+constexpr size_t max_prepared_weight = 5000;
 constexpr int max_inlining_depth = 8;
 
 // What must be true for a pass to be worth running.
@@ -48,22 +50,33 @@ struct Pass {
 // Builds and keeps the functions that one compilation may inline.
 class Callees {
  public:
-  explicit Callees(const Environment& environment) : environment_(environment) {}
+  Callees(const Environment& environment, FunctionId self)
+      : environment_(environment), unguarded_(environment), self_(self) {
+    unguarded_.guards = std::min(environment.guards, Guards::late);
+  }
 
-  const Function* get(FunctionId id);
+  const Function* get(FunctionId id, size_t limit, Guards guards);
   const Function* thread(FunctionId id, Inlined part);
-  void exclude(FunctionId id) { prepared_[id]; }
   bool is_preparing() const { return depth_ != 0; }
 
  private:
-  Function build(FunctionId id);
+  struct Callee {
+    std::optional<Outline> outline;
+    size_t own_weight = 0;
+    bool is_tried = false;
+    // Empty while it is being prepared, and if it is not to be inlined.
+    std::optional<Function> function;
+  };
+
+  Function prepared(Function function, FunctionId id, const Environment& environment);
 
   const Environment& environment_;
-  // Empty while a function is being prepared, and for one that is not to be inlined.
-  std::map<uint32_t, std::optional<Function>> prepared_;
+  Environment unguarded_;
+  FunctionId self_;
+  std::map<std::pair<uint32_t, Guards>, Callee> callees_;
   std::map<std::pair<uint32_t, Inlined>, std::optional<Function>> threads_;
   int depth_ = 0;
-  size_t total_size_ = 0;
+  size_t total_weight_ = 0;
 };
 
 #define PASS(needs, name, ...)                                                                    \
@@ -77,7 +90,7 @@ constexpr Pass early_passes[] = {
     PASS(need::recursion,                   thread_jumps),
     PASS(need::recursion | need::no_caller, share_subproblems, unit.id, unit.environment.module),
     PASS(need::recursion,                   loop_tail_calls, unit.id, unit.environment),
-    PASS(need::nothing,                     inline_calls, [&](FunctionId id) { return unit.callees.get(id); }),
+    PASS(need::nothing,                     inline_calls, [&](FunctionId id, size_t limit, bool has_state) { return unit.callees.get(id, limit, has_state ? unit.environment.guards : Guards::late); }),
 };
 
 // These inline too, but only into the function that is being compiled.
@@ -86,10 +99,11 @@ constexpr Pass middle_passes[] = {
     PASS(need::joins,                       expand_joins, unit.environment, std::bind_front(&Callees::thread, &unit.callees)),
 };
 
-// Guards are made only after all inlining, and no later than drop_states. Nothing is hoisted after
+// Guards are made no later than drop_states. Nothing is hoisted after
 // vectorize_loops, so that vectors never live across a call to a helper.
 constexpr Pass late_passes[] = {
-    PASS(need::nothing,               guard_expectations, Expectation::type),
+    PASS(need::nothing,               drop_call_states),
+    PASS(need::nothing,               form_switches),
     PASS(need::nothing,               thread_jumps),
     PASS(need::change,                thread_jumps),
     PASS(need::loops | need::memory,  prefetch_rows),
@@ -108,7 +122,7 @@ constexpr Pass late_passes[] = {
     PASS(need::memory | need::change, forward_memory, unit.environment, true),
     PASS(need::memory,                fill_allocations, unit.environment),
     PASS(need::change,                forward_memory, unit.environment, true),
-    PASS(need::nothing,               guard_expectations, Expectation::sign),
+    PASS(need::nothing,               guard_signs),
     PASS(need::loops,                 guard_loops, unit.environment),
     PASS(need::memory | need::change, forward_memory, unit.environment, true),
     PASS(need::loops | need::memory,  convert_branches),
@@ -157,12 +171,21 @@ uint8_t survey(const Unit& unit) {
   return met;
 }
 
+bool is_disabled(const Pass& pass, const Options& options) {
+  if (options.disabled_passes == 0)
+    return false;
+  const std::vector<std::string_view>& names = optional_passes();
+  return (options.disabled_passes >> (std::ranges::find(names, pass.name) - names.begin()) & 1) !=
+         0;
+}
+
 void run_passes(const Unit& unit, std::span<const Pass> passes, uint8_t met) {
   for (const Pass& pass : passes) {
+    unit.environment.heed_cancellation();
     const bool is_needed = (pass.needs & ~met) == 0;
     if ((pass.needs & need::change) == 0)
       met &= ~need::change;
-    if (!is_needed || !pass.run(unit))
+    if (!is_needed || is_disabled(pass, unit.environment.options) || !pass.run(unit))
       continue;
     met |= need::change;
     clean_flow(unit.function);
@@ -184,18 +207,18 @@ void prepare(const Unit& unit) {
     run_passes(unit, early_passes, survey(unit));
 }
 
-Function Callees::build(FunctionId id) {
-  Function function = build_function(environment_, id);
+Function Callees::prepared(Function function, FunctionId id, const Environment& environment) {
   ++depth_;
-  prepare({function, id, environment_, *this});
+  prepare({function, id, environment, *this});
   --depth_;
   return function;
 }
 
 const Function* Callees::thread(FunctionId id, Inlined part) {
   const bytecode::Function& source = environment_.module.functions[id];
-  if (source.code.size() <= max_callee_bytecode && !threads_.contains({id, part})) {
-    const Function& whole = *(threads_[{id, Inlined::whole}] = build(id));
+  if (source.code.size() <= max_thread_bytecode && !threads_.contains({id, part})) {
+    const Function& whole = *(threads_[{id, Inlined::whole}] =
+                                  prepared(build_function(unguarded_, id), id, unguarded_));
     const auto& leaf = threads_[{id, Inlined::leaf}] = leaf_of(whole, source.result_words);
     threads_[{id, Inlined::sure_leaf}] =
         leaf ? sure_leaf_of(*leaf, source.result_words) : std::nullopt;
@@ -204,31 +227,46 @@ const Function* Callees::thread(FunctionId id, Inlined part) {
   return found ? &*found : nullptr;
 }
 
-const Function* Callees::get(FunctionId id) {
-  const size_t size = environment_.module.functions[id].code.size();
-  if (size > max_callee_bytecode)
+// A function is built only if its own code is within the limit, since what it inlines only adds.
+const Function* Callees::get(FunctionId id, size_t limit, Guards guards) {
+  const bytecode::Function& source = environment_.module.functions[id];
+  if (id == self_ || source.code.size() > max_callee_bytecode)
     return nullptr;
-  if (!prepared_.contains(id)) {
-    if (depth_ == max_inlining_depth || total_size_ > max_prepared_bytecode)
-      return nullptr;
-    exclude(id);
-    total_size_ += size;
-    Function function = build(id);
+  const Environment& environment = guards > Guards::late ? environment_ : unguarded_;
+  Callee& callee = callees_[{id, environment.guards}];
+  if (!callee.outline)
+    callee.own_weight = HotPaths(environment, id, callee.outline.emplace(source)).weight();
+  if (!callee.is_tried && callee.own_weight <= limit && depth_ < max_inlining_depth &&
+      total_weight_ <= max_prepared_weight) {
+    callee.is_tried = true;
+    total_weight_ += callee.own_weight + 1;
+    Function function = prepared(build_function(environment, id, *callee.outline), id, environment);
     // A recursive function is better off compiled once, on its own.
-    if ((survey({function, id, environment_, *this}) & need::recursion) == 0)
-      prepared_[id] = std::move(function);
+    if ((survey({function, id, environment, *this}) & need::recursion) == 0)
+      callee.function = std::move(function);
   }
-  std::optional<Function>& prepared = prepared_[id];
-  return prepared ? &*prepared : nullptr;
+  return callee.function && callee.function->weight <= limit ? &*callee.function : nullptr;
 }
 
 }  // namespace
 
+const std::vector<std::string_view>& optional_passes() {
+  static const std::vector<std::string_view> names = [] {
+    std::vector<std::string_view> found;
+    for (const std::span<const Pass> passes :
+         {std::span<const Pass>(early_passes), {middle_passes}, {late_passes}})
+      for (const Pass& pass : passes)
+        if (!pass.name.ends_with("_states") && std::ranges::count(found, pass.name) == 0)
+          found.push_back(pass.name);
+    BRILJIT_REQUIRE(found.size() < 64);
+    return found;
+  }();
+  return names;
+}
+
 void optimize(Function& function, FunctionId id, const Environment& environment) {
-  Callees callees(environment);
+  Callees callees(environment, id);
   const Unit unit{function, id, environment, callees};
-  if (id.valid())
-    callees.exclude(id);
   prepare(unit);
   if (function.size() <= huge_size) {
     run_passes(unit, middle_passes, survey(unit));

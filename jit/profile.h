@@ -3,6 +3,7 @@
 // orders anything.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <cstdint>
@@ -44,25 +45,26 @@ class Profile {
   void note_branch(uint32_t pc, bool is_taken) const { bump(words_[2 * pc + (is_taken ? 0 : 1)]); }
   uint32_t times_taken(uint32_t pc) const { return word(pc, 0); }
   uint32_t times_not_taken(uint32_t pc) const { return word(pc, 1); }
-  Seen was_taken(uint32_t pc) const { return seen(pc); }
 
   // A division.
   void note_operands(uint32_t pc, bool are_natural) const { flag(pc, are_natural ? 0 : 1); }
   Seen had_natural_operands(uint32_t pc) const { return seen(pc); }
 
-  // A load or a store of a cell that is not tagged.
-  void note_allocation(uint32_t pc, bool is_whole) const { flag(pc, is_whole ? 0 : 1); }
-  Seen met_whole_allocation(uint32_t pc) const { return seen(pc); }
-
-  // A load of a tagged cell.
-  void note_tag(uint32_t pc, uint32_t tag) const {
-    if (word(pc, 0) == 0)
-      set(pc, 0, tag);
-    else if (word(pc, 0) != tag)
-      flag(pc, 1);
+  // A load or a store.
+  void note_allocation(uint32_t pc, bool is_whole) const {
+    update(pc, 0, word(pc, 0) | (is_whole ? 1 : 2));
   }
-  // Zero unless it has given one and the same tag.
-  uint32_t only_tag(uint32_t pc) const { return word(pc, 1) == 0 ? word(pc, 0) : 0; }
+  Seen met_whole_allocation(uint32_t pc) const { return static_cast<Seen>(word(pc, 0) % 4); }
+
+  // One whose value is tagged. For the cells' type and the value's tag it keeps `nothing`, the only
+  // one that it has met, or `various`. Once a value has been wide, that is all it says of tags.
+  static constexpr uint32_t nothing = 0, various = UINT32_MAX / 4, wide = UINT32_MAX;
+  void note_cell_type(uint32_t pc, uint32_t type) const {
+    update(pc, 0, 4 * merged(cell_type(pc), type) + word(pc, 0) % 4);
+  }
+  uint32_t cell_type(uint32_t pc) const { return word(pc, 0) / 4; }
+  void note_tag(uint32_t pc, uint32_t seen) const { update(pc, 1, merged(tag(pc), seen)); }
+  uint32_t tag(uint32_t pc) const { return word(pc, 1); }
 
   // A join or a wait. It keeps the functions of the first two kinds of thread that it meets.
   void note_awaited(uint32_t pc, FunctionId function) const {
@@ -90,9 +92,13 @@ class Profile {
     words_[2 * pc + which].store(value, std::memory_order_relaxed);
   }
   // Writing only what is new keeps the cache line shared among workers.
-  void flag(uint32_t pc, int which) const {
-    if (word(pc, which) == 0)
-      set(pc, which, 1);
+  void update(uint32_t pc, int which, uint32_t value) const {
+    if (word(pc, which) != value)
+      set(pc, which, value);
+  }
+  void flag(uint32_t pc, int which) const { update(pc, which, 1); }
+  static uint32_t merged(uint32_t old, uint32_t seen) {
+    return old == nothing || old == seen ? seen : std::max({old, seen, various});
   }
   Seen seen(uint32_t pc) const {
     return static_cast<Seen>((word(pc, 0) != 0 ? 1 : 0) + (word(pc, 1) != 0 ? 2 : 0));

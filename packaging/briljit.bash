@@ -17,7 +17,7 @@ _briljit() {
     --dump) words='bytecode passes ir asm' ;;
     --isa) [[ $HOSTTYPE == aarch64 ]] && words='armv8 lse' || words='sse2 avx2 avx512' ;;
     --explore) words='all' ;;
-    --seed | --schedule | --max-runs | --max-steps) return ;;
+    --seed | --schedule | --max-runs | --max-steps | --disable-pass) return ;;
     --pad-jumps) words='auto on off' ;;
     -w | --workers | --cores | --timeslice | --max-heap | --max-stack | --tier-seed | --gc-seed) return ;;
     -L | --libs)
@@ -37,7 +37,7 @@ _briljit() {
       words='--profile --file --text --check --libs --workers --no-workers --cores --pin
         --tier --sched --timeslice --unchecked --gc --max-heap --max-stack --stats --trace --perf
         --races --seed --explore --schedule --max-runs --max-steps --span
-        --dump --isa --pad-jumps --verify-ir --tier-seed --gc-seed --help --version'
+        --dump --isa --pad-jumps --verify-ir --disable-pass --tier-seed --gc-seed --help --version'
       ;;
   esac
   mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current")

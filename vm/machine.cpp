@@ -22,6 +22,7 @@ std::vector<heap::CellKind> cell_kinds(const Program& program, const bytecode::M
   for (const TypeId tag : tags)
     kinds.push_back({tag,
                      tag == type::mvar_cell ? uint32_t{sizeof(sched::MVar)}
+                     : tag == type::any     ? heap::tagged_cell_bytes
                                             : cell_bytes(program.types.shape(tag)),
                      tag == type::any, tracing_of(program, module, tag)});
   return kinds;
@@ -78,7 +79,8 @@ Machine::Machine(const Subject& subject, const Settings& settings, OutputSink& s
       arguments(subject.arguments),
       settings(settings),
       heap(cell_kinds(program, module), settings.max_heap),
-      tiering(program, module, settings, trace),
+      tiering(program, module, settings, trace,
+              [this] { return runtime_.activity.active_workers(); }),
       output(sink, !module.spawned.empty() && trial == nullptr),
       examiner(trial == nullptr ? nullptr : std::make_unique<Examiner>(*this, *trial, trace)),
       trace_(trial == nullptr ? trace : nullptr),
@@ -174,6 +176,7 @@ Outcome Machine::run() {
   } catch (...) {
     outcome = outcome_of_exception();
   }
+  tiering.stop();
   try {
     output.drain();
   } catch (...) {

@@ -52,6 +52,8 @@ struct Settings {
   std::optional<std::string> stats;  // Empty for a table on standard error.
   std::string trace;
   size_t max_heap = 0;
+  // So many nanoseconds of compiling count as start-up. Tests raise it, to be free of timing.
+  int64_t free_compiling = 3'000'000;
   Examining examining;
   jit::Options jit;
   sched::Options sched;

@@ -131,6 +131,24 @@ void Emitter::emit_branch(const Placed& at) {
   jump_to(succs[flips ? 0 : 1]);
 }
 
+void Emitter::emit_jump_table(const Location& subject, int64_t first,
+                              std::span<const Label> targets) {
+  const Label table = new_label();
+  const Label outside = new_label();
+  as_.mov(second_scratch, first);
+  as_.sub(first_scratch, in_register(subject, first_scratch), second_scratch);
+  as_.mov(second_scratch, targets.size());
+  as_.cmp(first_scratch, second_scratch);
+  as_.b(CondCode::kHS, outside);
+  as_.adr(second_scratch, table);
+  as_.add(second_scratch, second_scratch, first_scratch, arm::lsl(2));
+  as_.br(second_scratch);
+  as_.bind(table);
+  for (const Label& target : targets)
+    as_.b(target);
+  as_.bind(outside);
+}
+
 // Only scratch registers change until the test has passed, since the VM may need any operand.
 void Emitter::emit_whole_length(const Placed& at) {
   const uint32_t start = offset();

@@ -13,7 +13,7 @@ arm::Gp Emitter::address_of_cell(const Placed& at) {
     add_number(second_scratch, at.in(0), at.inst.number);
   const arm::Gp base = at.inst.number != 0 ? arm::Gp(second_scratch) : at.in(0);
   if (is_indexed)
-    as_.add(second_scratch, base, at.in(1), arm::lsl(at.inst.scale() == 8 ? 3 : 0));
+    as_.add(second_scratch, base, at.in(1), arm::lsl(at.inst.index_shift()));
   return is_indexed ? arm::Gp(second_scratch) : base;
 }
 
@@ -21,7 +21,7 @@ arm::Gp Emitter::address_of_cell(const Placed& at) {
 arm::Mem Emitter::cell(const Placed& at, int bytes) {
   if (!at.operands[1].reg.valid())
     return address(at.in(0), at.inst.number, bytes);
-  const bool is_scaled = at.inst.scale() == 8;
+  const bool is_scaled = at.inst.index_shift() != 0;
   if (at.inst.number == 0 && !is_scaled)
     return arm::ptr(at.in(0), at.in(1));
   if (at.inst.number == 0 && bytes == 8)

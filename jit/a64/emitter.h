@@ -66,6 +66,8 @@ class Emitter final : CodeWriter {
   void jump_if(CondCode cond, const Label& target);
   void jump_if(Cond cond, const Location& left, const Location& right, const Label& target);
   void emit_branch(const Placed& at);
+  void emit_jump_table(const Location& subject, int64_t first,
+                       std::span<const Label> targets) override;
   void emit_whole_length(const Placed& at);
 
   // emit_calls.cpp

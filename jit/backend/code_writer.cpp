@@ -17,7 +17,8 @@ CodeWriter::CodeWriter(const Allocated& allocated)
       frame_bytes_(assignment_.slot_bytes + function_.record_bytes),
       cfg_(allocated.cfg),
       is_compiled_(allocated.is_compiled),
-      labels_(function_.block_count()) {
+      labels_(function_.block_count()),
+      is_in_table_(function_.block_count()) {
   for (const uint32_t id : cfg_.forest.order()) {
     for (const auto* list : {&function_[BlockId(id)].phis, &function_[BlockId(id)].insts}) {
       for (const Value value : *list) {
@@ -103,6 +104,7 @@ void CodeWriter::emit_block(BlockId block) {
     } else {
       const Inst& inst = function_[emitted_ = action.result.value];
       note_line(inst.site);
+      try_jump_table(placement(action));
       emit_action(placement(action), {&action + 1, &assignment_.blocks[block].back() + 1});
       if (inst.holds_worker)
         mark_unsafe_from(last_end);

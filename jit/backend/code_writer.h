@@ -51,6 +51,9 @@ class CodeWriter {
   // A call or a jump for target::link_call(). Returns the offset that that takes.
   virtual uint32_t emit_linked(bool is_call) = 0;
   virtual void load_outer_frame() = 0;
+  // Jumps to the target with the index `subject - first`, or goes on if there is none.
+  virtual void emit_jump_table(const Location& subject, int64_t first,
+                               std::span<const Label> targets) = 0;
 
   // code_writer.cpp
   uint32_t offset() const { return static_cast<uint32_t>(assembler_->offset()); }
@@ -111,12 +114,18 @@ class CodeWriter {
   void emit_block(BlockId block);
   void emit_restart();
 
+  // code_writer_tables.cpp
+  const Inst* inner_test(BlockId block, const Location& subject) const;
+  bool is_table_test(const Placement& at) const;
+  void try_jump_table(const Placement& root);
+
   const Cfg& cfg_;
   const std::function<bool(FunctionId)>& is_compiled_;
   assembly::Buffer buffer_;
   asmjit::BaseAssembler* assembler_ = nullptr;
   std::vector<Label> labels_;
   std::vector<BlockId> destinations_;
+  std::vector<bool> is_in_table_;
   std::vector<OutOfLine> out_of_line_;
   std::map<std::pair<uint32_t, std::array<int64_t, 4>>, Label, std::greater<>> pool_;
   BlockId next_block_;

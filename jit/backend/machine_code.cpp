@@ -33,6 +33,7 @@ MachineCode generate_code(const Environment& environment, Function& function,
   split_critical_edges(function);
   const Cfg cfg(function);
   estimate_frequencies(function, cfg);
+  environment.heed_cancellation();
   RegisterRules rules = target::register_rules();
   rules.finds_dead_places = environment.options.collects;
   const Assignment assignment = allocate_registers(function, cfg, rules, inner_start);

@@ -39,9 +39,9 @@ namespace effect = bytecode::effect;
   X(pin, fixed)         /* (x, y): x, a reference only if y passed a check. With #, x >= 0. */   \
   X(cells, pure)        /* (reference) */                                                        \
   X(length, fixed)      /* (reference, cells); with `effects`, its shape is unknown. */          \
-  X(cell_type, fixed)   /* (cells). Of the tagged shape: (reference), whose top bits tell. */    \
+  X(cell_type, fixed)   /* (cells). Of the tagged shape: (reference), and negative if so. */     \
   X(state, hint)        /* (state...): a place from which the interpreter could go on. */        \
-  X(expect, hint)       /* (left, right, state...): its condition has held so far. */            \
+  X(expect_sign, hint)  /* (value, 0, state...): its condition has held so far. */               \
   X(expect_whole, hint) /* (reference, cells, state...): it has been whole so far. */            \
   X(reciprocal, pure)   /* (divisor): see reciprocal_of(). */                                    \
   X(note_pattern, kept) /* As a store, ahead of one that may write `uninitialized`. */           \
@@ -260,9 +260,6 @@ struct FrameState {
   std::vector<std::pair<bytecode::Slot, uint32_t>> latent{};
 };
 
-// The # of an `expect`: what it is about.
-enum class Expectation : uint8_t { type, sign };
-
 // What a failed guard teaches the next compilation about its Bril instruction.
 namespace doubt {
 enum : uint8_t {
@@ -295,7 +292,6 @@ struct Inst {
   //     service                           the bytecode::Service
   //     alloc                             an index into Module::cell_types
   //     check                             the detail of its Fault
-  //     expect                            the Expectation
   //     numeric                           the Numeric
   //     the accesses, consult,
   //       whole_length, prefetch_row,
@@ -304,7 +300,8 @@ struct Inst {
   // The tables say what it is for pin, defer, mid_join, finish, prefetch, descend, ramp, lane and a
   // vector `mul`.
   int64_t number = 0;
-  // compare, select, branch, check, guard, expect and consult: how two of the arguments compare.
+  // compare, select, branch, check, guard, expect_sign and consult: how two of the arguments
+  // compare.
   Cond cond = Cond::eq;
   // The accesses, consult, length, whole_length, expect_whole and cell_type: that of the cells.
   Shape shape = Shape::word;
@@ -322,6 +319,8 @@ struct Inst {
   // guard and whole_length: what its failure teaches. A load that was moved out of a loop carries
   // this for the guards that test it.
   uint8_t doubt = doubt::none;
+  // guard: it stands for a branch, so after a failure the interpreter runs code that is not here.
+  bool hides_arm = false;
   bool raw = false;  // load: it may give the pattern. pin: it stands for such a load's test.
   bool nonnegative = false;  // div and rem: so is the dividend, as the last simplify() found.
   bool whole = false;        // alloc: every cell is stored to before anything can look.
@@ -329,6 +328,8 @@ struct Inst {
   bool is_expanded = false;
   // call and call_thread: how much of a thread's function is to replace it.
   Inlined inlined = Inlined::nothing;
+  // load and store of a tag: the index counts words, as it does for every wider shape.
+  bool counts_words = false;
   bool descends = false;  // call: it leads to the code after this function's `descend`.
   uint8_t bytes = 8;      // The peeks and pokes: their width. Any vector: that of each lane.
 
@@ -341,7 +342,9 @@ struct Inst {
 
   bool is_pure() const;
   bool is_kept() const;
-  bool is_hint() const { return op == Op::state || op == Op::expect || op == Op::expect_whole; }
+  bool is_hint() const {
+    return op == Op::state || op == Op::expect_sign || op == Op::expect_whole;
+  }
   // Whether it may not be run a second time.
   bool has_side_effect() const {
     return (effects & ~effect::reads) != 0 || op == Op::count || op == Op::poke;
@@ -367,7 +370,8 @@ struct Inst {
            (is_service(bytecode::Service::join) || is_service(bytecode::Service::wait));
   }
   bool is_access() const { return is_plain_access(op) || is_atomic_access(op); }
-  int scale() const { return shape == Shape::boolean ? 1 : 8; }
+  int scale() const { return std::min(cell_bytes(shape), 8); }
+  int index_shift() const { return scale() == 8 || counts_words ? 3 : 0; }
   Condition condition() const { return {cond, args[0], args[1]}; }
   void set_condition(Condition condition);
 };
@@ -463,6 +467,7 @@ class Function {
   std::vector<Site> sites;
   std::vector<FrameState> states;
   SiteId entry_site;
+  size_t weight = 0;         // As HotPaths counts it, with all that has been inlined.
   int64_t record_bytes = 0;  // Of the record at the bottom of its frame. Lowering sets it.
 
  private:

@@ -63,7 +63,7 @@ class Printer {
       out += ".checked";
     if (inst.op == Op::compare || inst.op == Op::select || inst.op == Op::check ||
         inst.op == Op::branch || inst.op == Op::consult || inst.op == Op::guard ||
-        inst.op == Op::expect)
+        inst.op == Op::expect_sign)
       out += fmt::format(".{}", cond_names[static_cast<size_t>(inst.cond)]);
     const bool numbered =
         inst.is_call() || inst.op == Op::parameter || inst.op == Op::result || inst.op == Op::spawn;

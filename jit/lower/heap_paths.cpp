@@ -1,4 +1,5 @@
 // Accesses, `alloc` and `free`. heap/layout.h explains the bits.
+#include "heap/tagged_cells.h"
 #include "jit/lower/lowering.h"
 
 namespace briljit::jit {
@@ -6,6 +7,8 @@ namespace {
 
 // Up to this many cells are marked as uninitialized one by one, without a loop.
 constexpr int64_t max_unrolled_fill = 12;
+// The helper fills more bytes than this faster, since it uses vectors.
+constexpr size_t max_inline_fill = 1024;
 // An inline path is some thirty instructions, and a generated function may have a great many.
 constexpr size_t max_heap_paths = 1000;
 
@@ -98,12 +101,17 @@ bool Lowering::affords_heap_path() {
 Value Lowering::lower_alloc(const Inst& inst) {
   const Value length = inst.args[0];
   const Shape shape = environment_.program.types.shape(environment_.module.cell_types[inst.number]);
-  const auto longest = static_cast<int64_t>(heap::largest_linear / cell_bytes(shape));
+  const int64_t cell_size = shape == Shape::tagged ? heap::tagged_cell_bytes : cell_bytes(shape);
+  const std::optional<int64_t> known = function_.constant_of(length);
+  // The later size classes take some arithmetic, so they are only for a length that is known.
+  const auto longest = static_cast<int64_t>((!known       ? heap::largest_linear
+                                             : inst.whole ? heap::largest_small
+                                                          : max_inline_fill) /
+                                            cell_size);
   const auto call_allocate = [&] {
     return call_helper(inst.whole ? Helper::allocate_whole : Helper::allocate,
                        {constant(inst.number), length});
   };
-  const std::optional<int64_t> known = function_.constant_of(length);
   if ((known && (*known < 1 || *known > longest)) || !affords_heap_path())
     return call_allocate();
   Merge done{function_.add_block()};
@@ -113,8 +121,9 @@ Value Lowering::lower_alloc(const Inst& inst) {
   // The size classes grow by 16 bytes, and so do the places of their lists.
   static_assert(sizeof(heap::FreeList) == 16 && heap::slot_bytes(1) == 32 &&
                 heap::size_class(9) == 1);
-  const Value class_offset =
-      make(Op::bit_and, make(Op::add, make(Op::mul, length, cell_bytes(shape)), 7), -16);
+  const Value bytes = make(Op::mul, length, cell_size);
+  const Value class_offset = known ? constant(int64_t{16} * heap::size_class(*known * cell_size))
+                                   : make(Op::bit_and, make(Op::add, bytes, 7), -16);
   Value lists = peek_context(CONTEXT_OFFSET(heap.free_lists));
   hold_worker();
   auto list = static_cast<int64_t>(sizeof(heap::FreeList) * heap::size_classes * inst.number);
@@ -138,7 +147,9 @@ Value Lowering::lower_alloc(const Inst& inst) {
   poke(cells, heap::header_offset, place({Op::add, Kind::word, {reference, stated}}));
   let_go();
   if (!inst.whole)
-    fill(cells, length, shape);
+    fill(cells, bytes, shape);
+  if (!inst.whole && known && *known * cell_size > int64_t{heap::largest_linear})
+    poke(cells, heap::mark_offset, constant(0));
   leave(done, {reference, cells});
   start(slow);
   const Value given = call_allocate();
@@ -148,17 +159,13 @@ Value Lowering::lower_alloc(const Inst& inst) {
   return phis[0];
 }
 
-// Only the word that loads test is written, and any in which the collector would find an old
-// reference. A slot has room for whole words of bools.
-void Lowering::fill(Value cells, Value length, Shape shape) {
-  const int64_t stride = int64_t{8} * word_count(shape);
-  const int64_t tested = int64_t{8} * tested_word(shape);
+// Of a pair, only the word that loads test is written. A slot has room for whole words of bytes.
+void Lowering::fill(Value cells, Value bytes, Shape shape) {
+  const int64_t stride = int64_t{8} * cell_words(shape);
   const auto mark = [&](Value address, int64_t offset) {
-    if (tested != 0 && environment_.options.collects)
-      poke(address, offset, constant(heap::uninitialized));
-    poke(address, offset + tested, constant(heap::uninitialized));
+    poke(address, offset, constant(heap::uninitialized));
   };
-  const Value count = shape == Shape::boolean ? make(Op::shr, make(Op::add, length, 7), 3) : length;
+  const Value count = make(Op::shr, make(Op::add, bytes, 7), std::countr_zero<uint64_t>(stride));
   if (const auto known = function_.constant_of(count); known && *known <= max_unrolled_fill) {
     for (int64_t i = 0; i < *known; ++i)
       mark(cells, i * stride);

@@ -84,7 +84,7 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
   switch (inst.op) {
     case Op::cells: function_.replace(value, cells_of(inst.args[0])); break;
     case Op::length: function_.replace(value, make(Op::excess, make(Op::bit_or, header_of(inst.args[1]), heap::whole_bit), inst.args[0])); break;
-    case Op::cell_type: function_.replace(value, inst.shape == Shape::tagged ? inst.args[0] : peek(page_of(inst.args[0]), offsetof(heap::Page, tag))); break;
+    case Op::cell_type: function_.replace(value, inst.shape == Shape::tagged ? make(Op::shl, inst.args[0], std::countl_zero(heap::tagged_bit)) : peek(page_of(inst.args[0]), offsetof(heap::Page, tag))); break;
     case Op::reciprocal: function_.replace(value, call_helper(Helper::reciprocal, inst.args)); break;
     case Op::note_pattern: lower_note_pattern(inst); break;
     case Op::alloc: function_.replace(value, lower_alloc(inst)); break;
@@ -104,7 +104,7 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
     case Op::claim: function_.replace(value, lower_claim(inst)); break;
     case Op::recycle: recycle(inst.args[0]); let_go(); break;
     case Op::constant: case Op::phi: case Op::get_variable: case Op::set_variable: case Op::pin:
-    case Op::state: case Op::expect: case Op::expect_whole:
+    case Op::state: case Op::expect_sign: case Op::expect_whole:
       BRILJIT_UNREACHABLE("the passes leave no such instruction in a block");
 #define X(name, placement) case Op::name:
     IR_MACHINE_OPS(X)

@@ -69,7 +69,7 @@ class Lowering final : Folder {
   void lower_prefetch_row(const Inst& inst);
   bool affords_heap_path();
   Value lower_alloc(const Inst& inst);
-  void fill(Value cells, Value length, Shape shape);
+  void fill(Value cells, Value bytes, Shape shape);
   void lower_release(const Inst& inst);
 
   // thread_paths.cpp

@@ -26,17 +26,20 @@ bool is_filled(const Function& function, std::span<const Value> insts, Shape sha
   for (size_t i = 1; missing != 0 && i < std::min(insts.size(), max_filling_distance); ++i) {
     const Inst& inst = function[insts[i]];
     const bool fills = (inst.op == Op::store || inst.op == Op::note_pattern) &&
-                       is_own(inst.args[0]) && inst.shape == shape &&
+                       is_own(inst.args[0]) && (inst.shape == shape || inst.shape == Shape::tag) &&
                        function.is_constant(inst.args[1]) && !is_own(inst.args[2]);
-    // If a guard fails in between, the interpreter makes the same stores before any other use.
+    // If another guard fails in between, the interpreter makes the same stores before any other
+    // use.
+    if (inst.hides_arm)
+      return false;
     if (!fills && inst.op != Op::cells &&
         std::any_of(inst.args.begin(), inst.args.begin() + inst.operand_count(), is_own))
       return false;
-    const auto cell = fills
-                          ? static_cast<uint64_t>(function[inst.args[1]].number) / word_count(shape)
-                          : UINT64_MAX;
-    if (inst.op == Op::store && cell < max_filled_cells &&
-        inst.number == int64_t{8} * (word_count(shape) - 1))
+    // A tagged cell counts as stored to when its tag is, which comes last.
+    const auto index = fills ? static_cast<uint64_t>(function[inst.args[1]].number) : UINT64_MAX;
+    const uint64_t cell = inst.shape == Shape::tag ? index - 8 * length : index / cell_words(shape);
+    if (inst.op == Op::store && cell < max_filled_cells && inst.shape != Shape::tagged &&
+        inst.number == int64_t{8} * (cell_words(shape) - 1))
       missing &= ~(uint64_t{1} << cell);
   }
   return missing == 0;
@@ -46,7 +49,7 @@ bool is_filled(const Function& function, std::span<const Value> insts, Shape sha
 bool disturbs(const Function& function, const Graph& graph, const Inst& inst, Value allocation,
               Shape shape) {
   if (inst.op != Op::load)
-    return (inst.effects & effect::reads) != 0;
+    return (inst.effects & effect::reads) != 0 || inst.hides_arm;
   // A reference from before the `alloc` is to something else.
   const Inst& base = function[inst.args[0]];
   const Value other = base.op == Op::cells ? base.args[0] : allocation;
@@ -73,7 +76,7 @@ bool fill_by_loop(Function& function, const Graph& graph, const Loop& loop, cons
       environment.program.types.shape(environment.module.cell_types[alloc.number]) != store.shape)
     return false;
   Induction induction(function, loop);
-  if (!induction.sweeps(store.args[1], word_count(store.shape), alloc.args[0]))
+  if (!induction.sweeps(store.args[1], cell_words(store.shape), alloc.args[0]))
     return false;
   const auto is_harmless = [&](Value value) {
     return !disturbs(function, graph, function[value], allocation, store.shape);

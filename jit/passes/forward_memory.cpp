@@ -4,6 +4,8 @@
 // If it may `trust`, an allocation that has been whole so far gets a guard that it still is. That
 // gives its length too, and no access after it needs a test for the pattern.
 //
+// A store of what its cell is known to hold is dropped. That is mostly a tag.
+//
 // Memory has a version for the cells of each shape, and one for their lengths. A write makes a new
 // version that remembers its predecessor, so a lookup can step back over writes to other places.
 #include <array>
@@ -11,6 +13,7 @@
 #include <tuple>
 
 #include "jit/analysis/loops.h"
+#include "jit/ir/folder.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
@@ -34,6 +37,7 @@ class Forwarder {
       : environment_(environment),
         trusts_(trusts),
         function_(function),
+        table_(function),
         loops_(function),
         states_(function.block_count()) {}
 
@@ -55,6 +59,8 @@ class Forwarder {
   struct Place {
     Value base, index{};
     int64_t offset = 0;
+    std::optional<int64_t>
+        field{};  // The offset, if it counts from the first cell or the first tag.
   };
   struct Version {
     uint32_t previous = no_index;  // None if anything may have changed.
@@ -119,6 +125,9 @@ class Forwarder {
       return distinct_references(left.base, right.base);
     if (left.base == right.base)
       return left.index == right.index && left.offset != right.offset;
+    // Allocations never overlap, so different fields differ whichever records they are of.
+    if (left.field && right.field && *left.field != *right.field)
+      return true;
     const Inst& first = function_[left.base];
     const Inst& second = function_[right.base];
     return first.op == Op::cells && second.op == Op::cells &&
@@ -130,11 +139,24 @@ class Forwarder {
     const auto offset = [&](int64_t cells) {
       return static_cast<int64_t>(access.number + static_cast<uint64_t>(cells) * access.scale());
     };
+    Place place{access.args[0], access.args[1], access.number};
     if (index.op == Op::constant)
-      return {access.args[0], function_.constant(0), offset(index.number)};
+      place = {access.args[0], function_.constant(0), offset(index.number)};
     if (index.op == Op::add && function_.is_constant(index.args[1]))
-      return {access.args[0], index.args[0], offset(function_[index.args[1]].number)};
-    return {access.args[0], access.args[1], access.number};
+      place = {access.args[0], index.args[0], offset(function_[index.args[1]].number)};
+    if (function_[place.base].op == Op::cells &&
+        (access.shape == Shape::tag ? is_start_of_tags(place) : index.op == Op::constant))
+      place.field = place.offset;
+    return place;
+  }
+
+  bool is_start_of_tags(const Place& place) const {
+    const Inst& index = function_[place.index];
+    if (index.op != Op::mul || function_.constant_of(index.args[1]) != 8)
+      return false;
+    const Inst& length = function_[index.args[0]];
+    return (length.op == Op::length || length.op == Op::whole_length) &&
+           length.args[1] == place.base;
   }
 
   Value recall(const Key& at) const {
@@ -197,8 +219,7 @@ class Forwarder {
   void visit_load(Value value, Inst& inst) {
     const Place place = place_of(inst);
     // An unchecked load may be a guard's peek, or one word of a wider cell.
-    if (inst.checked && !(inst.shape != Shape::tagged && is_whole(place.base)) &&
-        !note_initialized(place))
+    if (inst.checked && !is_whole(place.base) && !note_initialized(place))
       return remember(place, cells_of(inst), value);
     changed_ |= std::exchange(inst.checked, false);
     read(place, cells_of(inst), value);
@@ -246,6 +267,34 @@ class Forwarder {
     replace(value, earlier);
   }
 
+  // What has just been forwarded has had its address computed already. Finding that here lets one
+  // pass follow a whole chain of pointers.
+  void reuse_address(Value value, const Inst& inst) {
+    if (inst.kind != Kind::word)
+      return;
+    Value& known = table_.entry(inst);
+    if (known.valid() && loops_.graph().dominates(function_[known].block, block_))
+      replace(value, known);
+    else
+      known = value;
+  }
+
+  // A tag is a constant once a guard has tested it.
+  void visit_guard(const Inst& guard) {
+    const Inst& load = function_[guard.args[0]];
+    if (guard.cond == Cond::eq && load.op == Op::load && load.shape == Shape::tag &&
+        function_.is_constant(guard.args[1]))
+      tested_tags_[guard.args[0]] = {guard.args[1], block_};
+  }
+
+  bool holds_tag(const Inst& store) {
+    const Value held = look_up(place_of(store), cells_of(store));
+    const auto tested = held.valid() ? tested_tags_.find(held) : tested_tags_.end();
+    return held == store.args[2] ||
+           (tested != tested_tags_.end() && tested->second.value == store.args[2] &&
+            loops_.graph().dominates(tested->second.block, block_));
+  }
+
   void visit(Value value) {
     Inst& inst = function_[value];
     function_.resolve_args(inst);
@@ -253,17 +302,20 @@ class Forwarder {
       visit_load(value, inst);
     } else if (inst.op == Op::store) {
       note_initialized(place_of(inst));
-      write(place_of(inst), cells_of(inst), inst.args[2]);
+      if (inst.shape == Shape::tag && holds_tag(inst))
+        drop(value);
+      else
+        write(place_of(inst), cells_of(inst), inst.args[2]);
     } else if (inst.op == Op::note_pattern) {
       if (is_whole(inst.args[0]))
         drop(value);
-    } else if (inst.op == Op::cells) {
-      // A reference that was just forwarded has its cells already.
-      Value& known = cells_[inst.args[0]];
-      if (known.valid() && loops_.graph().dominates(function_[known].block, block_))
-        replace(value, known);
-      else
-        known = value;
+    } else if (inst.op == Op::pin && inst.number == 0 && function_.is_constant(inst.args[1])) {
+      replace(value, inst.args[0]);
+    } else if (inst.op == Op::cells || inst.op == Op::pin || inst.op == Op::add ||
+               inst.op == Op::mul) {
+      reuse_address(value, inst);
+    } else if (inst.op == Op::guard) {
+      visit_guard(inst);
     } else if (inst.op == Op::length && inst.effects == effect::none) {
       read({inst.args[0]}, lengths_of(inst.shape), value);
     } else if (inst.op == Op::expect_whole) {
@@ -286,13 +338,14 @@ class Forwarder {
   const Environment& environment_;
   bool trusts_;
   std::vector<Value> kept_;
-  std::unordered_map<uint32_t, Value> cells_;
   Function& function_;
+  ValueTable table_;
   Loops loops_;
   BlockId block_;
   std::vector<State> states_;
   std::vector<Version> versions_;
   std::unordered_map<Key, Known, KeyHash> known_;
+  std::unordered_map<uint32_t, Known> tested_tags_;
   bool changed_ = false;
 };
 

@@ -8,18 +8,18 @@
 namespace briljit::jit {
 namespace {
 
-constexpr size_t tiny_size = 14;
-constexpr size_t max_growth = 1500;
+constexpr size_t tiny_weight = 24;
+constexpr size_t max_growth = 800;
 constexpr size_t recursion_size = 220;
 constexpr int recursion_rounds = 3;
 
-// The largest callee that is inlined at a call which runs so often for each run of its caller.
-size_t size_limit(double frequency) {
-  constexpr std::pair<double, size_t> limits[] = {{4, 300}, {0.3, 80}, {0.02, 30}};
+// The heaviest callee that is inlined at a call which runs so often for each run of its caller.
+size_t weight_limit(double frequency) {
+  constexpr std::pair<double, size_t> limits[] = {{4, 160}, {0.3, 60}};
   for (const auto& [least_frequency, size] : limits)
     if (frequency >= least_frequency)
       return size;
-  return tiny_size;
+  return tiny_weight;
 }
 
 }  // namespace
@@ -65,8 +65,8 @@ void splice(Function& function, Value call, const Function& callee, BlockId befo
     for (const Value phi : callee[id].phis)
       values[phi] = function.add_phi(copy, callee[phi].kind, callee[phi].args);
     for (const Value value : callee[id].insts) {
-      // Guards are made only after all inlining, so what lacks its caller's state can be left out.
-      BRILJIT_ASSERT(callee[value].is_hint() || !callee[value].state.valid());
+      // A hint that lacks its caller's state can be left out.
+      BRILJIT_ASSERT(within != nullptr || callee[value].is_hint() || !callee[value].state.valid());
       if (callee[value].op == Op::parameter)
         values[value] = function[call].args[callee[value].number];
       else if (within != nullptr || !callee[value].is_hint())
@@ -110,16 +110,25 @@ void splice(Function& function, Value call, const Function& callee, BlockId befo
   }
 }
 
+struct Candidate {
+  const Inst& inst;
+  double frequency;
+  bool has_state;
+};
+
 // Inlines the calls that `choose` gives a function for.
 bool inline_chosen(Function& function, const std::vector<BlockId>& blocks,
-                   const std::function<const Function*(const Inst&, double)>& choose) {
+                   const std::function<const Function*(const Candidate&)>& choose) {
   bool changed = false;
   for (BlockId block : blocks) {
     const double frequency = function[block].frequency;
     const std::vector<Value> insts = std::exchange(function[block].insts, {});
     for (size_t i = 0; i < insts.size(); ++i) {
       Inst& inst = function[insts[i]];
-      const Function* callee = inst.op == Op::call ? choose(inst, frequency) : nullptr;
+      const Function* callee =
+          inst.op == Op::call
+              ? choose({inst, frequency, state_within(function, block, insts[i]) != nullptr})
+              : nullptr;
       if (callee == nullptr) {
         inst.block = block;
         function[block].insts.push_back(insts[i]);
@@ -131,6 +140,7 @@ bool inline_chosen(Function& function, const std::vector<BlockId>& blocks,
       const BlockId after = function.add_block();
       function.move_successors(block, after);
       splice(function, insts[i], *callee, block, after, std::span(insts).subspan(i + 1, results));
+      function.weight += callee->weight;
       i += results;
       block = after;
       changed = true;
@@ -138,6 +148,13 @@ bool inline_chosen(Function& function, const std::vector<BlockId>& blocks,
   }
   function.apply_replacements();
   return changed;
+}
+
+bool can_take(const Candidate& call, const Function& callee) {
+  return call.has_state || std::ranges::none_of(callee.blocks(), [&](BlockId block) {
+           return std::ranges::any_of(callee[block].insts,
+                                      [&](Value value) { return callee[value].op == Op::guard; });
+         });
 }
 
 size_t count_calls(const Function& function, FunctionId callee) {
@@ -163,22 +180,21 @@ bool inline_calls(Function& function, const CalleeSource& callees) {
     return function[a].frequency > function[b].frequency;
   });
   size_t growth = 0;
-  return inline_chosen(function, blocks,
-                       [&](const Inst& call, double frequency) -> const Function* {
-                         const Function* callee =
-                             growth < 4 * max_growth ? callees(FunctionId(call.number)) : nullptr;
-                         const size_t size = callee == nullptr ? SIZE_MAX : callee->size();
-                         if (size > (growth < max_growth ? size_limit(frequency) : tiny_size))
-                           return nullptr;
-                         growth += size;
-                         return callee;
-                       });
+  return inline_chosen(function, blocks, [&](const Candidate& call) {
+    const size_t limit = growth < max_growth       ? weight_limit(call.frequency)
+                         : growth < 4 * max_growth ? tiny_weight
+                                                   : 0;
+    const Function* callee = callees(FunctionId(call.inst.number), limit, call.has_state);
+    growth += callee == nullptr ? 0 : callee->weight + 1;
+    return callee;
+  });
 }
 
 void inline_threads(Function& function, const ThreadSource& threads) {
-  inline_chosen(function, function.blocks(), [&](const Inst& call, double) {
-    return call.inlined == Inlined::nothing ? nullptr
-                                            : threads(FunctionId(call.number), call.inlined);
+  inline_chosen(function, function.blocks(), [&](const Candidate& call) {
+    return call.inst.inlined == Inlined::nothing
+               ? nullptr
+               : threads(FunctionId(call.inst.number), call.inst.inlined);
   });
 }
 
@@ -188,8 +204,9 @@ bool inline_other_calls(Function& function, FunctionId self, size_t skipped) {
     return false;
   const Function original = function;
   size_t index = 0;
-  return inline_chosen(function, function.blocks(), [&](const Inst& call, double) {
-    return call.number == self && index++ != skipped ? &original : nullptr;
+  return inline_chosen(function, function.blocks(), [&](const Candidate& call) {
+    return call.inst.number == self && index++ != skipped && can_take(call, original) ? &original
+                                                                                      : nullptr;
   });
 }
 
@@ -202,8 +219,8 @@ bool inline_recursion(Function& function, FunctionId self) {
   for (int round = 0; round < recursion_rounds &&
                       function.size() + count_calls(function, self) * size <= recursion_size;
        ++round)
-    changed |= inline_chosen(function, function.blocks(), [&](const Inst& call, double) {
-      return call.number == self ? &original : nullptr;
+    changed |= inline_chosen(function, function.blocks(), [&](const Candidate& call) {
+      return call.inst.number == self && can_take(call, original) ? &original : nullptr;
     });
   return changed;
 }

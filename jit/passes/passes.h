@@ -7,8 +7,9 @@
 
 namespace briljit::jit {
 
-// Gives a function that is ready to be inlined, or null.
-using CalleeSource = std::function<const Function*(FunctionId)>;
+// Gives a function that is ready to be inlined, or null if that would weigh more than the limit. It
+// has no guards unless the call has a state.
+using CalleeSource = std::function<const Function*(FunctionId, size_t limit, bool has_state)>;
 
 void promote_variables(Function& function);
 void simplify(Function& function);
@@ -21,6 +22,7 @@ inline void tidy(Function& function) {
   clean_flow(function);
 }
 bool thread_jumps(Function& function);
+bool form_switches(Function& function);
 bool split_conditions(Function& function);
 bool loop_tail_calls(Function& function, FunctionId self, const Environment& environment);
 // The state that a call has, if that ends `before` but for pure instructions.
@@ -38,7 +40,8 @@ std::optional<Function> sure_leaf_of(Function leaf, size_t result_words);
 using ThreadSource = std::function<const Function*(FunctionId, Inlined)>;
 void inline_threads(Function& function, const ThreadSource& threads);
 bool expand_joins(Function& function, const Environment& environment, const ThreadSource& threads);
-bool guard_expectations(Function& function, Expectation about);
+bool drop_call_states(Function& function);
+bool guard_signs(Function& function);
 void lift_states(Function& function, const Loops& loops);
 bool drop_states(Function& function);
 

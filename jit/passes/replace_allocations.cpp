@@ -71,16 +71,24 @@ class AllocationReplacer {
         environment_.module.cell_types[function_[allocation].number]);
   }
   int64_t words_in(Value allocation) const {
-    return candidates_.at(allocation).length * word_count(shape_of(allocation));
+    return candidates_.at(allocation).length * std::min(word_count(shape_of(allocation)), 2);
+  }
+  // Which of those an access is to, or -1. Tags come after all the first words.
+  int64_t word_of(const Inst& access, Value allocation) const {
+    const int64_t length = candidates_.at(allocation).length;
+    const bool is_tag = access.shape == Shape::tag;
+    const uint64_t index = function_.constant_of(access.args[1]).value_or(-1) -
+                           static_cast<uint64_t>(is_tag ? 8 * length : 0);
+    if ((is_tag ? Shape::tagged : access.shape) != shape_of(allocation) ||
+        index > static_cast<uint64_t>((length - 1) * cell_words(access.shape)))
+      return -1;
+    return static_cast<int64_t>(index) + (is_tag ? length : access.number / 8);
   }
 
   bool is_tame_use(const Inst& inst, size_t position, Value allocation) const {
     if (inst.op == Op::cells || inst.op == Op::length || inst.op == Op::release || inst.is_hint())
       return true;
-    if (!is_plain_access(inst.op) || position != 0 || inst.shape != shape_of(allocation))
-      return false;
-    const int64_t index = function_.constant_of(inst.args[1]).value_or(-1);
-    return index >= 0 && index <= words_in(allocation) - word_count(inst.shape);
+    return is_plain_access(inst.op) && position == 0 && word_of(inst, allocation) >= 0;
   }
 
   // An allocation that can leak must exist, so that the leak is reported.
@@ -146,15 +154,17 @@ class AllocationReplacer {
     const Value zero = function_.constant(0);
     if (inst.op == Op::alloc) {
       set(length, inst.args[0]);
+      // A tag that is above all others says that its cell is uninitialized.
       for (int64_t i = length + 1; i <= length + 2 * words_in(allocation); ++i)
-        set(i, function_.constant(0, function_.variables[i]));
+        set(i, function_.constant(shape_of(allocation) == Shape::tagged ? UINT8_MAX : 0,
+                                  function_.variables[i]));
     } else if (inst.op == Op::release) {
       set(length, zero);
     } else if (inst.op == Op::length) {
       function_.replace(value, get(length));
     } else if (inst.op == Op::load || inst.op == Op::store) {
       const int64_t index = function_[inst.args[1]].number;
-      const int64_t word = length + 1 + 2 * (index + inst.number / 8);
+      const int64_t word = length + 1 + 2 * word_of(inst, allocation);
       if (inst.op == Op::store) {
         set(word, inst.args[2]);
         set(word + 1, function_.constant(1));
@@ -163,7 +173,7 @@ class AllocationReplacer {
       if (inst.checked)
         function_.append(block, {.op = Op::check,
                                  .args = {get(word + 1), zero},
-                                 .number = index / word_count(inst.shape),
+                                 .number = index / cell_words(inst.shape),
                                  .cond = Cond::ne,
                                  .fault = Fault::uninitialized,
                                  .site = inst.site});

@@ -31,6 +31,15 @@ void fold_base(Function& function, Inst& access) {
   access.args[0] = base.args[0];
 }
 
+// A record's tags begin so many words after its cells as it is long.
+void fold_scale(Function& function, Inst& access) {
+  const Inst& index = function[access.args[1]];
+  if (access.shape != Shape::tag || index.op != Op::mul || function.constant_of(index.args[1]) != 8)
+    return;
+  access.counts_words = true;
+  access.args[1] = index.args[0];
+}
+
 void sink_steps(Function& function, Block& block) {
   for (size_t i = block.insts.size() - 1; i-- > 0;) {
     const Value step = block.insts[i];
@@ -65,8 +74,10 @@ void select_addresses(Function& function) {
       Inst& inst = function[value];
       if (inst.is_access())
         fold_index(function, inst, checked);
-      if (inst.op == Op::load || inst.op == Op::store)
-        fold_base(function, inst);
+      if (inst.op != Op::load && inst.op != Op::store)
+        continue;
+      fold_base(function, inst);
+      fold_scale(function, inst);
     }
     sink_steps(function, function[block]);
   }

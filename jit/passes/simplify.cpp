@@ -313,7 +313,7 @@ class Simplifier final : public Folder {
   // A tag that has been tested is a constant from there on.
   Value as_constant(Value value) {
     const Inst& inst = function_[value];
-    if (inst.op != Op::load || inst.shape != Shape::tagged)
+    if (inst.op != Op::load || inst.shape != Shape::tag)
       return value;
     const Range known = range(value);
     return known.low == known.high ? constant(known.low) : value;
@@ -328,7 +328,7 @@ class Simplifier final : public Folder {
     // A pin must keep the value that was tested, or it would let go.
     for (size_t i = 0; inst.op != Op::pin && i < inst.args.size(); ++i)
       inst.args[i] = as_constant(inst.args[i]);
-    if (inst.op == Op::expect && decide(inst.condition()))
+    if (inst.op == Op::expect_sign && decide(inst.condition()))
       return true;
     if (inst.op == Op::div || inst.op == Op::rem)
       inst.nonnegative = range(inst.args[0]).nonnegative();

@@ -1,36 +1,36 @@
-// The life of the hints that the translator leaves. The states of calls serve inlining.
-// Expectations become guards. The states of loops move to before their loops, where guard_loops()
-// finds them. What is left is dropped once nothing more is to be guarded.
+// The life of the hints that the translator leaves. The states of calls serve inlining. Expected
+// signs become guards. The states of loops move to before their loops, where guard_loops() finds
+// them. What is left is dropped once nothing more is to be guarded.
 #include "jit/analysis/loops.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
 
-// A guard is made for a type at once, since much depends on it. One for a sign would stand in the
-// way of if-conversion, so it comes later, and only if the division is still there.
-bool guard_expectations(Function& function, Expectation about) {
+bool drop_call_states(Function& function) {
+  for (const BlockId block : function.blocks())
+    std::erase_if(function[block].insts, [&](Value value) {
+      return function[value].op == Op::state && function.states[function[value].state].is_in_call;
+    });
+  // What only they have used goes with the next tidying.
+  return false;
+}
+
+// These guards would stand in the way of if-conversion, so they come late, and only if the division
+// is still there.
+bool guard_signs(Function& function) {
   const std::vector<BlockId> blocks = function.blocks();
   std::vector<bool> is_divided(function.value_count());
-  for (size_t i = 0; about == Expectation::sign && i < blocks.size(); ++i)
-    for (const Value value : function[blocks[i]].insts)
+  for (const BlockId block : blocks)
+    for (const Value value : function[block].insts)
       if (const Inst& inst = function[value]; inst.op == Op::div || inst.op == Op::rem)
         is_divided[inst.args[0]] = is_divided[inst.args[1]] = true;
   bool changed = false;
   for (const BlockId block : blocks) {
     std::erase_if(function[block].insts, [&](Value value) {
       Inst& inst = function[value];
-      if (inst.op != Op::expect || static_cast<Expectation>(inst.number) != about)
-        return inst.op == Op::state && function.states[inst.state].is_in_call;
-      if (about == Expectation::sign && !is_divided[inst.args[0]])
-        return true;
-      BRILJIT_ASSERT(inst.state.valid());
+      if (inst.op != Op::expect_sign || !is_divided[inst.args[0]])
+        return inst.op == Op::expect_sign;
       inst.op = Op::guard;
-      inst.number = 0;
-      // The pattern is no tag, so the guard finds an uninitialized cell too. Its state is from
-      // before the load.
-      if (Inst& tested = function[inst.args[0]];
-          about == Expectation::type && tested.op == Op::load && tested.site == inst.site)
-        tested.checked = false;
       changed = true;
       return false;
     });

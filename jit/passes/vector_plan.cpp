@@ -102,9 +102,9 @@ bool VectorPlan::allows_access(Value value) {
   const Inst& inst = function_[value];
   const int64_t stride = induction.constant_stride(inst.args[1]).value_or(0);
   const Inst& base = function_[inst.args[0]];
-  if (word_count(inst.shape) != 1 || !induction.is_invariant(inst.args[0]) ||
-      base.op != Op::cells || (stride != 1 && stride != -1) ||
-      !supports(Op::load, Cond::eq, inst.shape) ||
+  if (word_count(inst.shape) != 1 || inst.shape == Shape::tag ||
+      !induction.is_invariant(inst.args[0]) || base.op != Op::cells ||
+      (stride != 1 && stride != -1) || !supports(Op::load, Cond::eq, inst.shape) ||
       (lane_bytes == 1 && inst.shape != Shape::boolean))
     return false;
   // An invariant bool has the right value in its low byte, whatever its range is known to be.

@@ -7,6 +7,7 @@
 // version_loops() takes what is left, and keeps a second copy of the loop for when its tests fail.
 #include <algorithm>
 
+#include "heap/tagged_cells.h"
 #include "jit/analysis/resume_points.h"
 #include "jit/ir/cloning.h"
 #include "jit/passes/loop_plan.h"
@@ -133,16 +134,19 @@ class Versioner {
   void take_load(const Change& change) {
     Inst& inst = function_[change.value];
     // The load's own checks may be gone too.
-    const Value length = code_.make({.op = Op::length,
-                                     .kind = Kind::word,
-                                     .args = {function_[inst.args[0]].args[0], inst.args[0]},
-                                     .shape = inst.shape});
+    const Value length =
+        code_.make({.op = Op::length,
+                    .kind = Kind::word,
+                    .args = {function_[inst.args[0]].args[0], inst.args[0]},
+                    .shape = inst.shape == Shape::tag ? Shape::tagged : inst.shape});
     const Value index = induction_.start(code_, inst.args[1]);
     const Inst& scaled = function_[index];
-    if (scaled.op == Op::mul && function_.constant_of(scaled.args[1]) == word_count(inst.shape))
+    const int64_t indices_per_cell =
+        inst.shape == Shape::tag ? heap::tagged_cell_bytes : cell_words(inst.shape);
+    if (scaled.op == Op::mul && function_.constant_of(scaled.args[1]) == indices_per_cell)
       require({Cond::below, scaled.args[0], length});
     else
-      require({Cond::below, index, code_.make(Op::mul, length, word_count(inst.shape))});
+      require({Cond::below, index, code_.make(Op::mul, length, indices_per_cell)});
     Inst peek = inst;
     peek.args[1] = index;
     peek.checked = false;

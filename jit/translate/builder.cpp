@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "jit/translate/hot_paths.h"
 #include "jit/translate/translator.h"
 
 namespace briljit::jit {
@@ -13,8 +14,9 @@ using bytecode::Slot;
 class Builder {
  public:
   Builder(const Environment& environment, FunctionId id, Outline& outline)
-      : source_(environment.module.functions[id]),
-        collects_(environment.options.collects),
+      : environment_(environment),
+        id_(id),
+        source_(environment.module.functions[id]),
         profile_(environment.profile(id)),
         outline_(outline),
         translator_(environment, id, outline, function_) {
@@ -66,7 +68,8 @@ class Builder {
     // Every way out writes these again. Meanwhile their first values must not look alive, or the
     // head of a queue would keep all that ever followed it.
     for (const Slot slot : written_)
-      if (collects_ && !source_.known_slots[slot] && outline_.is_live(outline_.block_at(pc), slot))
+      if (environment_.options.collects && !source_.known_slots[slot] &&
+          outline_.is_live(outline_.block_at(pc), slot))
         translator_.emit(
             {Op::poke, Kind::none, {frame_, function_.constant(0)}, int64_t{8} * slot});
     return finish(pc);
@@ -88,6 +91,7 @@ class Builder {
   }
 
   Function finish(uint32_t first_pc) {
+    function_.weight = hot_paths_.emplace(environment_, id_, outline_, first_pc, region_).weight();
     jump_to(first_pc);
     for (size_t i = 0; i < work_.size(); ++i) {
       const uint32_t block = work_[i];
@@ -145,8 +149,6 @@ class Builder {
   }
 
   Condition condition_of(const bytecode::Instruction& at) {
-    if (at.op == Opcode::branch_cells)
-      return translator_.has_cells_of(at);
     if (at.op == Opcode::branch)
       return {Cond::ne, translator_.read(at.a), function_.constant(0)};
     const Cond cond = at.op == Opcode::branch_eq   ? Cond::eq
@@ -158,7 +160,18 @@ class Builder {
   void branch(const bytecode::Instruction& at, size_t pc) {
     if (at.c == at.d)
       return jump_to(at.c);
-    const Condition condition = condition_of(at);
+    Condition condition = condition_of(at);
+    for (const auto& [cold, hot] : {std::pair(at.d, at.c), {at.c, at.d}}) {
+      if (!hot_paths_->is_cold(outline_.block_at(pc), cold) || !translator_.has_state(pc))
+        continue;
+      condition.cond = hot == at.c ? condition.cond : negated(condition.cond);
+      translator_.emit_with_state({.op = Op::guard,
+                                   .args = {condition.left, condition.right},
+                                   .cond = condition.cond,
+                                   .hides_arm = true},
+                                  pc);
+      return jump_to(hot);
+    }
     const auto taken = static_cast<float>(profile_.times_taken(pc));
     const float samples = taken + static_cast<float>(profile_.times_not_taken(pc));
     translator_.finish_block();
@@ -168,10 +181,12 @@ class Builder {
     function_[translator_.block()].samples = samples;
   }
 
+  const Environment& environment_;
+  FunctionId id_;
   const bytecode::Function& source_;
-  bool collects_;
   Profile profile_;
   Outline& outline_;
+  std::optional<HotPaths> hot_paths_;
   Function function_;
   Translator translator_;
   std::unordered_map<uint32_t, BlockId> blocks_;
@@ -186,6 +201,10 @@ class Builder {
 
 Function build_function(const Environment& environment, FunctionId id) {
   Outline outline(environment.module.functions[id]);
+  return build_function(environment, id, outline);
+}
+
+Function build_function(const Environment& environment, FunctionId id, Outline& outline) {
   return Builder(environment, id, outline).whole();
 }
 

@@ -13,6 +13,7 @@ struct Assumption {
 };
 
 Function build_function(const Environment& environment, FunctionId id);
+Function build_function(const Environment& environment, FunctionId id, Outline& outline);
 
 // A function that takes the address of an interpreter's slots and runs the loop at `pc`. It writes
 // back what is live when it leaves the loop, and returns the pc at which to go on.

@@ -114,6 +114,17 @@ void Outline::find_liveness() {
   live_in_.clear();
 }
 
+std::span<const uint32_t> Outline::successors(uint32_t block) {
+  analyse();
+  return graph_->successors(block);
+}
+
+bool Outline::leaves_loop(uint32_t block, uint32_t successor) {
+  analyse();
+  const uint32_t loop = forest_->loop_of(block);
+  return loop != no_index && !forest_->contains(forest_->loops()[loop], successor);
+}
+
 std::vector<uint32_t> Outline::region(uint32_t pc) {
   analyse();
   if (forest_->is_header(block_at_[pc])) {
@@ -224,9 +235,8 @@ std::vector<std::vector<Slot>> Outline::live_through(uint32_t block,
       return {};
     // Only these can have a state, or follow a call or a join.
     const Opcode op = function_.code[pc].op;
-    if (pc == start(block) || op == Opcode::load || op == Opcode::store || op == Opcode::div ||
-        op == Opcode::branch_cells || function_.code[pc - 1].op == Opcode::call ||
-        function_.code[pc - 1].op == Opcode::service)
+    if (pc == start(block) || is_load(op) || is_store(op) || op == Opcode::div || is_branch(op) ||
+        function_.code[pc - 1].op == Opcode::call || function_.code[pc - 1].op == Opcode::service)
       lists[pc - start(block)] = live;
   }
   return lists;

@@ -13,10 +13,15 @@ class Outline {
  public:
   explicit Outline(const bytecode::Function& function);
 
+  // What follows calls this on first use. After it, any number of threads may use the outline.
+  void analyse();
+
   size_t block_count() const { return starts_.size() - 1; }
   uint32_t start(uint32_t block) const { return starts_[block]; }
   uint32_t end(uint32_t block) const { return starts_[block + 1]; }
   uint32_t block_at(uint32_t pc) const { return block_at_[pc]; }
+  std::span<const uint32_t> successors(uint32_t block);
+  bool leaves_loop(uint32_t block, uint32_t successor);
 
   // The blocks to compile for an entry at `pc`: its loop, or all of them if it heads no natural
   // one.
@@ -34,7 +39,6 @@ class Outline {
       uint32_t block, std::optional<std::span<const bytecode::Slot>> only);
 
  private:
-  void analyse();
   void find_liveness();
   std::vector<bytecode::Slot> live_out(uint32_t block,
                                        std::optional<std::span<const bytecode::Slot>> only);

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "jit/translate/hot_paths.h"
+
 namespace briljit::jit {
 namespace {
 
@@ -9,19 +11,24 @@ using Opcode = bytecode::Op;
 using bytecode::Service;
 
 constexpr size_t max_join_guesses = 8;
-constexpr size_t max_state_slots = 100;
+constexpr size_t max_state_slots = 200;
+
+// A guess at a branch that the translator adds is trusted like this many observations.
+constexpr float trusted_samples = 100;
+
+bool is_call(Opcode op) {
+  return op == Opcode::call || op == Opcode::service;
+}
 
 // Whether the function is likely to have guards. A small pure one has them if it divides.
 bool may_guard(const bytecode::Module& module, FunctionId id, int depth = 0) {
-  constexpr size_t max_searched = 100;
   constexpr int max_depth = 2;
   const bytecode::Function& function = module.functions[id];
-  return function.effects != effect::none || function.loop_count != 0 ||
-         (function.code.size() <= max_searched &&
-          std::ranges::any_of(function.code, [&](const bytecode::Instruction& at) {
-            return at.op == Opcode::div || (at.op == Opcode::call && depth < max_depth &&
-                                            may_guard(module, FunctionId(at.a), depth + 1));
-          }));
+  return may_have_cold_arms(function) ||
+         std::ranges::any_of(function.code, [&](const bytecode::Instruction& at) {
+           return at.op == Opcode::div || (at.op == Opcode::call && depth < max_depth &&
+                                           may_guard(module, FunctionId(at.a), depth + 1));
+         });
 }
 
 }  // namespace
@@ -42,65 +49,63 @@ Value Translator::emit(Inst inst) {
   return function_.append(block_, std::move(inst));
 }
 
-void Translator::emit_with_state(Inst inst, uint32_t pc) {
-  if (!environment_.speculates)
-    return;
+bool Translator::has_state(uint32_t pc) {
+  if (environment_.guards == Guards::none)
+    return false;
   const uint32_t block = outline_.block_at(pc);
   if (std::exchange(live_block_, block) != block)
     live_ = outline_.live_through(block, state_slots_);
-  if (live_.empty())
+  return !live_.empty() && live_at(pc).size() <= max_state_slots;
+}
+
+// For a call, the slots that are live after it.
+const std::vector<bytecode::Slot>& Translator::live_at(uint32_t pc) const {
+  return live_[pc - outline_.start(live_block_) + (is_call(source_.code[pc].op) ? 1 : 0)];
+}
+
+void Translator::emit_with_state(Inst inst, uint32_t pc) {
+  if (!has_state(pc))
     return;
   const Instruction& at = source_.code[pc];
-  const bool is_in_call = at.op == Opcode::call || at.op == Opcode::service;
-  std::vector<bytecode::Slot> slots = live_[pc - outline_.start(block) + (is_in_call ? 1 : 0)];
+  const bool is_in_call = is_call(at.op);
+  std::vector<bytecode::Slot> slots = live_at(pc);
   std::erase_if(slots, [&](bytecode::Slot slot) {
     return is_in_call && std::ranges::count(source_.outputs(at), slot) != 0;
   });
-  if (slots.size() > max_state_slots)
-    return;
   for (const bytecode::Slot slot : slots)
     inst.args.push_back(read(slot, kind_of(slot)));
   inst.state = function_.add_state({id_, pc, std::move(slots), is_in_call});
   emit(std::move(inst));
 }
 
-void Translator::expect(Expectation about, Condition condition, const Instruction& at) {
-  emit_with_state({Op::expect,
-                   Kind::none,
-                   {condition.left, condition.right},
-                   static_cast<int64_t>(about),
-                   condition.cond},
-                  pc_of(at));
+void Translator::require(Condition condition, const Instruction& at, BlockId otherwise) {
+  const std::optional<int64_t> left = function_.constant_of(condition.left);
+  const std::optional<int64_t> right = function_.constant_of(condition.right);
+  if (left && right && evaluate(condition.cond, *left, *right))
+    return;
+  if (!otherwise.valid()) {
+    BRILJIT_ASSERT(has_state(pc_of(at)));
+    return emit_with_state(
+        {.op = Op::guard, .args = {condition.left, condition.right}, .cond = condition.cond},
+        pc_of(at));
+  }
+  finish_block();
+  const BlockId next = function_.add_block();
+  function_.end_with_branch(block_, condition, next, otherwise, odds::likely);
+  function_[block_].samples = trusted_samples;
+  start_block(next);
 }
 
-Condition Translator::has_cells_of(const Instruction& at) {
-  const Value reference = read(at.a);
-  const Value type =
-      at.b == type::any
-          ? emit({.op = Op::cell_type,
-                  .kind = Kind::word,
-                  .args = {reference},
-                  .shape = Shape::tagged})
-          : emit({Op::cell_type, Kind::word, {emit({Op::cells, Kind::word, {reference}})}});
-  const Condition condition =
-      at.b == type::any ? Condition{Cond::ge, type, constant(heap::whole_bit | heap::tagged_bit)}
-                        : Condition{Cond::eq, type, constant(at.b)};
-  // The other way leads to a service or to a second copy of the access, which would spoil any loop.
-  const Profile::Seen taken = profile_.was_taken(pc_of(at));
-  if (taken == Profile::Seen::always || taken == Profile::Seen::never)
-    expect(Expectation::type,
-           {taken == Profile::Seen::always ? condition.cond : negated(condition.cond),
-            condition.left, condition.right},
-           at);
-  return condition;
+void Translator::expect_sign(Cond cond, Value value, const Instruction& at) {
+  emit_with_state({.op = Op::expect_sign, .args = {value, constant(0)}, .cond = cond}, pc_of(at));
 }
 
 // Without a sign to mind, a division by a power of two is a shift, and a remainder is a safe index.
 void Translator::divide(const Instruction& at) {
   if (profile_.had_natural_operands(pc_of(at)) == Profile::Seen::always) {
-    expect(Expectation::sign, {Cond::ge, read(at.b), constant(0)}, at);
+    expect_sign(Cond::ge, read(at.b), at);
     if (!function_.is_constant(read(at.c)))
-      expect(Expectation::sign, {Cond::gt, read(at.c), constant(0)}, at);
+      expect_sign(Cond::gt, read(at.c), at);
   }
   check(Cond::ne, read(at.c), constant(0), Fault::division_by_zero);
   binary(at, Op::div, Kind::word);
@@ -193,13 +198,14 @@ void Translator::translate(uint32_t pc) {
     case Opcode::alloc: return write(at.a, emit({.op = Op::alloc, .kind = Kind::word, .args = {read(at.b)}, .number = at.c, .effects = effect::acts}));
     case Opcode::free: return free(at);
     case Opcode::length: return length(at);
-    case Opcode::load: return load(at);
-    case Opcode::store: return store(at);
+    case Opcode::load: return at.shape == Shape::tagged ? access_any(at) : load(at, at.shape);
+    case Opcode::store: return at.shape == Shape::tagged ? access_any(at) : store(at, at.shape);
+    case Opcode::load_any: case Opcode::store_any: return access_any(at);
     case Opcode::atomic_load: case Opcode::atomic_store: case Opcode::atomic_add: case Opcode::atomic_swap:
       return atomic(at);
     case Opcode::call:
       // If the callee is inlined, its states will need this one.
-      if (at.a == id_ ? source_.effects != effect::none || source_.loop_count != 0 : may_guard(environment_.module, FunctionId(at.a)))
+      if (at.a == id_ ? may_have_cold_arms(source_) : may_guard(environment_.module, FunctionId(at.a)))
         emit_with_state({Op::state}, pc);
       return call(at, Op::call);
     case Opcode::call_cont: return call(at, Op::call_cont);
@@ -211,7 +217,7 @@ void Translator::translate(uint32_t pc) {
     // Calls to itself may become a loop.
     case Opcode::enter: return source_.effects != effect::none ? emit_with_state({Op::state}, pc) : void();
     // The builder makes the blocks and their ends.
-    case Opcode::jump: case Opcode::ret: case Opcode::branch_cells:
+    case Opcode::jump: case Opcode::ret:
     case Opcode::branch: case Opcode::branch_eq: case Opcode::branch_lt: case Opcode::branch_le:
       return;
   }
@@ -270,144 +276,6 @@ void Translator::numeric(const Instruction& at) {
     check(Cond::not_flt, args[0], real(-int_limit), Fault::bad_float2int);
   }
   write(at.a, emit({Op::numeric, kind(signature.result), std::move(args), at.d}));
-}
-
-// Without a profile, loads are taken to find whole allocations, and stores to be filling them.
-bool Translator::has_been_whole(const Instruction& at) const {
-  const uint32_t pc = pc_of(at);
-  if ((at.op != Opcode::load && at.op != Opcode::store) ||
-      (profile_.doubts_at(source_.origins[pc]) & doubt::partial) != 0)
-    return false;
-  const Profile::Seen whole = profile_.met_whole_allocation(pc);
-  return at.shape == Shape::tagged || whole == Profile::Seen::always ||
-         (whole == Profile::Seen::not_run && at.op == Opcode::load && !profile_.has_run());
-}
-
-Translator::Cell Translator::locate(const Instruction& at, Fault fault) {
-  const Shape shape = at.shape;
-  const Value reference = read(at.b);
-  const Value offset = read(at.b + 1);
-  const Value base = emit({Op::cells, Kind::word, {reference}});
-  if (environment_.options.checks_memory) {
-    if (has_been_whole(at) && std::ranges::count(expected_whole_, reference) == 0) {
-      if (expected_whole_.size() == max_state_slots)
-        expected_whole_.clear();
-      expected_whole_.push_back(reference);
-      emit_with_state({.op = Op::expect_whole, .args = {reference, base}, .shape = shape},
-                      pc_of(at));
-    }
-    check(Cond::below, offset, length_of(reference, base, shape), fault);
-  }
-  return {base,
-          word_count(shape) == 1 ? offset : word(Op::mul, offset, constant(word_count(shape)))};
-}
-
-Value Translator::access(Op op, Kind kind, Arguments args, Shape shape, uint16_t effects,
-                         int64_t offset, bool checked) {
-  checked &= environment_.options.checks_memory;
-  return emit({.op = op,
-               .kind = kind,
-               .args = std::move(args),
-               .number = offset,
-               .shape = shape,
-               .checked = checked,
-               .effects = effects});
-}
-
-bool Translator::may_hold_pattern(Shape shape) const {
-  return environment_.options.checks_memory &&
-         (shape == Shape::word || (shape == Shape::real && environment_.module.makes_float_bits));
-}
-
-void Translator::load(const Instruction& at) {
-  const Cell cell = locate(at, Fault::bad_load);
-  const Kind kind = at.shape == Shape::real ? Kind::real : Kind::word;
-
-  const bool has_zero_offset = environment_.module.has_zero_offsets[at.c];
-  Value words[word_count(Shape::tagged)];
-  for (int i = 0; i < word_count(at.shape); ++i)
-    words[i] = i == 1 && has_zero_offset
-                   ? constant(0)
-                   : access(Op::load, kind, {cell.base, cell.index}, at.shape, effect::reads,
-                            int64_t{8} * i, i == tested_word(at.shape));
-  if (const uint32_t tag = profile_.only_tag(pc_of(at)); at.shape == Shape::tagged && tag != 0) {
-    expect(Expectation::type, {Cond::eq, words[2], constant(tag)}, at);
-    // The checks that would have pinned it may all be settled by the guard.
-    if (tag == type::pointer)
-      words[0] = word(Op::pin, words[0], words[2]);
-  }
-  for (int i = 0; i < word_count(at.shape); ++i)
-    write(at.a + i, words[i]);
-}
-
-void Translator::store(const Instruction& at) {
-  const Cell cell = locate(at, Fault::bad_store);
-  for (int i = 0; i < word_count(at.shape); ++i) {
-    const Value value = read(at.a + i, at.shape == Shape::real ? Kind::real : Kind::word);
-    if (may_hold_pattern(at.shape))
-      access(Op::note_pattern, Kind::none, {cell.base, cell.index, value}, at.shape, effect::none);
-    access(Op::store, Kind::none, {cell.base, cell.index, value}, at.shape,
-           effect::writing(at.shape), int64_t{8} * i);
-  }
-}
-
-Value Translator::length_of(Value reference, Value base, Shape shape, bool has_shape) {
-  return emit({.op = Op::length,
-               .kind = Kind::word,
-               .args = {reference, base},
-               .shape = shape,
-               .effects = has_shape ? effect::none : effect::reads});
-}
-
-void Translator::length(const Instruction& at) {
-  const Value reference = read(at.b);
-  const Value offset = read(at.b + 1);
-  const Value length =
-      length_of(reference, emit({Op::cells, Kind::word, {reference}}), at.shape, at.c == 0);
-  if (environment_.options.checks_memory) {
-    check(Cond::below, constant(0), length, Fault::bad_length);
-    check(Cond::below_eq, offset, length, Fault::bad_length);
-  }
-  write(at.a, word(Op::sub, length, offset));
-}
-
-void Translator::free(const Instruction& at) {
-  const bool has_shape = at.b == 0;
-  const Value reference = read(at.a);
-  const Value base = emit({Op::cells, Kind::word, {reference}});
-  if (environment_.options.checks_memory) {
-    const Value length = length_of(reference, base, at.shape, has_shape);
-    check(Cond::ne, length, constant(0), Fault::double_free);
-    check(Cond::eq, read(at.a + 1), constant(0), Fault::free_offset);
-  }
-  emit({.op = Op::release,
-        .args = {reference, base},
-        .effects = has_shape ? effect::freeing(at.shape) : uint16_t{effect::frees}});
-}
-
-void Translator::atomic(const Instruction& at) {
-  const bool stores = at.op == Opcode::atomic_store;
-  const auto [base, index] = locate(at, stores ? Fault::bad_store : Fault::bad_load);
-  const auto barrier = [&](Op op, Arguments args) {
-    return access(op, Kind::word, std::move(args), Shape::word, effect::all, 0,
-                  op == Op::atomic_load || op == Op::atomic_add);
-  };
-  const auto note = [&, base = base, index = index](Value value) {
-    if (may_hold_pattern(Shape::word))
-      access(Op::note_pattern, Kind::none, {base, index, value}, Shape::word, effect::none);
-    return value;
-  };
-  if (stores) {
-    barrier(Op::atomic_store, {base, index, note(read(at.a))});
-    return;
-  }
-  Value old = barrier(Op::atomic_load, {base, index});
-  if (at.op == Opcode::atomic_swap)
-    old = barrier(Op::atomic_swap, {base, index, read(at.c), note(read(at.d))});
-  // Only the addition knows what it has stored, so it is a `checked` one that notes the pattern.
-  if (at.op == Opcode::atomic_add)
-    old = barrier(Op::atomic_add, {base, index, read(at.c)});
-  write(at.a, old);
 }
 
 std::vector<Value> Translator::call(Op op, uint32_t target, Arguments args, size_t results) {

@@ -31,13 +31,13 @@ class Translator {
   void emit_with_state(Inst inst, uint32_t pc);
   // For a loop that is compiled alone: the other slots are still in the interpreter's frame.
   void keep_only_in_states(std::span<const bytecode::Slot> sorted) { state_slots_ = sorted; }
-  // The condition of a `branch_cells`.
-  Condition has_cells_of(const bytecode::Instruction& at);
+  bool has_state(uint32_t pc);
 
  private:
   using Instruction = bytecode::Instruction;
   struct Cell {
     Value base, index;
+    Value tag_index{};  // Of a tagged cell's tag, in bytes from the base.
   };
   struct SlotState {
     int64_t variable;
@@ -58,15 +58,27 @@ class Translator {
   void numeric(const Instruction& at);
   void divide(const Instruction& at);
   uint32_t pc_of(const Instruction& at) const { return &at - source_.code.data(); }
-  void expect(Expectation about, Condition condition, const Instruction& at);
+  const std::vector<bytecode::Slot>& live_at(uint32_t pc) const;
+  void expect_sign(Cond cond, Value value, const Instruction& at);
 
-  bool has_been_whole(const Instruction& at) const;
-  Cell locate(const Instruction& at, Fault fault);
+  // translate_memory.cpp
+  // Goes on where the condition holds. Without a block to go to otherwise, this is a guard, and
+  // `at` must have a state.
+  void require(Condition condition, const Instruction& at, BlockId otherwise);
+  bool has_been_whole(const Instruction& at, Shape shape) const;
+  Cell locate(const Instruction& at, Shape shape, Fault fault);
   Value access(Op op, Kind kind, Arguments args, Shape shape, uint16_t effects, int64_t offset = 0,
                bool checked = false);
   bool may_hold_pattern(Shape shape) const;
-  void load(const Instruction& at);
-  void store(const Instruction& at);
+  void load(const Instruction& at, Shape shape);
+  void store(const Instruction& at, Shape shape);
+  void access_any(const Instruction& at);
+  // The two blocks are for require(): for cells of another type, and for a value that does not fit.
+  void access_cells_of(const Instruction& at, TypeId type, BlockId other_cells,
+                       BlockId other_value);
+  Condition has_cells_of(Value reference, TypeId type);
+  void load_tagged(const Instruction& at, BlockId otherwise);
+  void store_tagged(const Instruction& at, BlockId otherwise);
   void free(const Instruction& at);
   Value length_of(Value reference, Value base, Shape shape, bool has_shape = true);
   void length(const Instruction& at);

@@ -40,6 +40,29 @@ void Emitter::jump(const Label& target) {
   as_.jmp(target);
 }
 
+// The table holds jumps, eight bytes apart, so that it needs no addresses.
+void Emitter::emit_jump_table(const Location& subject, int64_t first,
+                              std::span<const Label> targets) {
+  constexpr uint8_t filler[] = {0xCC, 0xCC, 0xCC};
+  const x86::Gp value = in_register(subject);
+  const Label table = new_label();
+  const Label outside = new_label();
+  as_.lea(x86::rax, x86::ptr(value, static_cast<int32_t>(-first)));
+  emit_test_of(mnemonic::kIdCmp, x86::rax, asmjit::Imm(targets.size()));
+  jump_if(x86::CondCode::kAE, outside);
+  as_.lea(x86::rax, x86::ptr(table));
+  as_.lea(x86::rax, x86::ptr(x86::rax, value, 3, static_cast<int32_t>(-8 * first)));
+  pad_for(2);
+  as_.jmp(x86::rax);
+  as_.align(asmjit::AlignMode::kCode, 8);
+  as_.bind(table);
+  for (const Label& target : targets) {
+    as_.long_().jmp(target);
+    embed_silently(filler);
+  }
+  as_.bind(outside);
+}
+
 void Emitter::emit_ret() {
   pad_for(1);
   as_.ret();

@@ -9,7 +9,7 @@ x86::Mem Emitter::cell(const Placed& at) const {
   const uint32_t bytes = at.inst.scale();
   if (!at.operands[1].reg.valid())
     return x86::ptr(at.in(0), displacement, bytes);
-  return x86::ptr(at.in(0), at.in(1), at.inst.scale() == 8 ? 3 : 0, displacement, bytes);
+  return x86::ptr(at.in(0), at.in(1), at.inst.index_shift(), displacement, bytes);
 }
 
 x86::Mem Emitter::field(const Placed& at) {
@@ -97,7 +97,7 @@ void Emitter::emit_store(const x86::Mem& to, const Location& value) {
   if (to.size() >= 8)
     store(to, value);
   else if (const auto number = immediate(value))
-    as_.mov(to, to.size() == 1 ? *number & 1 : *number);
+    as_.mov(to, to.size() == 1 ? static_cast<int8_t>(*number) : *number);
   else
     as_.mov(to, to.size() == 1 ? x86::Gp(in_register(value).r8()) : in_register(value).r32());
 }

@@ -51,6 +51,8 @@ class Emitter final : CodeWriter {
   void emit_inst(const Placed& at);
   void emit_trap() override { as_.ud2(); }
   void emit_branch(const Placed& at);
+  void emit_jump_table(const Location& subject, int64_t first,
+                       std::span<const Label> targets) override;
   void jump_unless(const Placed& at, const Label& target);
   void emit_whole_length(const Placed& at);
 

@@ -108,6 +108,15 @@ class BenchTest(unittest.TestCase):
         names = {line.split()[0] for line in run.stdout.splitlines() if " times " in line}
         self.assertEqual(names, {"fib", "load", "aload", "xadd", "cas", "lock", "flag"})
 
+    def test_a_pass_is_timed_on_the_programs_that_it_changes(self):
+        words = ["--briljit", f"{BRILJIT} --tier=jit", "--quick", "--runs=1", "sieve",
+                 "--passes=rotate_loops,expand_joins"]
+        run = subprocess.run([sys.executable, RUN.with_name("passes.py"), *words],
+                             capture_output=True, text=True)
+        self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
+        self.assertRegex(run.stdout, r"`rotate_loops` \| 1 \| \d.*`sieve`")
+        self.assertIn("`expand_joins` | 0 |", run.stdout)
+
     def test_large_programs_of_every_shape_run(self):
         words = ["--briljit", BRILJIT, "--sizes", "500"]
         run = subprocess.run([sys.executable, RUN.with_name("large.py"), *words],

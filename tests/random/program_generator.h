@@ -1,6 +1,7 @@
 // The generator behind random_program(). random_statements.cpp has scalars and control flow,
-// random_loops.cpp the loops over arrays, random_structures.cpp records, tables and lists, and
-// random_functions.cpp calls and the program's frame.
+// random_loops.cpp the loops over arrays, random_structures.cpp records, tables and lists,
+// random_objects.cpp the shapes of applications, and random_functions.cpp calls and the program's
+// frame.
 #pragma once
 
 #include <map>
@@ -81,6 +82,14 @@ class ProgramGenerator : Writer {
   void linked_list();
   void lane_loop();
   void fixed_divisor();
+
+  // random_objects.cpp
+  // An arm that runs only in or from some late round.
+  void late(const Text& round, const Body& arm);
+  void objects();
+  void chain_of_tests();
+  void late_arms();
+  void neighbouring_stores();
 
   // random_functions.cpp
   void declare_variables();

@@ -156,7 +156,11 @@ void ProgramGenerator::define_thrower() {
   });
   when(value("bool", {"lt", "x", number(-2)}), [&] { line({"throw", "k", "x"}); });
   when(value("bool", {"eq", "x", number(0)}), [&] {
-    line({"throw", value("cont<int>", {"applycont", "k", number(77)})});
+    const Text box = value("ptr<any>", {"alloc", number(1)});
+    line({"store", box, value("cont<int>", {"applycont", "k", number(77)})});
+    const Text bound = value("cont<int>", {"load", box});
+    line({"free", box});
+    line({"throw", bound});
   });
   line({"ret", "x"});
   text_ += "}\n";

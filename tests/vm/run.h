@@ -27,7 +27,9 @@ struct Loaded {
     pointers.reserve(words.size());
     for (const std::string& word : words)
       pointers.push_back(word.c_str());
-    return parse_command_line(pointers);
+    Settings parsed = parse_command_line(pointers);
+    parsed.free_compiling = INT64_MAX;
+    return parsed;
   }
   Subject subject() { return {program, module, arguments}; }
 

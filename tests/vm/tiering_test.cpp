@@ -8,18 +8,18 @@ namespace {
 std::string calling_loop() {
   std::string padding;
   for (int i = 0; i < 800; ++i)
-    padding += "n = id n; n = add n zero;";
+    padding += "n = add n zero;";
   return cat("@twice(n: int): int { zero = const 0;", padding, R"(n = add n n; ret n; }
     @main(n: int) { one = const 1; sum = const 0;
       .l: v: int = call @twice n; sum = add sum v; n = sub n one; c = ge n one; br c .l .e; .e: print sum; })");
 }
 
 TEST(Tiering, CompilesOnlyWhatIsHot) {
-  FinishedRun cold(calling_loop(), "-w1 100");
+  FinishedRun cold(calling_loop(), "--cores=1 100");
   EXPECT_EQ(cold.result(), "10100\n");
   EXPECT_EQ(cold.function("main").compilations + cold.function("twice").compilations, 0);
 
-  FinishedRun hot(calling_loop(), "-w1 5000");
+  FinishedRun hot(calling_loop(), "--cores=1 5000");
   EXPECT_EQ(hot.result(), "25005000\n");
   EXPECT_EQ(hot.function("main").entry, nullptr) << "only its loop is hot";
   EXPECT_NE(hot.function("main").loops[0].code, nullptr);
@@ -45,6 +45,16 @@ TEST(Tiering, ALargeLoopIsCompiledInTheBackground) {
   EXPECT_THAT(run.trace.json(1), ::testing::HasSubstr("\"compiler\""));
 }
 
+TEST(Tiering, AWorkerCompilesOnlyWhileThatHasTakenLittleOfTheRun) {
+  Loaded loaded(calling_loop(), "--cores=1 5000");
+  loaded.settings.free_compiling = -3'600'000'000'000;
+  StringSink output;
+  Machine machine(loaded.subject(), loaded.settings, output, nullptr);
+  EXPECT_EQ(machine.run().ending, Outcome().ending);
+  EXPECT_EQ(output.text, "25005000\n");
+  EXPECT_EQ(machine.tiering.function(0).compilations + machine.tiering.function(1).compilations, 0);
+}
+
 // @half is inlined, and has had only dividends that are not negative when the loop is compiled.
 constexpr const char* halves = R"(
   @half(n: int): int { two = const 2; q = div n two; ret q; }
@@ -54,16 +64,36 @@ constexpr const char* halves = R"(
     .e: print sum; free p; })";
 
 TEST(FailedGuards, RebuildInlinedFramesWithTheRightResultAndCount) {
-  const FinishedRun interpreted(halves, "-p -w1 --tier=interp 3000 -5000");
-  FinishedRun run(halves, "-p -w1 3000 -5000");
+  const FinishedRun interpreted(halves, "-p --cores=1 --tier=interp 3000 -5000");
+  FinishedRun run(halves, "-p --cores=1 3000 -5000");
   EXPECT_EQ(run.result(), interpreted.result());
   EXPECT_EQ(run.outcome.instruction_count, interpreted.outcome.instruction_count);
-  EXPECT_EQ(run.function("main").failed_guards, 1);
+  EXPECT_LT(run.function("main").failed_guards, 50);
   EXPECT_EQ(run.function("main").compilations, 2) << "the second assumes less, and lasts";
 }
 
+// The arm prints for each n from `first` down to 1.
+constexpr const char* late_arm = R"(
+  @main(n: int, first: int) { one = const 1;
+    .l: c = le n first; br c .arm .on; .arm: print n;
+    .on: n = sub n one; c = ge n one; br c .l .e; .e: })";
+
+TEST(FailedGuards, LetARareArmRunWithoutAnotherCompilation) {
+  FinishedRun run(late_arm, "--cores=1 5000 3");
+  EXPECT_EQ(run.result(), "3\n2\n1\n");
+  EXPECT_EQ(run.function("main").failed_guards, 3);
+  EXPECT_EQ(run.function("main").compilations, 1);
+}
+
+TEST(FailedGuards, HaveAnArmCompiledOnceItIsUsual) {
+  FinishedRun run(late_arm, "--cores=1 5000 1000");
+  EXPECT_EQ(run.result(), FinishedRun(late_arm, "--tier=interp 5000 1000").result());
+  EXPECT_LT(run.function("main").failed_guards, 50);
+  EXPECT_EQ(run.function("main").compilations, 2);
+}
+
 TEST(FailedGuards, DoNotHappenWhileTheProfileHolds) {
-  FinishedRun run(halves, "-w1 3000 1");
+  FinishedRun run(halves, "--cores=1 3000 1");
   EXPECT_EQ(run.function("main").failed_guards, 0);
   EXPECT_EQ(run.function("main").compilations, 1);
 }
@@ -74,7 +104,7 @@ TEST(FailedGuards, LeaveARealErrorToTheInterpreter) {
       R"(@main(n: int, rounds: int) { one = const 1; i = const 0; p: ptr<int> = alloc n; last = sub n one;
     .l: q = ptradd p i; store q i; c = lt i last; br c .on .say; .say: print i;
     .on: i = add i one; c = lt i rounds; br c .l .e; .e: free p; })",
-      "-w1 2000 3000");
+      "--cores=1 2000 3000");
   EXPECT_EQ(run.result(),
             "1999\nout of bounds: store to offset 2000 of an allocation of length 2000");
   EXPECT_GE(run.function("main").compilations, 1);

@@ -8,6 +8,7 @@
 #include "base/host_limits.h"
 #include "base/strings.h"
 #include "frontend/numbers.h"
+#include "jit/pipeline.h"
 
 namespace briljit::vm {
 namespace {
@@ -190,6 +191,9 @@ constexpr Option options[] = {
     {0, "pad-jumps", "WHEN", "keep jumps off 32-byte boundaries: auto, on or off", choose_padding},
     {0, "verify-ir", "", "check the compiler's IR after each pass",
      SETS(settings.jit.verifies = true)},
+    {0, "disable-pass", "NAME", "leave out one of the compiler's passes",
+     SETS(settings.jit.disabled_passes |= uint64_t{1}
+                                          << one_of<int>(value, jit::optional_passes()))},
     {0, "tier-seed", "N", "compile and fail guards at random, for testing", choose_tier_seed},
     {0, "gc-seed", "N", "collect at random and poison the garbage, for testing", choose_gc_seed},
     {'h', "help", "", "print this help", SETS(settings.shows_help = true)},

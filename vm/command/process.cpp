@@ -2,6 +2,7 @@
 
 #include <malloc.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -51,9 +52,11 @@ void set_up_process() {
   // their memory to the system every time, and take a fault for each page again.
   mallopt(M_MMAP_THRESHOLD, 32 << 20);
   mallopt(M_TRIM_THRESHOLD, 256 << 20);
-  // Workers seldom call malloc(). An arena for each would start cold, and take 64 MiB of what
-  // `ulimit -v` allows.
-  mallopt(M_ARENA_MAX, 1);
+  // Two compilations at once must not wait for one arena's lock. But a further arena takes 64 MiB
+  // of what `ulimit -v` allows.
+  rlimit addresses{};
+  getrlimit(RLIMIT_AS, &addresses);
+  mallopt(M_ARENA_MAX, addresses.rlim_cur == RLIM_INFINITY ? 4 : 1);
   // A failed write is reported where it happens.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);

@@ -15,37 +15,46 @@ namespace {
 // A loop is hot before a function that it calls once or twice, so one compilation serves both.
 constexpr uint32_t hot_iterations = 500;
 constexpr uint32_t hot_calls = 1200;
-// A loop that turns less often than this for each call waits for its function, or for a caller's
-// loop.
-constexpr uint32_t short_trips = 16;
-// Once its inner loops are compiled, a loop spends little time in the interpreter. So it waits
-// longer, unless it can be compiled on a spare core.
-constexpr uint32_t outer_iterations = 2000;
-constexpr uint32_t outer_iterations_aside = 100;
-// Starting a thread takes about as long as compiling this many bytecode instructions.
-constexpr size_t background_size = 3000;
+// A loop waits for the code around it until it has asked this often in one run.
+constexpr uint32_t max_lone_requests = 8;
+// While it waits for code, the interpreter asks again after this many more.
+constexpr uint32_t count_between_requests = 500;
+// Beyond Settings::free_compiling, workers may spend this share of the run on compiling.
+constexpr double compiling_share = 0.2;
+// A guard for a type or a cold arm may fail this often before its code is given up. That costs much
+// less than a compilation, and meanwhile other arms may be found.
+constexpr uint32_t max_misses = 20;
 // After a guard has failed, so many more calls or iterations are seen before the next compilation.
 constexpr uint32_t calls_after_failure = 20;
 constexpr uint32_t iterations_after_failure = 50;
-// Code that has been given up this often is compiled without guards.
+// Code that has been given up this often is compiled with all its arms, and then without guards.
+constexpr uint32_t max_failures_pruned = 4;
 constexpr uint32_t max_failures = 10;
 // A trip to the VM to find an allocation whole is lost in the work on one of this length. For
 // shorter ones, this many trips cost about as much as a compilation.
 constexpr uint64_t long_allocation = 1000;
 constexpr uint32_t max_settled = 20'000;
 
+jit::Guards guards_after(uint32_t failures) {
+  return failures < max_failures_pruned ? jit::Guards::all
+         : failures < max_failures      ? jit::Guards::types
+                                        : jit::Guards::none;
+}
+
 }  // namespace
 
 Tiering::Tiering(const Program& program, const bytecode::Module& module, const Settings& settings,
-                 Trace* trace)
+                 Trace* trace, std::function<uint32_t()> active_workers)
     : program_(program),
       settings_(settings),
       trace_(trace),
-      has_spare_core_(settings.tier == Tier::automatic && module.spawned.empty() &&
-                      settings.sched.workers > 1 && !settings.sched.pins_workers),
+      active_workers_(std::move(active_workers)),
       functions_(module.functions.size()),
-      compiler_({program, module, settings.jit,
-                 [this](FunctionId id) { return functions_[id].profile; }}) {
+      compiler_({.program = program,
+                 .module = module,
+                 .options = settings.jit,
+                 .profile = [this](FunctionId id) { return functions_[id].profile; },
+                 .is_cancelled = &stopped_}) {
   size_t loops = 0;
   size_t instructions = 0;
   size_t origins = 0;
@@ -66,14 +75,14 @@ Tiering::Tiering(const Program& program, const bytecode::Module& module, const S
                               : usual;
   };
   for (LoopState& loop : loops_)
-    loop.threshold = threshold(hot_iterations);
+    loop.heat.threshold = threshold(hot_iterations);
   loops = instructions = origins = 0;
   for (size_t id = 0; id < functions_.size(); ++id) {
     FunctionState& function = functions_[id];
     function.source = &module.functions[id];
     function.id = FunctionId(id);
     function.slot_count = function.source->slot_count();
-    function.threshold = settings.tier == Tier::automatic ? threshold(hot_calls) : 0;
+    function.heat.threshold = settings.tier == Tier::automatic ? threshold(hot_calls) : 0;
     function.loops = loops_.data() + std::exchange(loops, loops + function.source->loop_count);
     if (profiles())
       function.profile = {
@@ -112,102 +121,31 @@ void Tiering::on_failed_guard(const jit::Code& code, const jit::Site& site, uint
     write_fully(STDERR_FILENO, fmt::format("a guard failed at {}, doubt {}\n",
                                            program_.place(source, site.origin), doubt));
   }
-  if (code.loop_pc) {
-    LoopState& loop = function.loops[function.source->code[*code.loop_pc].a];
-    if (const jit::Code* expected = &code; loop.code.compare_exchange_strong(expected, nullptr)) {
-      ++loop.failures;
-      loop.heat = loop.threshold - std::min(loop.threshold.load(), iterations_after_failure);
-    }
+  LoopState* loop =
+      code.loop_pc ? &function.loops[function.source->code[*code.loop_pc].a] : nullptr;
+  Heat& heat = loop != nullptr ? loop->heat : function.heat;
+  if (doubt == jit::doubt::none && !settings_.tier_seed && bump(heat.misses) < max_misses)
     return;
-  }
-  if (const void* expected = code.entry;
-      function.entry.compare_exchange_strong(expected, nullptr)) {
-    ++function.failures;
-    function.threshold = function.calls + calls_after_failure;
+  const jit::Code* old_code = &code;
+  const void* old_entry = code.entry;
+  if (loop != nullptr ? loop->code.compare_exchange_strong(old_code, nullptr)
+                      : function.entry.compare_exchange_strong(old_entry, nullptr)) {
+    ++heat.failures;
+    heat.threshold =
+        heat.count + (loop != nullptr ? iterations_after_failure : calls_after_failure);
   }
   // Compiled callers go on calling the old code, so its failures count as calls.
-  on_call(function, worker);
+  if (loop == nullptr)
+    on_call(function, worker);
 }
 
 bool Tiering::may_settle_again(const jit::Code& code, uint64_t length) {
   return length >= long_allocation || bump(functions_[code.function].settled) < max_settled;
 }
 
-void Tiering::release() {
-  busy_ = false;
-  busy_.notify_all();
-}
-
-bool Tiering::start(const Job& job, uint32_t worker) {
-  BRILJIT_ASSERT(busy_);
-  const ScopeExit releases([this] { release(); });
-  const bool must_wait = job.is_in_background != nullptr && background_is_busy_.exchange(true);
-  if (job.is_in_background != nullptr && !must_wait) {
-    *job.is_in_background = true;
-    // Without threads only one worker comes here, and the last job has all but ended.
-    background_.reset();
-    background_ = SystemThread::start([this, job] {
-      run(job, Trace::background);
-      *job.is_in_background = background_is_busy_ = false;
-    });
-    if (background_ == nullptr)
-      *job.is_in_background = has_spare_core_ = false;
-  }
-  if (job.is_in_background == nullptr || !has_spare_core_)
-    run(job, worker);
-  return !must_wait;
-}
-
-void Tiering::run(const Job& job, uint32_t track) {
-  FunctionState& function = job.function;
-  const int64_t start = sched::now_nanoseconds();
-  const jit::Code* code = nullptr;
-  std::unique_lock lock(report_mutex_, std::defer_lock);
-  try {
-    code = &job.compile();
-    lock.lock();
-    if (perf_ && !std::exchange(named_bridge_, true))
-      perf_->add_stub("briljit_call_bridge", compiler_.bridge());
-    if (perf_)
-      perf_->add(*code);
-    const int64_t end = sched::now_nanoseconds();
-    function.compilations += 1;
-    function.compile_time += end - start;
-    function.code_bytes += code->size;
-    function.checks_in_loops += code->checks_in_loops;
-    function.settled = 0;
-    job.install(*code);
-    if (trace_ != nullptr)
-      trace_->add(track, Trace::Kind::compile,
-                  program_.names[program_.definitions[function.source->definition].name], start,
-                  end);
-  } catch (const std::bad_alloc&) {
-    // The interpreter gives the same results.
-    stopped_ = true;
-  } catch (...) {
-    // The background has no caller to tell, so the next request reports it.
-    if (track != Trace::background)
-      throw;
-    failure_ = std::current_exception();
-    stopped_ = true;
-  }
-}
-
-// Then the interpreter takes little of the time, and may as well go on during a compilation.
-bool Tiering::runs_compiled_loops(const FunctionState& function, uint32_t first_pc,
-                                  uint32_t end_pc) const {
-  const auto has_loop_code = [](const FunctionState& state) {
-    return std::any_of(state.loops, state.loops + state.source->loop_count,
-                       [](const LoopState& loop) { return loop.code != nullptr; });
-  };
-  return std::any_of(
-      &function.source->code[first_pc], function.source->code.data() + end_pc,
-      [&](const bytecode::Instruction& at) {
-        if (at.op == bytecode::Op::loop)
-          return function.loops[at.a].code != nullptr;
-        return at.op == bytecode::Op::call && functions_[at.a].source->loop_count != 0 &&
-               (functions_[at.a].entry != nullptr || has_loop_code(functions_[at.a]));
-      });
+void Tiering::stop() {
+  stopped_ = true;
+  queue_.stop();
 }
 
 bool Tiering::has_stopped() const {
@@ -218,101 +156,152 @@ bool Tiering::has_stopped() const {
   return true;
 }
 
-const void* Tiering::compile_function(FunctionState& function, uint32_t worker) {
-  if (has_stopped() || function.is_in_background)
-    return nullptr;
-  while (busy_ || busy_.exchange(true)) {
-    if (settings_.tier == Tier::automatic)
-      return nullptr;
-    busy_.wait(true);
-  }
-  if (function.entry != nullptr) {
-    release();
-    return function.entry;
-  }
-  const size_t size = function.source->code.size();
-  const bool can_wait =
-      has_spare_core_ && (size >= background_size || runs_compiled_loops(function, 0, size));
-  const Job job{function,
-                [this, &function]() -> const jit::Code& {
-                  return compiler_.compile_function(function.id, function.failures < max_failures);
-                },
-                [&function](const jit::Code& code) { function.entry = code.entry; },
-                can_wait ? &function.is_in_background : nullptr};
-  if (!start(job, worker))
-    function.threshold = function.calls + calls_after_failure;
+const void* Tiering::on_hot_function(FunctionState& function, uint32_t worker) {
+  request(function.heat, worker, [&]() -> CompileQueue::Work {
+    // The last request may have ended just now.
+    if (function.entry != nullptr)
+      return [&function](uint32_t /*track*/) { function.heat.end_request(); };
+    return work_for(function, function.heat, [this, &function]() -> const jit::Code& {
+      const jit::Code& code =
+          compiler_.compile_function(function.id, guards_after(function.heat.failures));
+      function.entry = code.entry;
+      return code;
+    });
+  });
+  if (settings_.tier == Tier::compiler)
+    function.heat.is_requested.wait(true);
   return function.entry;
 }
 
 const void* Tiering::on_hot_loop(FunctionState& function, uint32_t pc, const uint64_t* slots,
                                  uint32_t worker) {
   LoopState& loop = function.loops[function.source->code[pc].a];
-  const auto usable = [&](const jit::Code* code) {
-    return code != nullptr &&
-           std::all_of(code->assumptions.begin(), code->assumptions.end(),
-                       [&](const jit::Assumption& that) { return slots[that.slot] == that.value; });
+  const auto usable_entry = [&]() -> const void* {
+    const jit::Code* code = loop.code;
+    if (code == nullptr ||
+        !std::ranges::all_of(code->assumptions, [&](const jit::Assumption& that) {
+          return slots[that.slot] == that.value;
+        }))
+      return nullptr;
+    // Every arrival at the loop is to come here, and the count must never wrap.
+    loop.heat.count.store(loop.heat.threshold, std::memory_order_relaxed);
+    return code->entry;
   };
-  if (loop.code == nullptr && function.calls < function.threshold && function.calls > 1 &&
-      loop.heat / short_trips < function.calls && !settings_.tier_seed) {
-    loop.threshold = loop.heat + hot_iterations;
+  if (const void* entry = usable_entry())
+    return entry;
+  if (waits_for_outer_code(function, pc)) {
+    loop.heat.threshold = loop.heat.count + (settings_.tier_seed ? 1 : count_between_requests);
     return nullptr;
   }
-  loop.heat.store(loop.threshold, std::memory_order_relaxed);
-  if (!usable(loop.code) && !loop.is_in_background && !has_stopped() && !busy_ &&
-      !busy_.exchange(true))
-    compile_loop(function, pc, slots, worker);
-  const jit::Code* code = loop.code;
-  return usable(code) ? code->entry : nullptr;
+  request(loop.heat, worker, [&] { return work_for_loop(function, pc, slots); });
+  return usable_entry();
 }
 
-void Tiering::compile_loop(FunctionState& function, uint32_t pc, const uint64_t* slots,
-                           uint32_t worker) {
-  const std::vector<bytecode::Instruction>& code = function.source->code;
-  LoopState& loop = function.loops[code[pc].a];
-  if (function.outline == nullptr)
+// If the loop or function around this one keeps starting again, one compilation of that covers
+// both.
+bool Tiering::waits_for_outer_code(FunctionState& function, uint32_t pc) {
+  std::call_once(function.outlining, [&] {
     function.outline = std::make_unique<jit::Outline>(*function.source);
+    function.outline->analyse();
+  });
+  LoopState& loop = function.loops[function.source->code[pc].a];
   const std::optional<uint32_t> outer_pc = function.outline->enclosing_loop(pc);
-  LoopState* outer = outer_pc ? &function.loops[code[*outer_pc].a] : nullptr;
+  Heat& outer = outer_pc ? function.loops[function.source->code[*outer_pc].a].heat : function.heat;
+  const uint32_t count = outer.count;
+  loop.lone_requests = loop.outer_count.exchange(count) == count ? loop.lone_requests + 1 : 0;
+  if (count <= 2 || loop.lone_requests >= max_lone_requests || loop.heat.is_requested ||
+      (settings_.tier_seed && count % 2 == 0))
+    return false;
+  outer.inner_count += count_between_requests;
+  outer.threshold = 0;
+  return true;
+}
 
-  // If the loop around this one is turning, its header will come soon, and compiling it covers
-  // both.
-  const bool waits = outer != nullptr && outer->heat > 2 && !outer->has_inner_code &&
-                     !std::exchange(loop.has_waited, true);
-  if (waits) {
-    outer->heat = outer->threshold.load();
-    loop.heat = 0;
-  }
-  if (waits || (loop.code != nullptr && loop.code.load()->assumptions.empty())) {
-    release();
-    return;
-  }
-  if (outer != nullptr && outer->code == nullptr && !settings_.tier_seed) {
-    outer->has_inner_code = true;
-    outer->threshold = has_spare_core_ ? outer_iterations_aside : outer_iterations;
-  }
+CompileQueue::Work Tiering::work_for_loop(FunctionState& function, uint32_t pc,
+                                          const uint64_t* slots) {
+  LoopState& loop = function.loops[function.source->code[pc].a];
   // A function that is hot in its first call probably has no other.
-  const bool specialises = loop.code == nullptr && function.calls <= 1;
-  size_t size = 0;
-  bool has_compiled_parts = false;
-  for (const uint32_t block : function.outline->region(pc)) {
-    size += function.outline->end(block) - function.outline->start(block);
-    has_compiled_parts |=
-        function.outline->start(block) != pc &&
-        runs_compiled_loops(function, function.outline->start(block), function.outline->end(block));
-  }
-  const Job job{
-      function,
-      [this, &function, pc, speculates = loop.failures < max_failures,
-       values = std::vector<uint64_t>(
-           slots, slots + (specialises ? function.slot_count : 0))]() -> const jit::Code& {
-        return compiler_.compile_loop(function.id, *function.outline, pc,
-                                      values.empty() ? nullptr : values.data(), speculates);
-      },
-      [&loop](const jit::Code& compiled) { loop.code = &compiled; },
-      has_spare_core_ && (size >= background_size || has_compiled_parts) ? &loop.is_in_background
-                                                                         : nullptr};
-  if (!start(job, worker))
-    loop.heat = loop.threshold - std::min(loop.threshold.load(), iterations_after_failure);
+  const bool specialises = loop.code == nullptr && function.heat.count <= 1;
+  std::vector<uint64_t> values(slots, slots + (specialises ? function.slot_count : 0));
+  return work_for(function, loop.heat,
+                  [this, &function, &loop, pc, values = std::move(values)]() -> const jit::Code& {
+                    const jit::Code& code = compiler_.compile_loop(
+                        function.id, *function.outline, pc,
+                        values.empty() ? nullptr : values.data(), guards_after(loop.heat.failures));
+                    loop.code = &code;
+                    loop.heat.threshold = 0;
+                    return code;
+                  });
+}
+
+CompileQueue::Work Tiering::work_for(FunctionState& function, Heat& heat,
+                                     std::function<const jit::Code&()> compile) {
+  return [this, &function, &heat, compile = std::move(compile)](uint32_t track) {
+    const ScopeExit ends([&] { heat.end_request(); });
+    const int64_t start = sched::now_nanoseconds();
+    try {
+      heat.misses = function.settled = 0;
+      report(function, compile(), track, start);
+    } catch (const jit::Cancelled&) {
+    } catch (const std::bad_alloc&) {
+      // The interpreter gives the same results.
+      stopped_ = true;
+    } catch (...) {
+      // The background has no caller to tell, so the next request reports it.
+      if (track != Trace::background)
+        throw;
+      failure_ = std::current_exception();
+      stopped_ = true;
+    }
+    time_on_workers_ += track == Trace::background ? 0 : sched::now_nanoseconds() - start;
+  };
+}
+
+void Tiering::request(Heat& heat, uint32_t worker,
+                      const std::function<CompileQueue::Work()>& make_work) {
+  const bool is_forced = settings_.tier == Tier::compiler || settings_.tier_seed;
+  if (!is_forced)
+    heat.threshold = heat.count + count_between_requests;
+  if (has_stopped())
+    return;
+  const bool is_new = !heat.is_requested.exchange(true);
+  if (is_new)
+    queue_.add(heat, make_work());
+  // The thread that is behind is left what has only just become hot.
+  if (!is_forced && ((has_free_core() && (queue_.serve() || is_new)) || !affords_compiling()))
+    return;
+  if (const std::optional<CompileQueue::Work> work = queue_.take(heat))
+    (*work)(worker);
+}
+
+// A thread that a pinned worker starts would share its core.
+bool Tiering::has_free_core() const {
+  const sched::Options& options = settings_.sched;
+  return !options.pins_workers && active_workers_() < options.cores;
+}
+
+bool Tiering::affords_compiling() const {
+  const double run_time =
+      static_cast<double>(sched::now_nanoseconds() - start_) * active_workers_();
+  return static_cast<double>(time_on_workers_ - settings_.free_compiling) <
+         compiling_share * run_time;
+}
+
+void Tiering::report(FunctionState& function, const jit::Code& code, uint32_t track,
+                     int64_t start) {
+  const std::lock_guard lock(report_mutex_);
+  if (perf_ && !std::exchange(named_bridge_, true))
+    perf_->add_stub("briljit_call_bridge", compiler_.bridge());
+  if (perf_)
+    perf_->add(code);
+  const int64_t end = sched::now_nanoseconds();
+  function.compilations += 1;
+  function.compile_time += end - start;
+  function.code_bytes += code.size;
+  function.checks_in_loops += code.checks_in_loops;
+  if (trace_ != nullptr)
+    trace_->add(track, Trace::Kind::compile,
+                program_.names[program_.definitions[function.source->definition].name], start, end);
 }
 
 }  // namespace briljit::vm

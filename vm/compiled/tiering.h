@@ -3,8 +3,9 @@
 // A hot loop is compiled alone, from its header to its exits, and the interpreter calls it. That
 // keeps compile time in proportion to the code that is hot, and gives each loop its own profile.
 //
-// A program without threads leaves a core free. While its inner loops already run compiled, the
-// code around them is compiled there, at no cost in time.
+// While a core is free, a thread of its own compiles, and the interpreter goes on. A worker
+// compiles too, if no core is free or that thread is behind, but only for a part of the run's time.
+// So compiling what then never runs again cannot cost much.
 //
 // Code whose guard has failed stays correct, so nothing has to stop running it. It is only no
 // longer entered from the interpreter, and is replaced once the profile has had time to learn more.
@@ -12,8 +13,8 @@
 
 #include <memory>
 
-#include "base/system_thread.h"
 #include "jit/compiler.h"
+#include "vm/compiled/compile_queue.h"
 #include "vm/reports/perf_log.h"
 #include "vm/reports/trace.h"
 #include "vm/settings.h"
@@ -24,14 +25,11 @@ using bytecode::FunctionId;
 using jit::bump;
 
 struct LoopState {
-  std::atomic<uint32_t> heat = 0;
-  std::atomic<uint32_t> threshold = 0;
+  Heat heat;
   std::atomic<const jit::Code*> code = nullptr;
-  std::atomic<uint32_t> failures = 0;  // How often its code was given up.
-  std::atomic<bool> is_in_background = false;
-  // These two belong to whoever is compiling.
-  bool has_waited = false;  // For its outer loop.
-  bool has_inner_code = false;
+  // The count of the loop or function around it when it last asked for code, and how often it has
+  // found that unchanged.
+  std::atomic<uint32_t> outer_count = 0, lone_requests = 0;
 };
 
 struct FunctionState {
@@ -39,14 +37,12 @@ struct FunctionState {
   FunctionId id;
   uint32_t slot_count = 0;
   std::atomic<const void*> entry = nullptr;
-  std::atomic<uint32_t> calls = 0;
-  std::atomic<uint32_t> threshold = 0;
-  std::atomic<uint32_t> failures = 0;  // How often its code was given up.
-  std::atomic<bool> is_in_background = false;
+  Heat heat;
   LoopState* loops = nullptr;
   jit::Profile profile;
 
-  std::unique_ptr<jit::Outline> outline;  // Made by whoever is compiling, and then only read.
+  std::once_flag outlining;
+  std::unique_ptr<jit::Outline> outline;  // For its loops. Once made, it is only read.
   std::atomic<uint32_t> settled = 0;  // Short allocations that its latest code had to look through.
   std::atomic<uint64_t> failed_guards = 0;
   sched::Counter compilations, compile_time, code_bytes, checks_in_loops;
@@ -55,7 +51,9 @@ struct FunctionState {
 class Tiering {
  public:
   Tiering(const Program& program, const bytecode::Module& module, const Settings& settings,
-          Trace* trace);
+          Trace* trace, std::function<uint32_t()> active_workers);
+  // Ends all compiling, so that the counters can be read.
+  void stop();
 
   FunctionState& function(uint32_t id) { return functions_[id]; }
   jit::Compiler& compiler() { return compiler_; }
@@ -65,8 +63,8 @@ class Tiering {
   const void* on_call(FunctionState& function, uint32_t worker) {
     if (const void* entry = function.entry; entry != nullptr || settings_.tier == Tier::interpreter)
       return entry;
-    return bump(function.calls) >= function.threshold ? compile_function(function, worker)
-                                                      : nullptr;
+    return bump(function.heat.count) >= function.heat.threshold ? on_hot_function(function, worker)
+                                                                : nullptr;
   }
 
   // The same for a loop whose heat has reached its threshold.
@@ -91,26 +89,24 @@ class Tiering {
 
   void make_accumulators();
   bool has_stopped() const;
-  const void* compile_function(FunctionState& function, uint32_t worker);
-  void compile_loop(FunctionState& function, uint32_t pc, const uint64_t* slots, uint32_t worker);
-  bool runs_compiled_loops(const FunctionState& function, uint32_t first_pc, uint32_t end_pc) const;
-
-  struct Job {
-    FunctionState& function;
-    std::function<const jit::Code&()> compile;
-    std::function<void(const jit::Code&)> install;
-    // Set while the job runs in the background. Null if it is to run at once.
-    std::atomic<bool>* is_in_background;
-  };
-  // Both release `busy_`. start() is false if the job must wait for the background to be free.
-  bool start(const Job& job, uint32_t worker);
-  void release();
-  void run(const Job& job, uint32_t track);
+  const void* on_hot_function(FunctionState& function, uint32_t worker);
+  bool waits_for_outer_code(FunctionState& function, uint32_t pc);
+  CompileQueue::Work work_for_loop(FunctionState& function, uint32_t pc, const uint64_t* slots);
+  // `compile` also installs the code.
+  CompileQueue::Work work_for(FunctionState& function, Heat& heat,
+                              std::function<const jit::Code&()> compile);
+  // Sees to it that a compilation is waiting, under way or done.
+  void request(Heat& heat, uint32_t worker, const std::function<CompileQueue::Work()>& make_work);
+  bool has_free_core() const;
+  bool affords_compiling() const;
+  void report(FunctionState& function, const jit::Code& code, uint32_t track, int64_t start);
 
   const Program& program_;
   const Settings& settings_;
   Trace* trace_;
-  bool has_spare_core_;
+  std::function<uint32_t()> active_workers_;
+  const int64_t start_ = sched::now_nanoseconds();
+  std::atomic<int64_t> time_on_workers_ = 0;  // Spent compiling.
   std::vector<FunctionState> functions_;
   std::vector<LoopState> loops_;
   std::vector<std::atomic<uint32_t>> counts_;
@@ -118,15 +114,12 @@ class Tiering {
   std::array<Accumulator, max_result_words> accumulators_;
   jit::Compiler compiler_;
 
-  // Set while a worker decides on a job or runs it; the others go on interpreting.
-  std::atomic<bool> busy_ = false;
-  std::atomic<bool> background_is_busy_ = false;
   std::mutex report_mutex_;  // Protects these three, and the functions' counters.
   std::optional<PerfLog> perf_;
   bool named_bridge_ = false;
   std::exception_ptr failure_;  // Written before `stopped_` is set.
   std::atomic<bool> stopped_ = false;
-  std::unique_ptr<SystemThread> background_;
+  CompileQueue queue_{Trace::background};
 };
 
 }  // namespace briljit::vm

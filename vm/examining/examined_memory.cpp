@@ -29,7 +29,7 @@ bool ExaminedMemory::is_mvar(heap::Ref ref) {
 
 Shape ExaminedMemory::shape_of(heap::Ref ref) const {
   return is_mvar(ref)
-             ? Shape::tagged
+             ? Shape::pair
              : machine_.program.types.shape(TypeId(heap::page_of(heap::cells_of(ref))->tag));
 }
 

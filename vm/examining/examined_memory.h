@@ -44,9 +44,7 @@ class ExaminedMemory {
 
  private:
   static examine::Cells cells_at(const char* cell, Shape shape) {
-    return {std::bit_cast<uintptr_t>(cell), shape == Shape::boolean  ? 0
-                                            : word_count(shape) == 1 ? 3
-                                                                     : 4};
+    return {std::bit_cast<uintptr_t>(cell), std::countr_zero<unsigned>(cell_bytes(shape))};
   }
   examine::Block block_of(heap::Ref ref) const;
   std::string_view operation_at(Site site) const;

@@ -60,11 +60,6 @@ void Examiner::prepare(Runner& runner, Service service, Site site) {
     case Service::print_int:
       touch(shared_object::output, Touch::writes);
       return note_change();
-    case Service::load_any:
-      return memory.access_of_any(words, site, false);
-    case Service::store_any:
-      ++threads_.running().changes;
-      return memory.access_of_any(words, site, true);
     case Service::free_any: {
       const TypeKind kind = machine_.program.types.kind(TypeId(words[2]));
       if (kind == TypeKind::mvar)
@@ -109,6 +104,8 @@ void Examiner::prepare(Runner& runner, Service service, Site site) {
       return note_change();
     case Service::read_data:
     case Service::workers:
+    case Service::load_any:
+    case Service::store_any:
     case Service::check_kind:
     case Service::check_element:
     case Service::check_speculation:

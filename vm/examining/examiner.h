@@ -33,6 +33,7 @@ class Examiner {
     if (trial.search != nullptr && std::memcmp(cell, words, cell_bytes(shape)) != 0)
       ++threads_.running().changes;
   }
+  void storing_any(bool changes) { threads_.running().changes += changes ? 1 : 0; }
   // At a `switch_point`, or after a stretch. False if the thread must yield.
   bool goes_on(Runner& runner, Frame& frame);
   void allocated(heap::Ref ref, Site site);

@@ -7,6 +7,7 @@
 #include "base/strings.h"
 #include "vm/errors/failure.h"
 #include "vm/examining/examiner.h"
+#include "vm/interpreter/any_access.h"
 #include "vm/interpreter/interpreted_frames.h"
 #include "vm/machine.h"
 #include "vm/services/services.h"
@@ -32,12 +33,6 @@ void pop_frame(Runner& runner, Frame* frame) {
   runner.context.frame = frame->link.caller_frame;
   if (frame->caller_stack != target::park_below(frame + 1))
     shrink_stack(runner);
-}
-
-// Once it has met an allocation that is not whole, there is no need to look.
-void note_wholeness(const jit::Profile& profile, uint32_t pc, heap::Ref ref, Shape shape) {
-  if (shape != Shape::tagged && profile.met_whole_allocation(pc) < jit::Profile::Seen::never)
-    profile.note_allocation(pc, heap::is_whole(ref) || heap::settle(ref, cell_bytes(shape)));
 }
 
 // The record may be in use again, which only spoils a guess.
@@ -131,6 +126,14 @@ uint64_t examined_atomic(Examiner& examiner, const Cells& cells, Frame* frame,
   return result;
 }
 
+// A search needs to know whether a store has changed anything.
+void examine_access_of_any(Examiner& examiner, const Instruction& at, const uint64_t* slots,
+                           Site site) {
+  examiner.memory.access_of_any(slots + at.b, site, is_store(at.op));
+  if (is_store(at.op))
+    examiner.storing_any(!holds_narrow_value(slots + at.b, slots + at.a));
+}
+
 enum class Mode : uint8_t { plain, profiling, examining };
 
 // One function, so that the compiler keeps its state in registers and each handler has its own
@@ -213,7 +216,7 @@ receive : {
 loop:
   if (profiles) {
     LoopState& state = frame->function->loops[pc->a];
-    if (bump(state.heat) >= state.threshold) [[unlikely]] {
+    if (bump(state.heat.count) >= state.heat.threshold) [[unlikely]] {
       PARK();
       if (const void* entry =
               tiering.on_hot_loop(*frame->function, pc - code, s, context.worker.index)) {
@@ -281,7 +284,6 @@ branch:     BRANCH(s[pc->a] != 0)
 branch_eq:  BRANCH(s[pc->a] == s[pc->b])
 branch_lt:  BRANCH(integer(s[pc->a]) < integer(s[pc->b]))
 branch_le:  BRANCH(integer(s[pc->a]) <= integer(s[pc->b]))
-branch_cells: BRANCH(heap::page_of(heap::cells_of(s[pc->a]))->tag == pc->b)
   // clang-format on
 div:
   REQUIRE(s[pc->c] != 0, Fault::division_by_zero, 0, 0)
@@ -332,7 +334,16 @@ length:
   if constexpr (examines)
     examiner->memory.require_live(s[pc->b], SITE());
   COMPUTE(cells.remaining(frame, pc, s + pc->b));
+load_any:
+store_any:
+  if constexpr (examines)
+    examine_access_of_any(*examiner, *pc, s, SITE());
+  PARK();
+  access_any<profiles>(runner, frame->function->profile, *pc, pc - code, s);
+  NEXT();
 load : {
+  if (pc->shape == Shape::tagged)
+    goto load_any;
   if constexpr (examines)
     examiner->memory.require_live(s[pc->b], SITE());
   const char* cell = cells.locate(frame, pc, s + pc->b, Fault::bad_load);
@@ -347,16 +358,14 @@ load : {
     NEXT();
   }
   std::memcpy(to, cell, 8);
-  if (word_count(pc->shape) > 1)
+  if (pc->shape == Shape::pair)
     std::memcpy(to + 1, cell + 8, 8);
-  if (pc->shape == Shape::tagged)
-    std::memcpy(to += 2, cell + 16, 8);
   cells.loaded(frame, pc, cell, integer(*to) == heap::uninitialized);
-  if (profiles && pc->shape == Shape::tagged)
-    frame->function->profile.note_tag(pc - code, *to);
   NEXT();
 }
 store : {
+  if (pc->shape == Shape::tagged)
+    goto store_any;
   if constexpr (examines)
     examiner->memory.require_live(s[pc->b], SITE());
   char* cell = cells.locate(frame, pc, s + pc->b, Fault::bad_store);
@@ -371,7 +380,7 @@ store : {
   else if (word_count(pc->shape) == 1)
     *reinterpret_cast<uint64_t*>(cell) = cells.storing(cell, s[pc->a]);
   else
-    std::memcpy(cell, s + pc->a, cell_bytes(pc->shape));
+    std::memcpy(cell, s + pc->a, cell_bytes(Shape::pair));
   NEXT();
 }
 atomic_load:

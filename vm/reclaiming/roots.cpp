@@ -28,15 +28,16 @@ size_t words_in_use(Service service, bool is_done) {
 
 // A continuation's second word may hold a bound MVar or handle. Only a `letcont` makes one.
 heap::Tracing tracing_of(const Program& program, const bytecode::Module& module, TypeId cell) {
-  const uint8_t words_of_any = (module.traits & trait::abandons_calls) != 0 ? 2 : 1;
+  const bool has_continuations = (module.traits & trait::abandons_calls) != 0;
+  const uint8_t words_of_any = has_continuations ? 2 : 1;
   if (cell == type::mvar_cell)
     return {sizeof(sched::MVar) / 8, offsetof(sched::MVar, value) / 8, words_of_any,
             sched::MVar::full};
-  const auto words = static_cast<uint8_t>(word_count(program.types.shape(cell)));
+  const auto words = static_cast<uint8_t>(cell_words(program.types.shape(cell)));
   if (is_plain_data(cell))
     return {};
   if (cell == type::any)
-    return {words, 0, words_of_any};
+    return {.count = 1, .has_wide_references = has_continuations};
   return {words, static_cast<uint8_t>(program.types.kind(cell) == TypeKind::cont ? 1 : 0), 1};
 }
 

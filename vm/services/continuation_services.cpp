@@ -60,7 +60,7 @@ void bind(Runner& runner, uint64_t* words) {
   if (state != binding::boxed) {
     words[1] = bound.value[0];
   } else if (machine.settings.jit.collects) {
-    words[1] = allocate(runner, machine.kind_of_boxes(), 1, Halt::before_service);
+    words[1] = allocate(runner, machine.kind_of_boxes(), bound.value.size(), Halt::before_service);
     std::memcpy(heap::cells_of(words[1]), &bound.value, sizeof bound.value);
   } else if (const jit::Continuation* record = find_live(runner, bound.serial);
              record == nullptr || record->thread != runner.context.worker.calls) {

@@ -14,6 +14,7 @@ using jit::Fault;
 
 struct Cell {
   char* address;
+  uint8_t* tag;  // Only if its shape is tagged.
   TypeId type;
   Shape shape;
 };
@@ -24,7 +25,16 @@ Cell locate(Runner& runner, const uint64_t* pointer, Fault fault) {
     fail_check(runner, fault, 0, pointer[1], length);
   const TypeId type(heap::page_of(heap::cells_of(pointer[0]))->tag);
   const Shape shape = runner.machine.program.types.shape(type);
-  return {heap::cells_of(pointer[0]) + pointer[1] * cell_bytes(shape), type, shape};
+  char* cells = heap::cells_of(pointer[0]);
+  return {cells + pointer[1] * cell_bytes(shape),
+          shape == Shape::tagged ? heap::tags_of(cells, length) + pointer[1] : nullptr, type,
+          shape};
+}
+
+heap::WideRest& wide_rest(Runner& runner, const uint64_t* pointer) try {
+  return runner.machine.heap.wide_rest(pointer[0], pointer[1]);
+} catch (const std::bad_alloc&) {
+  fail(runner, "out of memory: cannot store the value; the system refused");
 }
 
 void require(Runner& runner, bool condition, uint64_t complaint, uint64_t tag) {
@@ -45,11 +55,18 @@ void require_type(Runner& runner, TypeId wanted, uint64_t tag, uint64_t complain
 
 void load_any(Runner& runner, uint64_t* words) {
   const Cell cell = locate(runner, words, Fault::bad_load);
-  sched::Value value{0, 0, cell.type};
+  sched::Value value{0, 0, cell.tag == nullptr ? uint32_t{cell.type} : *cell.tag};
   std::memcpy(value.data(), cell.address, cell_bytes(cell.shape));
-  const uint64_t mark = value[tested_word(cell.shape)];
-  if (cell.shape == Shape::boolean ? mark > 1 : static_cast<int64_t>(mark) == heap::uninitialized)
-    confirm_initialized(runner, cell.address);
+  if (cell.tag == nullptr) {
+    if (cell.shape == Shape::boolean ? value[0] > 1
+                                     : static_cast<int64_t>(value[0]) == heap::uninitialized)
+      confirm_initialized(runner, cell.address);
+  } else if (value[2] == heap::wide_tag) {
+    const heap::WideRest rest = wide_rest(runner, words);
+    value = {value[0], rest.second, rest.tag};
+  } else if (value[2] > heap::wide_tag) {
+    fail_check(runner, Fault::uninitialized, static_cast<int64_t>(words[1]), 0, 0);
+  }
   std::copy(value.begin(), value.end(), words);
 }
 
@@ -58,9 +75,14 @@ void store_any(Runner& runner, const uint64_t* words) {
   if (heap::length_of(words[0]) != 0)
     require_type(runner, TypeId(heap::page_of(heap::cells_of(words[0]))->tag), words[4], words[5]);
   const Cell cell = locate(runner, words, Fault::bad_store);
-  if (static_cast<int64_t>(words[2]) == heap::uninitialized)
+  const uint64_t* value = words + 2;
+  if (cell.tag == nullptr && static_cast<int64_t>(value[0]) == heap::uninitialized)
     runner.machine.heap.note_pattern_stored(cell.address);
-  std::memcpy(cell.address, words + 2, cell_bytes(cell.shape));
+  if (cell.tag != nullptr && !is_narrow(value))
+    wide_rest(runner, words) = {value[1], value[2]};
+  std::memcpy(cell.address, value, cell_bytes(cell.shape));
+  if (cell.tag != nullptr)
+    *cell.tag = is_narrow(value) ? value[2] : heap::wide_tag;
 }
 
 void free_any(Runner& runner, const uint64_t* words) {

@@ -45,6 +45,11 @@ void split_fiber(Runner& runner, Fiber& upper, Fiber& lower, sched::Call& call);
 void check_kind(Runner& runner, const uint64_t* words);
 void check_element(Runner& runner, const uint64_t* words);
 void check_int_cells(Runner& runner, const uint64_t* words);
+// Whether a value fits a tagged cell; see heap/tagged_cells.h. One of a basic type may have junk in
+// its second word.
+inline bool is_narrow(const uint64_t* value) {
+  return value[2] < type::pointer || (value[2] < heap::wide_tag && value[1] == 0);
+}
 void load_any(Runner& runner, uint64_t* words);
 void store_any(Runner& runner, const uint64_t* words);
 void free_any(Runner& runner, const uint64_t* words);

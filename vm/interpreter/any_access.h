@@ -1,0 +1,73 @@
+// How the interpreter loads and stores a tagged value: in a cell of `any`, or in one whose type is
+// known only at run time.
+#pragma once
+
+#include <cstring>
+
+#include "heap/cells.h"
+#include "vm/machine.h"
+#include "vm/services/services.h"
+
+namespace briljit::vm {
+
+// Once it has met an allocation that is not whole, there is no need to look.
+inline void note_wholeness(const jit::Profile& profile, uint32_t pc, heap::Ref ref, Shape shape) {
+  if (profile.met_whole_allocation(pc) < jit::Profile::Seen::never)
+    profile.note_allocation(pc, heap::is_whole(ref) || heap::settle(ref, cell_bytes(shape)));
+}
+
+// Null unless the pointer leads to a live, tagged cell.
+inline uint8_t* find_tag(const uint64_t* pointer) {
+  const uint64_t length = heap::length_of(pointer[0]);
+  return heap::has_tagged_cells(pointer[0]) && pointer[1] < length
+             ? heap::tags_of(heap::cells_of(pointer[0]), length) + pointer[1]
+             : nullptr;
+}
+
+inline uint64_t& first_word(const uint64_t* pointer) {
+  return reinterpret_cast<uint64_t*>(heap::cells_of(pointer[0]))[pointer[1]];
+}
+
+inline bool holds_narrow_value(const uint64_t* pointer, const uint64_t* value) {
+  const uint8_t* tag = find_tag(pointer);
+  return tag != nullptr && is_narrow(value) && *tag == value[2] && first_word(pointer) == value[0];
+}
+
+// A narrow value in a tagged cell is dealt with here, and all else by the services.
+template <bool profiles>
+void access_any(Runner& runner, const jit::Profile& profile, const bytecode::Instruction& at,
+                uint32_t pc, uint64_t* slots) {
+  // A load may overwrite its own pointer.
+  const uint64_t pointer[] = {slots[at.b], slots[at.b + 1]};
+  uint64_t* value = slots + at.a;
+  uint8_t* tag = find_tag(pointer);
+  bool is_wide = false;
+  if (is_load(at.op) && tag != nullptr && *tag < heap::wide_tag) {
+    value[0] = first_word(pointer);
+    value[1] = 0;
+    value[2] = *tag;
+  } else if (is_store(at.op) && tag != nullptr && is_narrow(value)) {
+    first_word(pointer) = value[0];
+    *tag = value[2];
+  } else if (is_load(at.op)) {
+    is_wide = tag != nullptr;
+    value[0] = pointer[0];
+    value[1] = pointer[1];
+    load_any(runner, value);
+  } else {
+    is_wide = tag != nullptr;
+    const uint64_t words[] = {pointer[0], pointer[1], value[0], value[1], value[2], at.d};
+    store_any(runner, words);
+  }
+  if (!profiles)
+    return;
+  const TypeId type =
+      tag != nullptr ? type::any : TypeId(heap::page_of(heap::cells_of(pointer[0]))->tag);
+  profile.note_cell_type(pc, type);
+  if (tag == nullptr)
+    note_wholeness(profile, pc, pointer[0], runner.machine.program.types.shape(type));
+  else
+    profile.note_tag(pc, is_wide ? jit::Profile::wide : value[2]);
+}
+
+}  // namespace briljit::vm
