@@ -55,7 +55,7 @@ const Code& Compiler::finish(const Environment& environment, Function& function,
                    .c_str(),
                stderr);
   };
-  optimize(function, self, environment);
+  optimize(function, self, environment, callees_);
   if (environment_.options.dumps_ir)
     dump(to_string(function));
   MachineCode machine = generate_code(environment, function, [&](FunctionId callee) {

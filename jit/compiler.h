@@ -5,6 +5,7 @@
 #include <mutex>
 
 #include "jit/backend/machine_code.h"
+#include "jit/callee_cache.h"
 #include "jit/code/code_space.h"
 #include "jit/translate/builder.h"
 
@@ -36,6 +37,9 @@ class Compiler {
   const Code& compile_loop(FunctionId id, Outline& outline, uint32_t pc, const uint64_t* slots,
                            Guards guards = Guards::all);
 
+  // For when code is given up. A callee may have missed what its profile learnt while it was built.
+  void forget_callees() { callees_.clear(); }
+
   struct Caller {
     const Code* code;
     const MachineCode::Call* call;
@@ -55,6 +59,7 @@ class Compiler {
   const Code& install(const MachineCode& machine, Code code);
 
   Environment environment_;
+  CalleeCache callees_;
   std::mutex mutex_;  // Protects everything below.
   CodeSpace space_;
   std::span<const uint8_t> bridge_;

@@ -50,8 +50,8 @@ struct Pass {
 // Builds and keeps the functions that one compilation may inline.
 class Callees {
  public:
-  Callees(const Environment& environment, FunctionId self)
-      : environment_(environment), unguarded_(environment), self_(self) {
+  Callees(const Environment& environment, FunctionId self, CalleeCache& cache)
+      : environment_(environment), unguarded_(environment), self_(self), cache_(cache) {
     unguarded_.guards = std::min(environment.guards, Guards::late);
   }
 
@@ -64,8 +64,8 @@ class Callees {
     std::optional<Outline> outline;
     size_t own_weight = 0;
     bool is_tried = false;
-    // Empty while it is being prepared, and if it is not to be inlined.
-    std::optional<Function> function;
+    // Null while it is being prepared, and if it is not to be inlined.
+    std::shared_ptr<const Function> function;
   };
 
   Function prepared(Function function, FunctionId id, const Environment& environment);
@@ -73,6 +73,7 @@ class Callees {
   const Environment& environment_;
   Environment unguarded_;
   FunctionId self_;
+  CalleeCache& cache_;
   std::map<std::pair<uint32_t, Guards>, Callee> callees_;
   std::map<std::pair<uint32_t, Inlined>, std::optional<Function>> threads_;
   int depth_ = 0;
@@ -234,7 +235,9 @@ const Function* Callees::get(FunctionId id, size_t limit, Guards guards) {
     return nullptr;
   const Environment& environment = guards > Guards::late ? environment_ : unguarded_;
   Callee& callee = callees_[{id, environment.guards}];
-  if (!callee.outline)
+  if (!callee.is_tried && !callee.outline)
+    callee.is_tried = (callee.function = cache_.find(environment, id)) != nullptr;
+  if (!callee.is_tried && !callee.outline)
     callee.own_weight = HotPaths(environment, id, callee.outline.emplace(source)).weight();
   if (!callee.is_tried && callee.own_weight <= limit && depth_ < max_inlining_depth &&
       total_weight_ <= max_prepared_weight) {
@@ -242,10 +245,12 @@ const Function* Callees::get(FunctionId id, size_t limit, Guards guards) {
     total_weight_ += callee.own_weight + 1;
     Function function = prepared(build_function(environment, id, *callee.outline), id, environment);
     // A recursive function is better off compiled once, on its own.
-    if ((survey({function, id, environment, *this}) & need::recursion) == 0)
-      callee.function = std::move(function);
+    if ((survey({function, id, environment, *this}) & need::recursion) == 0) {
+      callee.function = std::make_shared<const Function>(std::move(function));
+      cache_.add(environment, id, callee.function);
+    }
   }
-  return callee.function && callee.function->weight <= limit ? &*callee.function : nullptr;
+  return callee.function && callee.function->weight <= limit ? callee.function.get() : nullptr;
 }
 
 }  // namespace
@@ -264,8 +269,9 @@ const std::vector<std::string_view>& optional_passes() {
   return names;
 }
 
-void optimize(Function& function, FunctionId id, const Environment& environment) {
-  Callees callees(environment, id);
+void optimize(Function& function, FunctionId id, const Environment& environment,
+              CalleeCache& cache) {
+  Callees callees(environment, id, cache);
   const Unit unit{function, id, environment, callees};
   prepare(unit);
   if (function.size() <= huge_size) {

@@ -1,7 +1,7 @@
 // The order of the passes.
 #pragma once
 
-#include "jit/environment.h"
+#include "jit/callee_cache.h"
 
 namespace briljit::jit {
 
@@ -10,6 +10,7 @@ const std::vector<std::string_view>& optional_passes();
 
 // Takes a function from the builder to where it can be lowered. `id` is invalid for a loop that is
 // compiled alone.
-void optimize(Function& function, FunctionId id, const Environment& environment);
+void optimize(Function& function, FunctionId id, const Environment& environment,
+              CalleeCache& cache);
 
 }  // namespace briljit::jit

@@ -84,6 +84,18 @@ class Profile {
     return doubts_ == nullptr ? 0 : doubts_[origin].load(std::memory_order_relaxed);
   }
 
+  // A number that changes when something new is seen.
+  uint64_t digest(const bytecode::Function& function) const {
+    uint64_t sum = 0;
+    for (uint32_t pc = 0; pc < function.code.size(); ++pc) {
+      const uint64_t facts = is_branch(function.code[pc].op)
+                                 ? static_cast<uint64_t>(seen(pc))
+                                 : uint64_t{word(pc, 0)} << 32 | word(pc, 1);
+      sum = (sum * 33 + facts) * 33 + doubts_at(function.origins[pc]);
+    }
+    return sum;
+  }
+
  private:
   uint32_t word(uint32_t pc, int which) const {
     return words_ == nullptr ? 0 : words_[2 * pc + which].load(std::memory_order_relaxed);

@@ -22,6 +22,9 @@ namespace {
 // The versions are numbered like the bits of the effects that change them.
 constexpr size_t memories = size_t{2} * shape_count;
 static_assert((effect::writes | effect::frees) == (1U << memories) - 1);
+// One more is for the lengths of allocations whose shape is unknown, and changes with each of
+// those.
+constexpr size_t any_lengths = memories;
 constexpr int max_steps_back = 12;
 
 size_t cells_of(const Inst& inst) {
@@ -70,7 +73,7 @@ class Forwarder {
     Value value;
     BlockId block;
   };
-  using State = std::array<uint32_t, memories>;
+  using State = std::array<uint32_t, memories + 1>;
   using Key = std::tuple<uint32_t, uint32_t, int64_t, uint32_t>;
   struct KeyHash {
     size_t operator()(const Key& key) const {
@@ -92,6 +95,8 @@ class Forwarder {
     for (size_t i = 0; i < memories; ++i)
       if ((effects >> i & 1) != 0)
         states_[block_][i] = new_version({});
+    if ((effects & effect::frees) != 0)
+      states_[block_][any_lengths] = new_version({});
   }
 
   void enter_block() {
@@ -316,8 +321,10 @@ class Forwarder {
       reuse_address(value, inst);
     } else if (inst.op == Op::guard) {
       visit_guard(inst);
-    } else if (inst.op == Op::length && inst.effects == effect::none) {
-      read({inst.args[0]}, lengths_of(inst.shape), value);
+    } else if (inst.op == Op::length) {
+      read({inst.args[0]}, inst.effects == effect::none ? lengths_of(inst.shape) : any_lengths,
+           value);
+      remember({inst.args[0]}, any_lengths, function_.resolve(value));
     } else if (inst.op == Op::expect_whole) {
       visit_expectation(value, inst);
     } else if (inst.op == Op::whole_length) {
@@ -325,10 +332,12 @@ class Forwarder {
     } else if (inst.op == Op::alloc) {
       const TypeId cell = environment_.module.cell_types[inst.number];
       remember({value}, lengths_of(environment_.program.types.shape(cell)), inst.args[0]);
+      remember({value}, any_lengths, inst.args[0]);
     } else if (inst.op == Op::release) {
       for (size_t memory = shape_count; memory < memories; ++memory)
         if ((inst.effects >> memory & 1) != 0)
           write({inst.args[0]}, memory, function_.constant(0));
+      write({inst.args[0]}, any_lengths, function_.constant(0));
     } else {
       clobber(inst.effects);
     }

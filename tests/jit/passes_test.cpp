@@ -54,7 +54,8 @@ struct Subject {
   }
 
   std::string optimized() {
-    optimize(function, FunctionId(1), environment);
+    CalleeCache cache;
+    optimize(function, FunctionId(1), environment, cache);
     return to_string(function);
   }
 

@@ -13,12 +13,12 @@ bool CompileQueue::serve() {
   std::unique_lock lock(mutex_);
   if (thread_ == nullptr && !has_stopped_)
     has_stopped_ = (thread_ = SystemThread::start([this] { run_thread(); })) == nullptr;
-  const bool is_free = !has_stopped_ && !is_at_work_;
+  const bool has_thread = !has_stopped_;
   const bool was_wanted = std::exchange(is_wanted_, true);
   lock.unlock();
   if (!was_wanted)
     wakes_.notify_one();
-  return is_free;
+  return has_thread;
 }
 
 std::optional<CompileQueue::Work> CompileQueue::take(const Heat& heat) {
@@ -47,12 +47,11 @@ void CompileQueue::run_thread() {
     if (has_stopped_)
       return;
     const std::optional<Work> work = take_hottest();
-    if (is_wanted_ = is_at_work_ = work.has_value(); !work)
+    if (is_wanted_ = work.has_value(); !work)
       continue;
     lock.unlock();
     (*work)(track_);
     lock.lock();
-    is_at_work_ = false;
   }
 }
 

@@ -39,8 +39,7 @@ class CompileQueue {
   ~CompileQueue() { stop(); }
 
   void add(Heat& heat, Work work);
-  // Has the thread do all that is waiting. False if that will not begin at once, since the thread
-  // is at work already, or the system has refused it.
+  // Has the thread do all that is waiting. False if the system has refused the thread.
   bool serve();
   // Removes a job that has not been begun, for the caller to do.
   std::optional<Work> take(const Heat& heat);
@@ -62,7 +61,7 @@ class CompileQueue {
   std::mutex mutex_;  // Protects everything below.
   std::condition_variable wakes_;
   std::vector<Job> jobs_;
-  bool is_wanted_ = false, is_at_work_ = false, has_stopped_ = false;
+  bool is_wanted_ = false, has_stopped_ = false;
   std::unique_ptr<SystemThread> thread_;
 };
 

@@ -131,6 +131,7 @@ void Tiering::on_failed_guard(const jit::Code& code, const jit::Site& site, uint
   if (loop != nullptr ? loop->code.compare_exchange_strong(old_code, nullptr)
                       : function.entry.compare_exchange_strong(old_entry, nullptr)) {
     ++heat.failures;
+    compiler_.forget_callees();
     heat.threshold =
         heat.count + (loop != nullptr ? iterations_after_failure : calls_after_failure);
   }
@@ -267,8 +268,8 @@ void Tiering::request(Heat& heat, uint32_t worker,
   const bool is_new = !heat.is_requested.exchange(true);
   if (is_new)
     queue_.add(heat, make_work());
-  // The thread that is behind is left what has only just become hot.
-  if (!is_forced && ((has_free_core() && (queue_.serve() || is_new)) || !affords_compiling()))
+  // If the background has not begun by the next request, this worker has nothing better to do.
+  if (!is_forced && ((has_free_core() && queue_.serve() && is_new) || !affords_compiling()))
     return;
   if (const std::optional<CompileQueue::Work> work = queue_.take(heat))
     (*work)(worker);

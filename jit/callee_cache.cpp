@@ -1,0 +1,51 @@
+#include "jit/callee_cache.h"
+
+#include <set>
+
+namespace briljit::jit {
+namespace {
+
+// An IR value takes about a hundred bytes.
+constexpr size_t max_values = 50'000;
+
+// What the profiles of the function, and of all that it has inlined, have seen. Counts matter only
+// in whether they are zero.
+uint64_t digest_of(const Environment& environment, const Function& function) {
+  std::set<FunctionId> parts;
+  for (const Site& site : function.sites)
+    parts.insert(site.function);
+  uint64_t digest = 0;
+  for (const FunctionId id : parts)
+    digest = digest * 31 + environment.profile(id).digest(environment.module.functions[id]);
+  return digest;
+}
+
+}  // namespace
+
+std::shared_ptr<const Function> CalleeCache::find(const Environment& environment, FunctionId id) {
+  const std::lock_guard lock(mutex_);
+  const auto found = entries_.find({id, environment.guards});
+  return found != entries_.end() &&
+                 found->second.digest == digest_of(environment, *found->second.function)
+             ? found->second.function
+             : nullptr;
+}
+
+void CalleeCache::add(const Environment& environment, FunctionId id,
+                      std::shared_ptr<const Function> function) {
+  const uint64_t digest = digest_of(environment, *function);
+  const std::lock_guard lock(mutex_);
+  if ((values_ += function->value_count()) > max_values) {
+    entries_.clear();
+    values_ = 0;
+  }
+  entries_[{id, environment.guards}] = {std::move(function), digest};
+}
+
+void CalleeCache::clear() {
+  const std::lock_guard lock(mutex_);
+  entries_.clear();
+  values_ = 0;
+}
+
+}  // namespace briljit::jit
