@@ -14,6 +14,7 @@ namespace {
 constexpr size_t huge_size = 20'000;
 constexpr size_t max_callee_bytecode = 20'000;
 constexpr size_t max_thread_bytecode = 700;
+constexpr size_t max_size_for_weight = 12;
 constexpr size_t max_prepared_weight = 5000;
 constexpr int max_inlining_depth = 8;
 
@@ -244,6 +245,8 @@ const Function* Callees::get(FunctionId id, size_t limit, Guards guards) {
     callee.is_tried = true;
     total_weight_ += callee.own_weight + 1;
     Function function = prepared(build_function(environment, id, *callee.outline), id, environment);
+    // An arm that has no state for its guard is translated after all.
+    function.weight = std::max(function.weight, function.size() / max_size_for_weight);
     // A recursive function is better off compiled once, on its own.
     if ((survey({function, id, environment, *this}) & need::recursion) == 0) {
       callee.function = std::make_shared<const Function>(std::move(function));

@@ -128,6 +128,7 @@ class Simplifier final : public Folder {
 
   void visit_block() {
     Block& block = function_[block_];
+    open_lengths_.clear();
     if (block.preds.size() == 1 && function_.terminator(block.preds[0]).op == Op::branch &&
         graph_.rank(block.preds[0]) < graph_.rank(block_)) {
       Condition condition = function_.terminator(block.preds[0]).condition();
@@ -341,6 +342,8 @@ class Simplifier final : public Folder {
         holds = true;
       if (holds != true)
         keep(value);
+      if (holds != true && inst.hides_arm)
+        open_lengths_.clear();
       if (!holds)
         assume(inst.condition());
       return holds != false;
@@ -365,8 +368,10 @@ class Simplifier final : public Folder {
       function_.replace(value, better);
     else
       keep(value);
-    if (inst.op == Op::whole_length)
+    if (inst.op == Op::whole_length) {
       assume({Cond::gt, value, inst.args[2]});
+      open_lengths_.push_back(value);
+    }
     if (inst.op == Op::alloc)
       assume({Cond::gt, inst.args[0], constant(0)});
     return true;
@@ -379,8 +384,9 @@ class Simplifier final : public Folder {
     const Value index = check.args[0];
     Inst& length = function_[check.args[1]];
     if (check.op != Op::check || check.cond != Cond::below || length.op != Op::whole_length ||
-        length.block != block_ || !range(index).nonnegative() ||
-        !function_.is_constant(length.args[2]))
+        std::find(open_lengths_.rbegin(), open_lengths_.rend(), check.args[1]) ==
+            open_lengths_.rend() ||
+        !range(index).nonnegative() || !function_.is_constant(length.args[2]))
       return false;
     if (!function_.is_constant(index)) {
       const std::vector<Value>& insts = function_[block_].insts;
@@ -411,6 +417,8 @@ class Simplifier final : public Folder {
   SiteId site_;     // Of the instruction that is being visited.
   Value dividend_;  // Of the division that is being expanded.
   std::vector<Value> pending_;
+  // The `whole_length`s since the last branch, or guard that stands for one.
+  std::vector<Value> open_lengths_;
   std::vector<Range> ranges_;
   std::unordered_map<uint64_t, uint8_t> excluded_;
   std::vector<Undo> undo_;

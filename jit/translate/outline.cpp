@@ -1,5 +1,6 @@
 #include "jit/translate/outline.h"
 
+#include <algorithm>
 #include <bit>
 
 namespace briljit::jit {
@@ -135,6 +136,12 @@ std::vector<uint32_t> Outline::region(uint32_t pc) {
   std::erase_if(blocks,
                 [&](uint32_t block) { return function_.code[start(block)].op == Opcode::ret; });
   return blocks;
+}
+
+bool Outline::is_larger(uint32_t pc, size_t limit) {
+  size_t size = 0;
+  return std::ranges::any_of(
+      region(pc), [&](uint32_t block) { return (size += end(block) - start(block)) > limit; });
 }
 
 std::optional<uint32_t> Outline::enclosing_loop(uint32_t pc) {

@@ -17,6 +17,8 @@ constexpr uint32_t hot_iterations = 500;
 constexpr uint32_t hot_calls = 1200;
 // A loop waits for the code around it until it has asked this often in one run.
 constexpr uint32_t max_lone_requests = 8;
+// It does not wait for more bytecode than this, which would come late and be optimised less.
+constexpr size_t max_awaited_size = 4000;
 // While it waits for code, the interpreter asks again after this many more.
 constexpr uint32_t count_between_requests = 500;
 // Beyond Settings::free_compiling, workers may spend this share of the run on compiling.
@@ -208,6 +210,9 @@ bool Tiering::waits_for_outer_code(FunctionState& function, uint32_t pc) {
   LoopState& loop = function.loops[function.source->code[pc].a];
   const std::optional<uint32_t> outer_pc = function.outline->enclosing_loop(pc);
   Heat& outer = outer_pc ? function.loops[function.source->code[*outer_pc].a].heat : function.heat;
+  if (outer_pc ? function.outline->is_larger(*outer_pc, max_awaited_size)
+               : function.source->code.size() > max_awaited_size)
+    return false;
   const uint32_t count = outer.count;
   loop.lone_requests = loop.outer_count.exchange(count) == count ? loop.lone_requests + 1 : 0;
   if (count <= 2 || loop.lone_requests >= max_lone_requests || loop.heat.is_requested ||
