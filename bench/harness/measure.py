@@ -10,7 +10,7 @@ import threading
 import time
 from dataclasses import dataclass, field
 
-from .contenders import COLLECTORS, COMPILERS, LIMITS, Contender
+from .contenders import COMPILERS, LIMITS, Contender
 from .programs import Program
 
 
@@ -152,7 +152,7 @@ def best_compilers(results: list[Result]) -> dict[str, float]:
     threaded = {result.program for result in results if result.scheduler}
     times: dict[str, float] = {}
     for result in results:
-        is_cpp = result.contender in COMPILERS | COLLECTORS
+        is_cpp = result.contender in (*COMPILERS, "Boehm")
         if result.seconds and is_cpp and result.program not in threaded:
             times[result.program] = min(result.best, times.get(result.program, result.best))
     return times

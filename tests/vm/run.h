@@ -13,22 +13,25 @@
 
 namespace briljit::vm {
 
+// Whether they have time for that, which would otherwise depend on the machine.
+enum class Workers : uint8_t { compile, do_not_compile };
+
 // A program, and a command line without its FILE.
 struct Loaded {
-  Loaded(const std::string& text, const std::string& words)
-      : settings(parse(words + " --stats")),
+  Loaded(const std::string& text, const std::string& words, Workers workers = Workers::compile)
+      : settings(parse(words + " --stats", workers)),
         program(load_program({"test", text})),
         module(lower_program(program, settings.counts, settings.examining.is_on())),
         arguments(parse_arguments(program, module.functions[0], settings.arguments)) {}
 
-  static Settings parse(const std::string& line) {
+  static Settings parse(const std::string& line, Workers workers = Workers::compile) {
     const std::vector<std::string> words = testing::split_words(line);
     std::vector<const char*> pointers;
     pointers.reserve(words.size());
     for (const std::string& word : words)
       pointers.push_back(word.c_str());
     Settings parsed = parse_command_line(pointers);
-    parsed.free_compiling = INT64_MAX;
+    parsed.free_compiling = workers == Workers::compile ? INT64_MAX : INT64_MIN / 2;
     return parsed;
   }
   Subject subject() { return {program, module, arguments}; }
@@ -40,8 +43,10 @@ struct Loaded {
 };
 
 struct FinishedRun : Loaded {
-  FinishedRun(const std::string& text, const std::string& words)
-      : Loaded(text, words), machine(subject(), settings, output, &trace), outcome(machine.run()) {}
+  FinishedRun(const std::string& text, const std::string& words, Workers workers = Workers::compile)
+      : Loaded(text, words, workers),
+        machine(subject(), settings, output, &trace),
+        outcome(machine.run()) {}
 
   FunctionState& function(const std::string& name) {
     uint32_t id = 0;

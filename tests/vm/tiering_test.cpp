@@ -40,19 +40,15 @@ TEST(Tiering, ALargeLoopIsCompiledInTheBackground) {
   for (int i = 0; i < 4000; ++i)
     program += "x = add x one; ";
   FinishedRun run(program + "n = sub n one; c = lt one n; br c .l .e; .e: print x; }",
-                  "-w2 1000000001");
+                  "--cores=2 1000000001", Workers::do_not_compile);
   EXPECT_EQ(run.result(), "4000000000000\n");
   EXPECT_THAT(run.trace.json(1), ::testing::HasSubstr("\"compiler\""));
 }
 
 TEST(Tiering, AWorkerCompilesOnlyWhileThatHasTakenLittleOfTheRun) {
-  Loaded loaded(calling_loop(), "--cores=1 5000");
-  loaded.settings.free_compiling = -3'600'000'000'000;
-  StringSink output;
-  Machine machine(loaded.subject(), loaded.settings, output, nullptr);
-  EXPECT_EQ(machine.run().ending, Outcome().ending);
-  EXPECT_EQ(output.text, "25005000\n");
-  EXPECT_EQ(machine.tiering.function(0).compilations + machine.tiering.function(1).compilations, 0);
+  FinishedRun run(calling_loop(), "--cores=1 5000", Workers::do_not_compile);
+  EXPECT_EQ(run.result(), "25005000\n");
+  EXPECT_EQ(run.function("main").compilations + run.function("twice").compilations, 0);
 }
 
 // @half is inlined, and has had only dividends that are not negative when the loop is compiled.
