@@ -129,7 +129,9 @@ TEST_F(Hosts, TheOsSchedulerRunsTensOfThousandsOfThreads) {
   const Outcome outcome =
       run({.words = {"--sched=os", "20000"}, .input = program, .meanwhile = [&](int pid) {
              const std::string folder = cat("/proc/", pid);
+             // The compiler may have a thread too.
              for (std::string status; status.find("Threads:\t20001") == std::string::npos &&
+                                      status.find("Threads:\t20002") == std::string::npos &&
                                       status.find("zombie") == std::string::npos;)
                status = read_file(folder + "/status");
              mappings = std::ranges::count(read_file(folder + "/maps"), '\n');
