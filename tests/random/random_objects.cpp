@@ -119,6 +119,7 @@ void ProgramGenerator::neighbouring_stores() {
   accessors_ += std::exchange(text_, std::move(caller)) + "}\n";
   const Variable cells{value("ptr<any>", {"alloc", number(4)}), "any"};
   std::vector<Text> threads;
+  threads.reserve(4);
   for (int i = 0; i < 4; ++i)
     threads.push_back(
         value("thread", {"spawn", name, cell(cells, number(i)), number(between(1, 90))}));
