@@ -206,21 +206,26 @@ bool Collector::give_back(size_t bytes) {
   return given != 0;
 }
 
+bool Collector::may_be_hasty() const {
+  return is_near_limit_ && hasty_left_ != 0 && live_bytes_ < heap_.max_bytes_;
+}
+
+bool Collector::tries_haste() const {
+  return may_be_hasty() && handed_bytes_ >= heap_.max_bytes_ / futile_fraction;
+}
+
 const PageMap& Collector::begin(bool forced) {
   is_forced_ = forced;
-  is_hasty_ = !forced && is_near_limit_ && hasty_left_ != 0 && live_bytes_ < heap_.max_bytes_;
+  is_hasty_ = !forced && may_be_hasty();
   for (const Page* page : heap_.pages_)
-    if (PageInfo& info = pages_[page]; std::exchange(info.has_marks, false))
+    if (PageInfo& info = pages_[page]; !is_hasty_ && std::exchange(info.has_marks, false))
       std::memset(info.marks, 0, info.capacity);
   return pages_;
 }
 
 void Collector::prepare(Marking& marking) {
-  for (const uint64_t word : std::exchange(waypoints_, {}))
-    if (is_hasty_)
-      marking.add_root(word);
-  if (is_near_limit_)
-    marking.note_waypoints_in(waypoints_);
+  if (is_hasty_)
+    marking.keep_marked(heap_.pages_);
 }
 
 void Collector::finish(size_t marked_bytes, size_t root_bytes) {
@@ -232,8 +237,9 @@ void Collector::finish(size_t marked_bytes, size_t root_bytes) {
   if (is_hasty_)
     --hasty_left_;
   else
-    hasty_left_ = hasty_in_a_row_ =
-        is_near_limit_ && live > live_bytes_ ? 2 * hasty_in_a_row_ + 1 : 0;
+    hasty_left_ = hasty_in_a_row_ = std::exchange(exact_live_bytes_, live) < live && is_near_limit_
+                                        ? 2 * hasty_in_a_row_ + 1
+                                        : 0;
   live_bytes_ = live;
   const auto now = std::chrono::steady_clock::now();
   if (now - period_.start >= shortest_period && period_.collections >= least_collections_in_period)
@@ -256,6 +262,8 @@ void Collector::set_budget(size_t wanted) {
 }
 
 bool Collector::has_room_for(size_t bytes) {
+  if (is_hasty_ && last_handed_bytes_ >= heap_.max_bytes_ / futile_fraction)
+    futile_collections_ = 0;
   if (is_hasty_)
     return true;
   const bool is_futile =

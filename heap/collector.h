@@ -68,10 +68,12 @@ class Collector {
   void prepare(Marking& marking);
   // A heap that creeps up to its limit is collected hundreds of times, and marking a long list
   // costs a cache miss for each node, one after the other. So while the live data only grows there,
-  // most collections are *hasty*: they also take a sample of the last one's references as roots,
-  // and can then follow many pieces of a list at once. That may keep garbage, so it never shows
-  // that the heap is full.
+  // most collections are *hasty*: they also take all that the last one marked as roots, and can
+  // then read it in the order of its addresses. That may keep garbage, so it never shows that the
+  // heap is full.
   bool is_hasty() const { return is_hasty_; }
+  // Whether a hasty collection is worth trying before a forced one, when the heap is full.
+  bool tries_haste() const;
   // The next is due later if this one has had many `root_bytes` to read.
   void finish(size_t marked_bytes, size_t root_bytes);
   // After a collection: whether an allocation of so many bytes fits beside the live data. After a
@@ -98,6 +100,7 @@ class Collector {
   size_t spare_bytes_of(const Page& page) const;
   // Returns the bytes that it gave back.
   size_t give_back_spare(Page& page);
+  bool may_be_hasty() const;
   void set_budget(size_t wanted);
   void shelve_pages();
   size_t sweep_spans();
@@ -118,7 +121,7 @@ class Collector {
   bool is_hasty_ = false;
   uint64_t hasty_in_a_row_ = 0;  // As allowed after the last exact collection.
   uint64_t hasty_left_ = 0;
-  std::vector<uint64_t> waypoints_;
+  size_t exact_live_bytes_ = 0;  // What that found. A hasty one may count a new survivor twice.
   std::atomic<bool> is_due_ = false;  // And once in between.
   uint64_t collections_ = 0;
   size_t live_bytes_ = 0;

@@ -14,7 +14,6 @@ constexpr uint64_t most_cells_at_once = 64;
 // So many allocations are on their way into the cache while an earlier one is read.
 constexpr size_t fetches_ahead = 16;
 constexpr int bytes_ahead = 1024;
-constexpr size_t waypoints_at_once = 3;
 
 constexpr bool may_be_reference(uint64_t word) {
   return word / whole_bit == 1 && !is_free(word);
@@ -49,6 +48,8 @@ class Marking::Walk {
   // What lies in the page of the last allocation was probably made just after it, and has been
   // fetched with that. Anything else waits its turn while it is fetched.
   [[gnu::always_inline]] void run(size_t steps) {
+    // Then most of what it meets is marked, and is never read.
+    const bool is_revisiting = !marking_.old_pages_.empty();
     uint64_t fetching[fetches_ahead]{};
     for (size_t oldest = 0, newest = 0;;) {
       uint64_t word = 0;
@@ -61,13 +62,15 @@ class Marking::Walk {
         word = top_->word;
         if (page_number(word) != last_page_) {
           fetch(word, header_offset);
-          fetch(word, header_offset + 64);
+          if (!is_revisiting)
+            fetch(word, header_offset + 64);
           word = std::exchange(fetching[newest++ % fetches_ahead], word);
           if (newest - oldest <= fetches_ahead)
             continue;
           ++oldest;
         }
-        fetch(word, bytes_ahead);
+        if (!is_revisiting)
+          fetch(word, bytes_ahead);
       } else if (oldest != newest) {
         word = fetching[oldest++ % fetches_ahead];
       } else {
@@ -144,6 +147,10 @@ class Marking::Walk {
     const uint64_t slot = page_ == nullptr ? 0 : page_->slot_of(address);
     const bool is_slot = may_be_reference(word) && page_ != nullptr && slot < page_->capacity &&
                          page_->offset_of(slot) == address % page_bytes;
+    // This saves waiting for the header, unless the word could also name something outside.
+    if (is_slot && !marking_.outside_ &&
+        std::atomic_ref(page_->marks[slot]).load(std::memory_order_relaxed) != 0)
+      return;
     // Junk may be the reference that a free slot will have next, which is just below its header.
     const uint64_t stated = is_slot ? header(cells) : 0;
     const uint64_t length = stated != 0 && !is_free(stated) ? (stated | whole_bit) - word : 0;
@@ -182,14 +189,21 @@ class Marking::Walk {
 
 bool Marking::work(Marker& marker, size_t steps) {
   Walk(*this, marker).run(steps);
-  if (waypoints_ != nullptr) {
-    // A list's next node is among the last few items, with what else its latest node names.
-    const std::lock_guard lock(mutex_);
-    for (size_t i = marker.depth - std::min(marker.depth, waypoints_at_once); i < marker.depth; ++i)
-      if (marker.stack[i].count == 0)
-        waypoints_->push_back(marker.stack[i].word);
-  }
   return marker.depth == 0;
+}
+
+// What it finds marked is not followed, since that has its own turn. So memory is read in the order
+// of its addresses, however a list winds through it.
+void Marking::revisit(Page& page) {
+  const PageInfo& info = pages_[&page];
+  for (uint32_t slot = 0; info.has_marks && slot < info.capacity; ++slot) {
+    if (std::exchange(info.marks[slot], 0) == 0)
+      continue;
+    const char* cells = reinterpret_cast<char*>(&page) + info.offset_of(slot);
+    if (header(cells) != 0 && !is_free(header(cells)))
+      first_.push({reference_to(cells), 0, 0, 0});
+  }
+  work(first_, SIZE_MAX);
 }
 
 void Marking::add_root(uint64_t word) {
@@ -208,6 +222,8 @@ void Marking::add_root(uint64_t word) {
 }
 
 size_t Marking::run(bool helpers_are_awake, const std::function<void()>& enlist) {
+  for (Page* page : old_pages_)
+    revisit(*page);
   // A list cannot be shared, however long it is.
   while (!work(first_, helpers_are_awake ? steps_between_offers : steps_alone)) {
     if (first_.depth > 1) {

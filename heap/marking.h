@@ -29,8 +29,8 @@ class Marking {
   size_t run(bool helpers_are_awake, const std::function<void()>& enlist);
   void help();
 
-  // Has it note a sample of the references that it passes; see Collector::is_hasty().
-  void note_waypoints_in(std::vector<uint64_t>& waypoints) { waypoints_ = &waypoints; }
+  // Takes all that is still marked in these pages for a root; see Collector::is_hasty().
+  void keep_marked(std::span<Page* const> pages) { old_pages_ = pages; }
 
  private:
   // A word to look at, or with a count, the address of so many cells.
@@ -53,6 +53,7 @@ class Marking {
 
   // False if it has stopped after about so many steps, with work left.
   bool work(Marker& marker, size_t steps);
+  void revisit(Page& page);
   void take_part(Marker& marker);
   void give_half(Marker& marker);
   bool take_more(Marker& marker);
@@ -60,6 +61,7 @@ class Marking {
   const PageMap& pages_;
   const Outside outside_;
   Marker first_;
+  std::span<Page* const> old_pages_;
 
   // These two may be read without the lock, as hints.
   alignas(64) std::atomic<uint32_t> busy_ = 1;
@@ -69,7 +71,6 @@ class Marking {
   std::mutex mutex_;                      // Protects the rest, and changes to the first two.
   std::vector<std::vector<Item>> packets_;
   size_t marked_bytes_ = 0;
-  std::vector<uint64_t>* waypoints_ = nullptr;  // The pointer is set before any marking.
 };
 
 }  // namespace briljit::heap
