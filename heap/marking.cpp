@@ -48,8 +48,6 @@ class Marking::Walk {
   // What lies in the page of the last allocation was probably made just after it, and has been
   // fetched with that. Anything else waits its turn while it is fetched.
   [[gnu::always_inline]] void run(size_t steps) {
-    // Then most of what it meets is marked, and is never read.
-    const bool is_revisiting = !marking_.old_pages_.empty();
     uint64_t fetching[fetches_ahead]{};
     for (size_t oldest = 0, newest = 0;;) {
       uint64_t word = 0;
@@ -62,15 +60,13 @@ class Marking::Walk {
         word = top_->word;
         if (page_number(word) != last_page_) {
           fetch(word, header_offset);
-          if (!is_revisiting)
-            fetch(word, header_offset + 64);
+          fetch(word, header_offset + 64);
           word = std::exchange(fetching[newest++ % fetches_ahead], word);
           if (newest - oldest <= fetches_ahead)
             continue;
           ++oldest;
         }
-        if (!is_revisiting)
-          fetch(word, bytes_ahead);
+        fetch(word, bytes_ahead);
       } else if (oldest != newest) {
         word = fetching[oldest++ % fetches_ahead];
       } else {
@@ -147,10 +143,6 @@ class Marking::Walk {
     const uint64_t slot = page_ == nullptr ? 0 : page_->slot_of(address);
     const bool is_slot = may_be_reference(word) && page_ != nullptr && slot < page_->capacity &&
                          page_->offset_of(slot) == address % page_bytes;
-    // This saves waiting for the header, unless the word could also name something outside.
-    if (is_slot && !marking_.outside_ &&
-        std::atomic_ref(page_->marks[slot]).load(std::memory_order_relaxed) != 0)
-      return;
     // Junk may be the reference that a free slot will have next, which is just below its header.
     const uint64_t stated = is_slot ? header(cells) : 0;
     const uint64_t length = stated != 0 && !is_free(stated) ? (stated | whole_bit) - word : 0;
@@ -192,15 +184,41 @@ bool Marking::work(Marker& marker, size_t steps) {
   return marker.depth == 0;
 }
 
+// May err towards false.
+bool Marking::names_only_marked(const char* cells, const Tracing& tracing) const {
+  if (tracing.count == 0)
+    return true;
+  if (outside_ || tracing.count != 1 || tracing.has_wide_references)
+    return false;
+  const uint64_t* word = reinterpret_cast<const uint64_t*>(cells) + tracing.first;
+  for (uint64_t left = length_of(reference_to(cells)); left != 0;
+       --left, word += tracing.cell_words) {
+    if (!may_be_reference(*word))
+      continue;
+    const auto address = std::bit_cast<uint64_t>(cells_of(*word));
+    const PageInfo* page = pages_.find(address);
+    if (page == nullptr || page->slot_of(address) >= page->capacity ||
+        page->marks[page->slot_of(address)] == 0)
+      return false;
+  }
+  return true;
+}
+
 // What it finds marked is not followed, since that has its own turn. So memory is read in the order
 // of its addresses, however a list winds through it.
 void Marking::revisit(Page& page) {
   const PageInfo& info = pages_[&page];
   for (uint32_t slot = 0; info.has_marks && slot < info.capacity; ++slot) {
-    if (std::exchange(info.marks[slot], 0) == 0)
-      continue;
     const char* cells = reinterpret_cast<char*>(&page) + info.offset_of(slot);
-    if (header(cells) != 0 && !is_free(header(cells)))
+    if (info.marks[slot] == 0)
+      continue;
+    const bool is_live = header(cells) != 0 && !is_free(header(cells));
+    if (is_live && names_only_marked(cells, info.tracing)) {
+      first_.marked_bytes += info.stride;
+      continue;
+    }
+    info.marks[slot] = 0;
+    if (is_live)
       first_.push({reference_to(cells), 0, 0, 0});
   }
   work(first_, SIZE_MAX);

@@ -53,6 +53,7 @@ class Marking {
 
   // False if it has stopped after about so many steps, with work left.
   bool work(Marker& marker, size_t steps);
+  bool names_only_marked(const char* cells, const Tracing& tracing) const;
   void revisit(Page& page);
   void take_part(Marker& marker);
   void give_half(Marker& marker);
