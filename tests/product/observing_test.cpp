@@ -64,7 +64,7 @@ TEST_F(Observing, TheProgramsAboutGuardsMakeOneFailAndKeepTheirCount) {
   for (const auto& file :
        std::filesystem::directory_iterator(project_path("tests/programs/guards"))) {
     SCOPED_TRACE(file.path().string());
-    run({{file.path(), "-w1", "--stats=" + scratch.path("s")}});
+    run({{file.path(), "-w1", "--pin", "--stats=" + scratch.path("s")}});
     int64_t failures = 0;
     for (const simdjson::dom::element function : simdjson::dom::array(json("s")["functions"]))
       failures += int64_t{function["failed_guards"]};

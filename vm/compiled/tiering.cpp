@@ -286,7 +286,10 @@ bool Tiering::has_free_core() const {
   return !options.pins_workers && active_workers_() < options.cores;
 }
 
+// Pinned runs are meant to be repeatable, so what they compile does not depend on the clock.
 bool Tiering::affords_compiling() const {
+  if (settings_.sched.pins_workers)
+    return true;
   const double run_time =
       static_cast<double>(sched::now_nanoseconds() - start_) * active_workers_();
   return static_cast<double>(time_on_workers_ - settings_.free_compiling) <
