@@ -222,8 +222,13 @@ struct Function {
   // What the whole program shows to be constant: a slot whenever it holds anything, and the words
   // that the function takes and returns. Most are the zero offsets of pointers.
   std::vector<Known> known_slots, known_parameters, known_results;
+  // The Bril instructions, in order, that are tail calls in a cycle of two or more functions.
+  std::vector<uint32_t> circling_calls;
 
   uint32_t slot_count() const { return real_slots.size(); }
+  bool circles_at(uint32_t origin) const {
+    return std::ranges::binary_search(circling_calls, origin);
+  }
   std::span<const Slot> inputs(const Instruction& at) const {
     return {operands.data() + at.b, at.c};
   }

@@ -70,6 +70,7 @@ bytecode::Module lower_program(Program& program, bool count_instructions, bool i
       continue;
     find_constants(module, program.types.size(), loose_pointers || shared.accesses_unknown_cells);
     summarise_effects(module);
+    find_tail_cycles(module);
     trace_handles(module);
     return std::move(module);
   }

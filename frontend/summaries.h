@@ -11,6 +11,9 @@ void summarise_effects(Module& module);
 // `loose`, which it must be to use load_any or store_any, the declared type of a cell says nothing
 // about which cells it is.
 void find_constants(Module& module, size_t type_count, bool loose);
+// Fills in Function::circling_calls.
+void find_tail_cycles(Module& module);
+
 // Fills in which functions' threads are observed or stopped. It needs the constants.
 void trace_handles(Module& module);
 

@@ -8,8 +8,8 @@ namespace {
 // An IR value takes about a hundred bytes.
 constexpr size_t max_values = 50'000;
 
-// What the profiles of the function, and of all that it has inlined, have seen. Counts matter only
-// in whether they are zero.
+// What the profiles of the function, and of the others in its cycle of tail calls, have seen.
+// Counts matter only in whether they are zero.
 uint64_t digest_of(const Environment& environment, const Function& function) {
   std::set<FunctionId> parts;
   for (const Site& site : function.sites)
@@ -23,22 +23,21 @@ uint64_t digest_of(const Environment& environment, const Function& function) {
 }  // namespace
 
 std::shared_ptr<const Function> CalleeCache::find(const Environment& environment, FunctionId id) {
-  const std::lock_guard lock(mutex_);
+  std::unique_lock lock(mutex_);
   const auto found = entries_.find({id, environment.guards});
-  return found != entries_.end() &&
-                 found->second.digest == digest_of(environment, *found->second.function)
-             ? found->second.function
-             : nullptr;
+  if (found == entries_.end())
+    return nullptr;
+  const Entry entry = found->second;
+  lock.unlock();
+  return entry.digest == digest_of(environment, *entry.function) ? entry.function : nullptr;
 }
 
 void CalleeCache::add(const Environment& environment, FunctionId id,
                       std::shared_ptr<const Function> function) {
   const uint64_t digest = digest_of(environment, *function);
+  if ((values_ += function->value_count()) > max_values)
+    clear();
   const std::lock_guard lock(mutex_);
-  if ((values_ += function->value_count()) > max_values) {
-    entries_.clear();
-    values_ = 0;
-  }
   entries_[{id, environment.guards}] = {std::move(function), digest};
 }
 

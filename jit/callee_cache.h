@@ -24,9 +24,9 @@ class CalleeCache {
     uint64_t digest;
   };
 
-  std::mutex mutex_;  // Protects the rest.
+  std::atomic<size_t> values_ = 0;  // Of all that has been added since it was last emptied.
+  std::mutex mutex_;                // Protects the entries.
   std::map<std::pair<uint32_t, Guards>, Entry> entries_;
-  size_t values_ = 0;  // Of all that has been added since it was last emptied.
 };
 
 }  // namespace briljit::jit

@@ -16,13 +16,12 @@ constexpr size_t max_callee_bytecode = 20'000;
 constexpr size_t max_thread_bytecode = 700;
 constexpr size_t max_size_for_weight = 12;
 constexpr size_t max_prepared_weight = 5000;
-constexpr int max_inlining_depth = 8;
 
 // What must be true for a pass to be worth running.
 namespace need {
 enum : uint8_t {
   nothing = 0,
-  recursion = 1,  // The function calls itself.
+  recursion = 1,  // The function calls itself, or is in a cycle of tail calls.
   loops = 2,
   memory = 4,
   change = 8,      // The last pass without this need has changed something.
@@ -58,6 +57,7 @@ class Callees {
 
   const Function* get(FunctionId id, size_t limit, Guards guards);
   const Function* thread(FunctionId id, Inlined part);
+  std::optional<Function> body(FunctionId id, size_t limit, const Environment& environment);
   bool is_preparing() const { return depth_ != 0; }
 
  private:
@@ -65,11 +65,13 @@ class Callees {
     std::optional<Outline> outline;
     size_t own_weight = 0;
     bool is_tried = false;
-    // Null while it is being prepared, and if it is not to be inlined.
+    // Null if it is not to be inlined.
     std::shared_ptr<const Function> function;
   };
 
-  Function prepared(Function function, FunctionId id, const Environment& environment);
+  // Runs that much of the pipeline.
+  Function prepared(Function function, FunctionId id, const Environment& environment,
+                    std::span<const Pass> passes);
 
   const Environment& environment_;
   Environment unguarded_;
@@ -86,12 +88,12 @@ class Callees {
 #name, needs, [](const Unit& unit) { return name(unit.function __VA_OPT__(, ) __VA_ARGS__); } \
   }
 
-// What is worth doing before a function is inlined.
+// A callee gets all but the last of these before it is inlined.
 // clang-format off
 constexpr Pass early_passes[] = {
     PASS(need::recursion,                   thread_jumps),
     PASS(need::recursion | need::no_caller, share_subproblems, unit.id, unit.environment.module),
-    PASS(need::recursion,                   loop_tail_calls, unit.id, unit.environment),
+    PASS(need::recursion,                   loop_tail_calls, unit.id, unit.environment, [&](FunctionId id, size_t limit) { return unit.callees.body(id, limit, unit.environment); }),
     PASS(need::nothing,                     inline_calls, [&](FunctionId id, size_t limit, bool has_state) { return unit.callees.get(id, limit, has_state ? unit.environment.guards : Guards::late); }),
 };
 
@@ -154,6 +156,14 @@ void report(const Unit& unit, std::string_view pass) {
     unit.environment.after_pass(pass, unit.function);
 }
 
+bool is_recursive(const Unit& unit, const Inst& call) {
+  const Site& site = unit.function.sites[call.site];
+  return unit.id.valid() && !site.starts_thread &&
+         (call.number == unit.id ||
+          (!site.caller.valid() &&
+           unit.environment.module.functions[site.function].circles_at(site.origin)));
+}
+
 // The needs that the function meets. No late pass can make it meet more.
 uint8_t survey(const Unit& unit) {
   uint8_t met = unit.callees.is_preparing() ? need::nothing : need::no_caller;
@@ -164,10 +174,7 @@ uint8_t survey(const Unit& unit) {
       met |= inst.op == Op::alloc && unit.function.is_constant(inst.args[0]) ? need::allocations
                                                                              : need::nothing;
       met |= inst.awaits_thread() ? need::joins : need::nothing;
-      met |= inst.op == Op::call && inst.number == unit.id &&
-                     !unit.function.sites[inst.site].starts_thread
-                 ? need::recursion
-                 : need::nothing;
+      met |= inst.op == Op::call && is_recursive(unit, inst) ? need::recursion : need::nothing;
     }
   }
   return met;
@@ -197,7 +204,7 @@ void run_passes(const Unit& unit, std::span<const Pass> passes, uint8_t met) {
   }
 }
 
-void prepare(const Unit& unit) {
+void prepare(const Unit& unit, std::span<const Pass> passes) {
   Function& function = unit.function;
   promote_variables(function);
   clean_flow(function);
@@ -206,21 +213,31 @@ void prepare(const Unit& unit) {
   report(unit, "promote_variables");
   weigh_branches(function);
   if (function.size() <= huge_size)
-    run_passes(unit, early_passes, survey(unit));
+    run_passes(unit, passes, survey(unit));
 }
 
-Function Callees::prepared(Function function, FunctionId id, const Environment& environment) {
+Function Callees::prepared(Function function, FunctionId id, const Environment& environment,
+                           std::span<const Pass> passes) {
   ++depth_;
-  prepare({function, id, environment, *this});
+  prepare({function, id, environment, *this}, passes);
   --depth_;
+  estimate_frequencies(function, Cfg(function));
   return function;
+}
+
+std::optional<Function> Callees::body(FunctionId id, size_t limit, const Environment& environment) {
+  Outline outline(environment.module.functions[id]);
+  if (HotPaths(environment, id, outline).weight() > limit)
+    return std::nullopt;
+  return prepared(build_function(environment, id, outline), id, environment,
+                  std::span(early_passes).first(1));
 }
 
 const Function* Callees::thread(FunctionId id, Inlined part) {
   const bytecode::Function& source = environment_.module.functions[id];
   if (source.code.size() <= max_thread_bytecode && !threads_.contains({id, part})) {
-    const Function& whole = *(threads_[{id, Inlined::whole}] =
-                                  prepared(build_function(unguarded_, id), id, unguarded_));
+    const Function& whole = *(threads_[{id, Inlined::whole}] = prepared(
+                                  build_function(unguarded_, id), id, unguarded_, early_passes));
     const auto& leaf = threads_[{id, Inlined::leaf}] = leaf_of(whole, source.result_words);
     threads_[{id, Inlined::sure_leaf}] =
         leaf ? sure_leaf_of(*leaf, source.result_words) : std::nullopt;
@@ -229,7 +246,6 @@ const Function* Callees::thread(FunctionId id, Inlined part) {
   return found ? &*found : nullptr;
 }
 
-// A function is built only if its own code is within the limit, since what it inlines only adds.
 const Function* Callees::get(FunctionId id, size_t limit, Guards guards) {
   const bytecode::Function& source = environment_.module.functions[id];
   if (id == self_ || source.code.size() > max_callee_bytecode)
@@ -240,11 +256,11 @@ const Function* Callees::get(FunctionId id, size_t limit, Guards guards) {
     callee.is_tried = (callee.function = cache_.find(environment, id)) != nullptr;
   if (!callee.is_tried && !callee.outline)
     callee.own_weight = HotPaths(environment, id, callee.outline.emplace(source)).weight();
-  if (!callee.is_tried && callee.own_weight <= limit && depth_ < max_inlining_depth &&
-      total_weight_ <= max_prepared_weight) {
+  if (!callee.is_tried && callee.own_weight <= limit && total_weight_ <= max_prepared_weight) {
     callee.is_tried = true;
     total_weight_ += callee.own_weight + 1;
-    Function function = prepared(build_function(environment, id, *callee.outline), id, environment);
+    Function function = prepared(build_function(environment, id, *callee.outline), id, environment,
+                                 std::span(early_passes).first(std::size(early_passes) - 1));
     // An arm that has no state for its guard is translated after all.
     function.weight = std::max(function.weight, function.size() / max_size_for_weight);
     // A recursive function is better off compiled once, on its own.
@@ -276,7 +292,7 @@ void optimize(Function& function, FunctionId id, const Environment& environment,
               CalleeCache& cache) {
   Callees callees(environment, id, cache);
   const Unit unit{function, id, environment, callees};
-  prepare(unit);
+  prepare(unit, early_passes);
   if (function.size() <= huge_size) {
     run_passes(unit, middle_passes, survey(unit));
     run_passes(unit, late_passes,

@@ -152,4 +152,66 @@ BlockId duplicate_for(Function& function, BlockId pred, BlockId block) {
   return copy;
 }
 
+std::vector<BlockId> copy_function(Function& function, const Function& original,
+                                   const Arguments& args, SiteId caller, const Inst* within) {
+  const size_t first_state = function.states.size();
+  for (FrameState state : original.states) {
+    state.caller = state.caller.valid() ? StateId(first_state + state.caller)
+                   : within == nullptr  ? StateId()
+                                        : within->state;
+    function.add_state(std::move(state));
+  }
+  const size_t first_site = function.sites.size();
+  for (Site site : original.sites) {
+    site.caller = site.caller.valid() ? SiteId(first_site + site.caller) : caller;
+    function.add_site(site);
+  }
+  const std::vector<BlockId> originals = original.blocks();
+  std::vector<BlockId> blocks(original.block_count());
+  std::vector<Value> values(original.value_count());
+  for (const BlockId id : originals) {
+    const BlockId copy = blocks[id] = function.add_block();
+    function[copy].probability = original[id].probability;
+    function[copy].samples = original[id].samples;
+    for (const Value phi : original[id].phis)
+      values[phi] = function.add_phi(copy, original[phi].kind, original[phi].args);
+    for (const Value value : original[id].insts) {
+      // A hint that lacks its caller's state can be left out.
+      BRILJIT_ASSERT(within != nullptr || original[value].is_hint() ||
+                     !original[value].state.valid());
+      if (original[value].op == Op::parameter)
+        values[value] = args[original[value].number];
+      else if (within != nullptr || !original[value].is_hint())
+        values[value] = function.append(copy, original[value]);
+    }
+  }
+  std::vector<BlockId> copies;
+  for (const BlockId id : originals) {
+    Block& copy = function[copies.emplace_back(blocks[id])];
+    copy.frequency = original[id].frequency;
+    for (const BlockId pred : original[id].preds)
+      copy.preds.push_back(blocks[pred]);
+    for (const BlockId succ : original[id].succs)
+      copy.succs.push_back(blocks[succ]);
+    for (const auto* list : {&copy.phis, &copy.insts}) {
+      for (const Value value : *list) {
+        Inst& inst = function[value];
+        for (Value& arg : inst.args)
+          arg = original.is_constant(arg)
+                    ? function.constant(original[arg].number, original[arg].kind)
+                    : values[arg];
+        if (inst.site.valid())
+          inst.site = SiteId(first_site + inst.site);
+        if (!inst.state.valid())
+          continue;
+        inst.state = StateId(first_state + inst.state);
+        for (const Value arg : within->args)
+          inst.args.push_back(arg);
+      }
+    }
+  }
+  function.weight += original.weight;
+  return copies;
+}
+
 }  // namespace briljit::jit

@@ -39,4 +39,11 @@ BlockId clone_loop(Function& function, const Loop& loop);
 // Gives `pred` its own copy of `block`, and returns the copy.
 BlockId duplicate_for(Function& function, BlockId pred, BlockId block);
 
+// Copies a whole function into another, with `args` for its parameters, and returns the new blocks.
+// The first is the entry, to which nothing leads yet. The copy's outermost sites are called from
+// `caller`, if that is valid, and its states lie `within` the given one. Without that it has no
+// hints.
+std::vector<BlockId> copy_function(Function& function, const Function& original,
+                                   const Arguments& args, SiteId caller, const Inst* within);
+
 }  // namespace briljit::jit

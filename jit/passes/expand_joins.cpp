@@ -175,7 +175,7 @@ class JoinExpander {
     const Inst inst = function_[join];
     const Value handle = inst.args[0];
     service_ = static_cast<Service>(inst.number);
-    within_ = state_within(function_, block_, join);
+    within_ = state_within(function_, function_[block_].insts, join);
     joined_ = {function_.add_block()};
     function_.move_successors(block_, joined_.block);
     if (latent_.offsets.contains(handle))

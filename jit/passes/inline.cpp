@@ -1,33 +1,118 @@
-// Replaces calls with the callee's code: tiny functions everywhere, larger ones where they run
-// often, and a recursive function in itself, a few levels deep.
+// Replaces calls with the callee's code: tiny functions everywhere, larger ones where the call
+// takes a good share of the time, and a recursive function in itself, a few levels deep.
+//
+// It works from the outside in, the most frequent call first. The calls of an inlined callee then
+// become candidates too, and are judged by how often they run here.
 #include <algorithm>
+#include <queue>
 
 #include "jit/analysis/loops.h"
+#include "jit/ir/cloning.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
 namespace {
 
 constexpr size_t tiny_weight = 24;
+constexpr size_t max_weight = 200;
+// A callee may weigh this much, divided by the number of instructions that run between its calls.
+constexpr double weight_by_distance = 30'000;
 constexpr size_t max_growth = 800;
 constexpr size_t recursion_size = 220;
 constexpr int recursion_rounds = 3;
 
-// The heaviest callee that is inlined at a call which runs so often for each run of its caller.
-size_t weight_limit(double frequency) {
-  constexpr std::pair<double, size_t> limits[] = {{4, 160}, {0.3, 60}};
-  for (const auto& [least_frequency, size] : limits)
-    if (frequency >= least_frequency)
-      return size;
-  return tiny_weight;
+// In the order of the blocks.
+std::vector<Value> calls_in(const Function& function, const std::vector<BlockId>& blocks) {
+  std::vector<Value> calls;
+  for (const BlockId block : blocks)
+    for (const Value value : function[block].insts)
+      if (function[value].op == Op::call)
+        calls.push_back(value);
+  return calls;
+}
+
+std::vector<Value> calls_to(const Function& function, FunctionId callee) {
+  std::vector<Value> calls = calls_in(function, function.blocks());
+  std::erase_if(calls, [&](Value call) { return function[call].number != callee; });
+  return calls;
+}
+
+size_t position_of(const Function& function, Value call) {
+  const std::vector<Value>& insts = function[function[call].block].insts;
+  return insts.rend() - std::find(insts.rbegin(), insts.rend(), call) - 1;
+}
+
+const Inst* state_of(const Function& function, Value call) {
+  return state_within(
+      function, std::span(function[function[call].block].insts).first(position_of(function, call)),
+      call);
+}
+
+// Copies `callee` in place of a call, and returns the copy's blocks. The caller must apply the
+// replacements. This moves what follows the call, so it is cheapest for the last one in a block.
+std::vector<BlockId> splice(Function& function, Value call, const Function& callee) {
+  const BlockId before = function[call].block;
+  std::vector<BlockId> blocks = copy_function(function, callee, function[call].args,
+                                              function[call].site, state_of(function, call));
+  const BlockId after = function.add_block();
+  function[after].frequency = function[before].frequency;
+  function.move_successors(before, after);
+  std::vector<Arguments> returned;
+  for (const BlockId block : blocks) {
+    function[block].frequency *= function[before].frequency;
+    if (function.terminator(block).op != Op::ret)
+      continue;
+    returned.push_back(function.terminator(block).args);
+    function[block].insts.pop_back();
+    function.end_with_jump(block, after);
+  }
+  std::vector<Value>& insts = function[before].insts;
+  const size_t position = position_of(function, call);
+  for (const Value value : std::span(insts).subspan(position + 1)) {
+    if (function[value].op != Op::result || function[value].args[0] != call) {
+      function[value].block = after;
+      function[after].insts.push_back(value);
+      continue;
+    }
+    Arguments args;
+    for (const Arguments& words : returned)
+      args.push_back(words[function[value].number]);
+    function.replace(value, function.add_phi(after, Kind::word, std::move(args)));
+  }
+  insts.resize(position);
+  function.end_with_jump(before, blocks[0]);
+  return blocks;
+}
+
+// Inlines a copy of the function at those of its calls to itself that can take its guards.
+bool inline_itself(Function& function, const Function& original, std::span<const Value> calls) {
+  const bool has_guards = std::ranges::any_of(original.blocks(), [&](BlockId block) {
+    return std::ranges::any_of(original[block].insts,
+                               [&](Value value) { return original[value].op == Op::guard; });
+  });
+  bool changed = false;
+  for (const Value call : calls) {
+    if (has_guards && state_of(function, call) == nullptr)
+      continue;
+    splice(function, call, original);
+    changed = true;
+  }
+  function.apply_replacements();
+  return changed;
+}
+
+bool is_inside(const Function& function, SiteId site, FunctionId callee) {
+  for (; site.valid(); site = function.sites[site].caller)
+    if (function.sites[site].function == callee)
+      return true;
+  return false;
 }
 
 }  // namespace
 
-const Inst* state_within(const Function& function, BlockId before, Value call) {
-  const std::vector<Value>& insts = function[before].insts;
-  for (size_t i = insts.size(); i-- > 0;) {
-    const Inst& inst = function[insts[i]];
+const Inst* state_within(const Function& function, std::span<const Value> before, Value call) {
+  for (auto at = before.rbegin(); at != before.rend(); ++at) {
+    const Inst& inst = function[*at];
     if (inst.op == Op::state && inst.site == function[call].site &&
         function.states[inst.state].is_in_call)
       return &inst;
@@ -37,191 +122,67 @@ const Inst* state_within(const Function& function, BlockId before, Value call) {
   return nullptr;
 }
 
-namespace {
-
-// Copies `callee` in place of a call. `before` has no terminator; control goes on in `after`.
-void splice(Function& function, Value call, const Function& callee, BlockId before, BlockId after,
-            std::span<const Value> results) {
-  const Inst* within = state_within(function, before, call);
-  const size_t first_state = function.states.size();
-  for (FrameState state : callee.states) {
-    state.caller = state.caller.valid() ? StateId(first_state + state.caller)
-                   : within == nullptr  ? StateId()
-                                        : within->state;
-    function.add_state(std::move(state));
-  }
-  const size_t first_site = function.sites.size();
-  for (Site site : callee.sites) {
-    site.caller = site.caller.valid() ? SiteId(first_site + site.caller) : function[call].site;
-    function.add_site(site);
-  }
-  const std::vector<BlockId> originals = callee.blocks();
-  std::vector<BlockId> blocks(callee.block_count());
-  std::vector<Value> values(callee.value_count());
-  for (const BlockId id : originals) {
-    const BlockId copy = blocks[id] = function.add_block();
-    function[copy].probability = callee[id].probability;
-    function[copy].samples = callee[id].samples;
-    for (const Value phi : callee[id].phis)
-      values[phi] = function.add_phi(copy, callee[phi].kind, callee[phi].args);
-    for (const Value value : callee[id].insts) {
-      // A hint that lacks its caller's state can be left out.
-      BRILJIT_ASSERT(within != nullptr || callee[value].is_hint() || !callee[value].state.valid());
-      if (callee[value].op == Op::parameter)
-        values[value] = function[call].args[callee[value].number];
-      else if (within != nullptr || !callee[value].is_hint())
-        values[value] = function.append(copy, callee[value]);
-    }
-  }
-  std::vector<Arguments> returned;
-  for (const BlockId id : originals) {
-    Block& copy = function[blocks[id]];
-    for (const BlockId pred : callee[id].preds)
-      copy.preds.push_back(blocks[pred]);
-    for (const BlockId succ : callee[id].succs)
-      copy.succs.push_back(blocks[succ]);
-    for (const auto* list : {&copy.phis, &copy.insts}) {
-      for (const Value value : *list) {
-        Inst& inst = function[value];
-        for (Value& arg : inst.args)
-          arg = callee.is_constant(arg) ? function.constant(callee[arg].number, callee[arg].kind)
-                                        : values[arg];
-        if (inst.site.valid())
-          inst.site = SiteId(first_site + inst.site);
-        if (!inst.state.valid())
-          continue;
-        inst.state = StateId(first_state + inst.state);
-        for (const Value arg : within->args)
-          inst.args.push_back(arg);
-      }
-    }
-    if (function.terminator(blocks[id]).op != Op::ret)
+bool inline_calls(Function& function, const CalleeSource& callees) {
+  std::priority_queue<std::pair<double, Value>> candidates;
+  const auto add_candidates = [&](const std::vector<BlockId>& blocks) {
+    for (const Value call : calls_in(function, blocks))
+      candidates.emplace(function[function[call].block].frequency, call);
+  };
+  const std::vector<BlockId> blocks = function.blocks();
+  if (calls_in(function, blocks).empty())
+    return false;
+  estimate_frequencies(function, Cfg(function));
+  add_candidates(blocks);
+  double instructions_run = 0;
+  for (const BlockId block : blocks)
+    instructions_run += function[block].frequency * static_cast<double>(function.size_of(block));
+  size_t growth = 0;
+  while (!candidates.empty() && growth < 4 * max_growth) {
+    const auto [frequency, call] = candidates.top();
+    candidates.pop();
+    const FunctionId id(function[call].number);
+    const double deserved =
+        growth < max_growth ? weight_by_distance * frequency / instructions_run : 0;
+    const auto limit = static_cast<size_t>(std::clamp<double>(deserved, tiny_weight, max_weight));
+    if (is_inside(function, function[call].site, id))
       continue;
-    returned.push_back(function.terminator(blocks[id]).args);
-    copy.insts.pop_back();
-    function.end_with_jump(blocks[id], after);
-  }
-  function.end_with_jump(before, blocks[entry_block]);
-  for (const Value result : results) {
-    Arguments args;
-    for (const Arguments& words : returned)
-      args.push_back(words[function[result].number]);
-    function.replace(result, function.add_phi(after, Kind::word, std::move(args)));
-  }
-}
-
-struct Candidate {
-  const Inst& inst;
-  double frequency;
-  bool has_state;
-};
-
-// Inlines the calls that `choose` gives a function for.
-bool inline_chosen(Function& function, const std::vector<BlockId>& blocks,
-                   const std::function<const Function*(const Candidate&)>& choose) {
-  bool changed = false;
-  for (BlockId block : blocks) {
-    const double frequency = function[block].frequency;
-    const std::vector<Value> insts = std::exchange(function[block].insts, {});
-    for (size_t i = 0; i < insts.size(); ++i) {
-      Inst& inst = function[insts[i]];
-      const Function* callee =
-          inst.op == Op::call
-              ? choose({inst, frequency, state_within(function, block, insts[i]) != nullptr})
-              : nullptr;
-      if (callee == nullptr) {
-        inst.block = block;
-        function[block].insts.push_back(insts[i]);
-        continue;
-      }
-      size_t results = 0;
-      while (function[insts[i + 1 + results]].op == Op::result)
-        ++results;
-      const BlockId after = function.add_block();
-      function.move_successors(block, after);
-      splice(function, insts[i], *callee, block, after, std::span(insts).subspan(i + 1, results));
-      function.weight += callee->weight;
-      i += results;
-      block = after;
-      changed = true;
+    if (const Function* callee = callees(id, limit, state_of(function, call) != nullptr)) {
+      growth += callee->weight + 1;
+      add_candidates(splice(function, call, *callee));
     }
   }
   function.apply_replacements();
-  return changed;
-}
-
-bool can_take(const Candidate& call, const Function& callee) {
-  return call.has_state || std::ranges::none_of(callee.blocks(), [&](BlockId block) {
-           return std::ranges::any_of(callee[block].insts,
-                                      [&](Value value) { return callee[value].op == Op::guard; });
-         });
-}
-
-size_t count_calls(const Function& function, FunctionId callee) {
-  size_t count = 0;
-  for (const BlockId block : function.blocks())
-    for (const Value value : function[block].insts)
-      count += function[value].op == Op::call && function[value].number == callee ? 1 : 0;
-  return count;
-}
-
-}  // namespace
-
-bool inline_calls(Function& function, const CalleeSource& callees) {
-  std::vector<BlockId> blocks = function.blocks();
-  std::erase_if(blocks, [&](BlockId block) {
-    return std::none_of(function[block].insts.begin(), function[block].insts.end(),
-                        [&](Value value) { return function[value].op == Op::call; });
-  });
-  if (blocks.empty())
-    return false;
-  estimate_frequencies(function, Cfg(function));
-  std::stable_sort(blocks.begin(), blocks.end(), [&](BlockId a, BlockId b) {
-    return function[a].frequency > function[b].frequency;
-  });
-  size_t growth = 0;
-  return inline_chosen(function, blocks, [&](const Candidate& call) {
-    const size_t limit = growth < max_growth       ? weight_limit(call.frequency)
-                         : growth < 4 * max_growth ? tiny_weight
-                                                   : 0;
-    const Function* callee = callees(FunctionId(call.inst.number), limit, call.has_state);
-    growth += callee == nullptr ? 0 : callee->weight + 1;
-    return callee;
-  });
+  return growth != 0;
 }
 
 void inline_threads(Function& function, const ThreadSource& threads) {
-  inline_chosen(function, function.blocks(), [&](const Candidate& call) {
-    return call.inst.inlined == Inlined::nothing
-               ? nullptr
-               : threads(FunctionId(call.inst.number), call.inst.inlined);
-  });
+  const std::vector<Value> calls = calls_in(function, function.blocks());
+  for (auto call = calls.rbegin(); call != calls.rend(); ++call)
+    if (const Inst& inst = function[*call]; inst.inlined != Inlined::nothing)
+      if (const Function* part = threads(FunctionId(inst.number), inst.inlined))
+        splice(function, *call, *part);
+  function.apply_replacements();
 }
 
 bool inline_other_calls(Function& function, FunctionId self, size_t skipped) {
-  const size_t calls = count_calls(function, self);
-  if (calls < 2 || skipped >= calls || function.size() * calls > recursion_size)
+  std::vector<Value> calls = calls_to(function, self);
+  if (calls.size() < 2 || skipped >= calls.size() ||
+      function.size() * calls.size() > recursion_size)
     return false;
-  const Function original = function;
-  size_t index = 0;
-  return inline_chosen(function, function.blocks(), [&](const Candidate& call) {
-    return call.inst.number == self && index++ != skipped && can_take(call, original) ? &original
-                                                                                      : nullptr;
-  });
+  calls.erase(calls.begin() + static_cast<ptrdiff_t>(skipped));
+  return inline_itself(function, Function(function), calls);
 }
 
 bool inline_recursion(Function& function, FunctionId self) {
   const size_t size = function.size();
-  if (count_calls(function, self) == 0 || size > recursion_size / 2)
+  if (size > recursion_size / 2)
     return false;
   const Function original = function;
   bool changed = false;
-  for (int round = 0; round < recursion_rounds &&
-                      function.size() + count_calls(function, self) * size <= recursion_size;
-       ++round)
-    changed |= inline_chosen(function, function.blocks(), [&](const Candidate& call) {
-      return call.inst.number == self && can_take(call, original) ? &original : nullptr;
-    });
+  for (int round = 0; round < recursion_rounds; ++round)
+    if (const std::vector<Value> calls = calls_to(function, self);
+        function.size() + calls.size() * size <= recursion_size)
+      changed |= inline_itself(function, original, calls);
   return changed;
 }
 

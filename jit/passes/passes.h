@@ -24,9 +24,12 @@ inline void tidy(Function& function) {
 bool thread_jumps(Function& function);
 bool form_switches(Function& function);
 bool split_conditions(Function& function);
-bool loop_tail_calls(Function& function, FunctionId self, const Environment& environment);
-// The state that a call has, if that ends `before` but for pure instructions.
-const Inst* state_within(const Function& function, BlockId before, Value call);
+// Gives a function as it was translated, unless it would weigh more than the limit.
+using BodySource = std::function<std::optional<Function>(FunctionId, size_t limit)>;
+bool loop_tail_calls(Function& function, FunctionId self, const Environment& environment,
+                     const BodySource& bodies);
+// The state that a call has, if that ends the instructions `before` it but for pure ones.
+const Inst* state_within(const Function& function, std::span<const Value> before, Value call);
 bool inline_calls(Function& function, const CalleeSource& callees);
 bool inline_recursion(Function& function, FunctionId self);
 // One level, at every call to itself but the one numbered `skipped`. False if there is no such

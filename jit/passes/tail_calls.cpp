@@ -1,8 +1,11 @@
-// Turns a function's calls to itself into a loop when all that follows the call is a return of
+// Turns tail calls into jumps: a function's calls to itself, and those round a cycle of functions,
+// whose code is copied in. All that may follow such a call is a return of
 // `offset + factor * result`. Accumulators carry the offset and factor; in wrapping arithmetic that
-// is exact. The loop counts its turns, so that endless recursion is still a stack overflow.
+// is exact. The jumps are counted, so that endless recursion is still a stack overflow.
 #include <algorithm>
+#include <map>
 
+#include "jit/ir/cloning.h"
 #include "jit/ir/folder.h"
 #include "jit/passes/passes.h"
 
@@ -11,15 +14,18 @@ namespace {
 
 constexpr size_t smallest_frame = 16;
 constexpr size_t max_tail = 24;
+constexpr size_t max_cycle_weight = 2000;
 
 class TailCall {
  public:
-  TailCall(const bytecode::Function& source, Function& function, BlockId block, size_t position)
-      : source_(source),
-        function_(function),
+  TailCall(const bytecode::Module& module, Function& function, BlockId block, size_t position)
+      : function_(function),
         block_(block),
         position_(position),
-        call_(function[block].insts[position]) {}
+        call_(function[block].insts[position]),
+        source_(module.functions[callee()]) {}
+
+  FunctionId callee() const { return FunctionId(function_[call_].number); }
 
   bool is_possible() {
     const std::vector<Value>& insts = function_[block_].insts;
@@ -42,9 +48,9 @@ class TailCall {
     return true;
   }
 
-  // Ends the block with a jump, and returns the new values of the header's phis.
-  std::vector<Value> rewrite(const std::vector<Value>& parameters,
-                             const std::vector<Value>& accumulators, Value budget, BlockId header) {
+  // Removes the call and the return. It takes and gives an offset and a factor for each word of the
+  // result, and then the number of jumps that are left. The call's arguments follow those.
+  std::vector<Value> rewrite(const std::vector<Value>& carried) {
     const Arguments returned = function_.terminator(block_).args;
     std::vector<Value>& insts = function_[block_].insts;
     insts.pop_back();
@@ -54,12 +60,9 @@ class TailCall {
         insts.end());
     Appender code(function_, block_);
     std::vector<Value> next;
-    next.reserve(parameters.size());
-    for (const Value parameter : parameters)
-      next.push_back(function_[call_].args[function_[parameter].number]);
     for (size_t i = 0; i < returned.size(); ++i) {
-      Value offset = accumulators[2 * i];
-      Value factor = accumulators[2 * i + 1];
+      Value offset = carried[2 * i];
+      Value factor = carried[2 * i + 1];
       for (Value at = returned[i];
            !is_known(i) && (function_[at].op != Op::result || !words_.contains(at));) {
         const Inst& inst = function_[at];
@@ -76,13 +79,13 @@ class TailCall {
       }
       next.insert(next.end(), {offset, factor});
     }
-    next.push_back(code.make(Op::add, budget, -1));
+    next.push_back(code.make(Op::add, carried.back(), -1));
     function_.append(block_, {.op = Op::check,
                               .args = {next.back(), code.constant(0)},
                               .cond = Cond::ne,
                               .fault = Fault::stack_overflow,
                               .site = function_.entry_site});
-    function_.end_with_jump(block_, header);
+    next.insert(next.end(), function_[call_].args.begin(), function_[call_].args.end());
     return next;
   }
 
@@ -90,111 +93,157 @@ class TailCall {
   // Every return gives the same, so there is nothing to accumulate.
   bool is_known(size_t word) const { return source_.known_results[word].has_value(); }
 
-  const bytecode::Function& source_;
   Function& function_;
   BlockId block_;
   size_t position_;
   Value call_;
+  const bytecode::Function& source_;
   std::unordered_map<uint32_t, int64_t> words_;  // The result word that each value depends on.
 };
 
-std::optional<TailCall> find_tail_call(Function& function, BlockId block, FunctionId self,
-                                       const Environment& environment) {
-  const std::vector<Value>& insts = function[block].insts;
-  if (function.terminator(block).op != Op::ret)
+// The function is built anew from copies of the old one and of the others in its cycle. Each copy
+// has a head, which reads what a jump has left in the variables.
+class TailLooper {
+ public:
+  TailLooper(FunctionId self, const Environment& environment, const BodySource& bodies)
+      : self_(self),
+        environment_(environment),
+        bodies_(bodies),
+        words_(environment.module.functions[self].result_words) {}
+
+  bool run(Function& original) {
+    if (std::ranges::none_of(original.blocks(),
+                             [&](BlockId block) { return find_call(original, block).has_value(); }))
+      return false;
+    start(original);
+    for (size_t i = 0; i < ends_.size(); ++i) {
+      const auto [block, carried] = End(ends_[i]);
+      std::optional<TailCall> call = find_call(function_, block);
+      if (const BlockId head = call ? head_of(call->callee()) : BlockId(); head.valid())
+        jump(block, head, call->rewrite(carried));
+      else
+        apply_accumulators(block, carried);
+    }
+    promote_variables(function_);
+    original = std::move(function_);
+    return true;
+  }
+
+ private:
+  // A block that returns, and what its copy was entered with.
+  struct End {
+    BlockId block;
+    std::vector<Value> carried;
+  };
+
+  // A backtrace must not depend on which calls became jumps; see vm::Backtrace.
+  bool may_jump(const Site& site, FunctionId callee) const {
+    const bytecode::Function& source = environment_.module.functions[site.function];
+    return source.circling_calls.empty() ? callee == self_ : source.circles_at(site.origin);
+  }
+
+  std::optional<TailCall> find_call(Function& function, BlockId block) const {
+    const std::vector<Value>& insts = function[block].insts;
+    if (function.terminator(block).op != Op::ret)
+      return std::nullopt;
+    for (size_t i = insts.size(); i-- > 0 && i + max_tail >= insts.size();) {
+      const Inst& inst = function[insts[i]];
+      if (inst.op != Op::call || function.sites[inst.site].caller.valid() ||
+          !may_jump(function.sites[inst.site], FunctionId(inst.number)))
+        continue;
+      TailCall call(environment_.module, function, block, i);
+      return call.is_possible() ? std::optional(call) : std::nullopt;
+    }
     return std::nullopt;
-  for (size_t i = insts.size(); i-- > 0 && i + max_tail >= insts.size();) {
-    const Inst& inst = function[insts[i]];
-    // A call that was inlined from another function has a frame to show in backtraces.
-    if (inst.op != Op::call || inst.number != self || function.sites[inst.site].caller.valid())
-      continue;
-    TailCall call(environment.module.functions[self], function, block, i);
-    return call.is_possible() ? std::optional(call) : std::nullopt;
   }
-  return std::nullopt;
-}
 
-// Moves all of the entry block but its parameters to a new block, which it jumps to.
-BlockId split_entry(Function& function) {
-  const BlockId header = function.add_block();
-  for (const Value value : std::exchange(function[entry_block].insts, {})) {
-    function[value].block = function[value].op == Op::parameter ? entry_block : header;
-    function[function[value].block].insts.push_back(value);
+  void start(const Function& original) {
+    function_.add_block();
+    function_.entry_site = function_.add_site(original.sites[original.entry_site]);
+    std::vector<Value> values;
+    for (size_t i = 0; i < 2 * words_; ++i)
+      values.push_back(function_.constant(static_cast<int64_t>(i % 2)));
+    values.push_back(function_.constant(static_cast<int64_t>(
+        std::clamp<size_t>(environment_.options.max_stack / smallest_frame, 1, INT64_MAX / 4))));
+    for (size_t i = 0; i < environment_.module.functions[self_].parameter_words; ++i)
+      values.push_back(
+          function_.append(entry_block, {Op::parameter, Kind::word, {}, static_cast<int64_t>(i)}));
+    jump(entry_block, add_copy(self_, original), values);
   }
-  function.move_successors(entry_block, header);
-  function.end_with_jump(entry_block, header);
-  return header;
-}
 
-// An interpreter that takes over must still apply the accumulators to the result.
-void add_to_states(Function& function, const std::vector<Value>& accumulators) {
-  if (accumulators.empty() || function.states.empty())
-    return;
-  FrameState unfinished{.function = {}, .is_in_call = true};
-  for (size_t i = 0; i < accumulators.size(); ++i)
-    unfinished.slots.emplace_back(i);
-  for (FrameState& state : function.states)
-    if (!state.caller.valid())
-      state.caller = StateId(function.states.size());
-  function.add_state(std::move(unfinished));
-  for (const BlockId block : function.blocks())
-    for (const Value value : function[block].insts)
-      for (size_t i = 0; function[value].state.valid() && i < accumulators.size(); ++i)
-        function[value].args.push_back(accumulators[i]);
-}
+  // Invalid if the function cannot be had.
+  BlockId head_of(FunctionId id) {
+    if (const auto found = heads_.find(id); found != heads_.end())
+      return found->second;
+    const std::optional<Function> body =
+        bodies_(id, max_cycle_weight - std::min(max_cycle_weight, function_.weight));
+    return heads_[id] = body ? add_copy(id, *body) : BlockId();
+  }
+
+  int64_t variable(size_t index) {
+    while (function_.variables.size() <= index)
+      function_.add_variable(Kind::word);
+    return static_cast<int64_t>(index);
+  }
+
+  void jump(BlockId from, BlockId head, const std::vector<Value>& values) {
+    for (size_t i = 0; i < values.size(); ++i)
+      function_.append(from, {Op::set_variable, Kind::none, {values[i]}, variable(i)});
+    function_.end_with_jump(from, head);
+  }
+
+  BlockId add_copy(FunctionId id, const Function& body) {
+    const BlockId head = heads_[id] = function_.add_block();
+    const auto read = [&](size_t index) {
+      return function_.append(head, {Op::get_variable, Kind::word, {}, variable(index)});
+    };
+    std::vector<Value> carried;
+    for (size_t i = 0; i <= 2 * words_; ++i)
+      carried.push_back(read(i));
+    Arguments args;
+    for (size_t i = 0; i < environment_.module.functions[id].parameter_words; ++i)
+      args.push_back(read(carried.size() + i));
+    // An interpreter that takes over must still apply the accumulators to the result.
+    Inst within{Op::state};
+    FrameState unfinished{.function = {}, .is_in_call = true};
+    for (size_t i = 0; i < 2 * words_; ++i) {
+      unfinished.slots.emplace_back(i);
+      within.args.push_back(carried[i]);
+    }
+    if (words_ != 0)
+      within.state = function_.add_state(std::move(unfinished));
+    const std::vector<BlockId> blocks = copy_function(function_, body, args, {}, &within);
+    function_.end_with_jump(head, blocks[0]);
+    for (const BlockId block : blocks)
+      if (function_.terminator(block).op == Op::ret)
+        ends_.push_back({block, carried});
+    return head;
+  }
+
+  void apply_accumulators(BlockId block, const std::vector<Value>& carried) {
+    Inst& end = function_.terminator(block);
+    for (size_t i = 0; i < words_; ++i) {
+      const Value scaled = function_.insert_before_end(
+          block, {Op::mul, Kind::word, {carried[2 * i + 1], end.args[i]}});
+      end.args[i] =
+          function_.insert_before_end(block, {Op::add, Kind::word, {carried[2 * i], scaled}});
+    }
+  }
+
+  FunctionId self_;
+  const Environment& environment_;
+  const BodySource& bodies_;
+  size_t words_;  // Of the result, which has the same type all round a cycle.
+  Function function_;
+  std::map<FunctionId, BlockId> heads_;
+  std::vector<End> ends_;
+};
 
 }  // namespace
 
-bool loop_tail_calls(Function& function, FunctionId self, const Environment& environment) {
-  std::vector<BlockId> blocks = function.blocks();
-  const auto found = std::find_if(blocks.begin(), blocks.end(), [&](BlockId block) {
-    return find_tail_call(function, block, self, environment).has_value();
-  });
-  if (found == blocks.end())
-    return false;
-  const size_t result_words = function.terminator(*found).args.size();
-  const BlockId header = blocks[0] = split_entry(function);
-
-  // Each parameter becomes a phi of a fresh copy of itself.
-  std::vector<Value> parameters;
-  for (Value& value : function[entry_block].insts) {
-    if (function[value].op != Op::parameter)
-      continue;
-    const Value fresh = function.create(entry_block, function[value]);
-    function[value] = {.op = Op::phi,
-                       .kind = Kind::word,
-                       .args = {fresh},
-                       .number = function[fresh].number,
-                       .block = header};
-    parameters.push_back(std::exchange(value, fresh));
-  }
-  function[header].phis = parameters;
-  std::vector<Value> accumulators;
-  for (size_t i = 0; i < 2 * result_words; ++i)
-    accumulators.push_back(
-        function.add_phi(header, Kind::word, {function.constant(static_cast<int64_t>(i % 2))}));
-  const auto turns = static_cast<int64_t>(
-      std::clamp<size_t>(environment.options.max_stack / smallest_frame, 1, INT64_MAX / 4));
-  const Value budget = function.add_phi(header, Kind::word, {function.constant(turns)});
-
-  for (const BlockId block : blocks) {
-    if (std::optional<TailCall> call = find_tail_call(function, block, self, environment)) {
-      const std::vector<Value> next = call->rewrite(parameters, accumulators, budget, header);
-      for (size_t i = 0; i < next.size(); ++i)
-        function[function[header].phis[i]].args.push_back(next[i]);
-    } else if (Inst& end = function.terminator(block); end.op == Op::ret) {
-      for (size_t i = 0; i < result_words; ++i) {
-        const Value scaled = function.insert_before_end(
-            block, {Op::mul, Kind::word, {accumulators[2 * i + 1], end.args[i]}});
-        end.args[i] =
-            function.insert_before_end(block, {Op::add, Kind::word, {accumulators[2 * i], scaled}});
-      }
-    }
-  }
-  for (const Value parameter : parameters)
-    function[parameter].number = 0;
-  add_to_states(function, accumulators);
-  return true;
+bool loop_tail_calls(Function& function, FunctionId self, const Environment& environment,
+                     const BodySource& bodies) {
+  return TailLooper(self, environment, bodies).run(function);
 }
 
 }  // namespace briljit::jit

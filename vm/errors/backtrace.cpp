@@ -50,7 +50,9 @@ const char* walk_calls(Machine& machine, StackPlace start, Visit visit) {
 
 }  // namespace
 
-void Backtrace::add(Call call) {
+void Backtrace::add(const bytecode::Module& module, Call call) {
+  if (!calls.empty() && module.functions[call.function].circles_at(call.origin))
+    return;
   if (std::exchange(thread, call.function) == call.function)
     return;
   if (calls.size() < max_calls)
@@ -63,7 +65,7 @@ Backtrace walk_stack(Machine& machine, char* stack, char* frame, Backtrace trace
   const bool only_main = machine.module.spawned.empty();
   walk_calls(machine, StackPlace::parked(stack, frame), [&](Backtrace::Call call, bool joins) {
     if (!joins)
-      trace.add(call);
+      trace.add(machine.module, call);
     return !joins && !(only_main && trace.is_cut);
   });
   if (only_main)
@@ -78,7 +80,7 @@ std::vector<Backtrace> walk_all_threads(Machine& machine, const Fiber& fiber) {
       traces.emplace_back();
       traces.back().is_joiner = traces.size() > 1;
     }
-    traces.back().add(call);
+    traces.back().add(machine.module, call);
     return true;
   });
   return traces;

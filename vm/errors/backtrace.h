@@ -5,7 +5,8 @@
 
 namespace briljit::vm {
 
-// The same in every tier: a run of calls of a function to itself shows only as its innermost.
+// The same in every tier: a run of calls of a function to itself shows only as its innermost, and
+// so does a run of tail calls round a cycle of functions.
 struct Backtrace {
   struct Call {
     FunctionId function;
@@ -19,7 +20,7 @@ struct Backtrace {
   FunctionId thread;       // The function that the thread began with.
   Call spawn{};            // Where it was spawned, if that is known.
 
-  void add(Call call);
+  void add(const bytecode::Module& module, Call call);
 };
 
 // Adds the frames of the innermost thread on the stack to `trace`.

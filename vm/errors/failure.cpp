@@ -128,7 +128,7 @@ void fail_with_freed_mvar(Runner& runner) {
 void fail_with_overflow(Runner& runner, FunctionId callee) {
   Backtrace start;
   if (callee.valid())
-    start.add({callee, runner.machine.module.functions[callee].origins[0]});
+    start.add(runner.machine.module, {callee, runner.machine.module.functions[callee].origins[0]});
   fail_at(runner, start, describe(runner.machine, Fault::stack_overflow));
 }
 

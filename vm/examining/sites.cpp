@@ -9,7 +9,7 @@ Sites::Sites(const bytecode::Module& module) : module_(module), room_(1U << exam
     room_ -= function.code.size();
   }
   Backtrace main;
-  main.add({FunctionId(0), 0});
+  main.add(module, {FunctionId(0), 0});
   number(main);
 }
 
@@ -30,8 +30,14 @@ Site Sites::find_context(Site site, FunctionId callee, bool starts_thread) {
   Backtrace trace = backtrace_of(site);
   if (starts_thread)
     trace = {.calls = {}, .thread = callee, .spawn = trace.calls[0]};
-  else if (trace.calls[0].function == callee)
-    trace.calls.erase(trace.calls.begin());
+  const auto drop_if = [&](const auto& is_hidden) {
+    if (!trace.calls.empty() && is_hidden(trace.calls[0]))
+      trace.calls.erase(trace.calls.begin());
+  };
+  drop_if([&](Backtrace::Call call) {
+    return module_.functions[call.function].circles_at(call.origin);
+  });
+  drop_if([&](Backtrace::Call call) { return call.function == callee; });
   trace.calls.insert(trace.calls.begin(), {callee, 0});
   if (trace.calls.size() > Backtrace::max_calls) {
     trace.calls.pop_back();
