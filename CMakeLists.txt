@@ -63,11 +63,9 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   set_source_files_properties(vm/interpreter/interpreter.cpp PROPERTIES COMPILE_OPTIONS -fno-crossjumping)
 endif()
 
-# The front end and the compiler are most of the code, and a small part of most runs. At -O1 they
-# build in two thirds of the time, and execute 6% more instructions.
-foreach(name frontend jit)
-  target_compile_options(briljit_${name} PRIVATE $<$<CONFIG:Release>:-O1>)
-endforeach()
+# The front end is much of the code, and a small part of most runs. At -O1 it builds in two thirds of
+# the time.
+target_compile_options(briljit_frontend PRIVATE $<$<CONFIG:Release>:-O1>)
 # But a data file can have millions of numbers.
 set_source_files_properties(frontend/data_file.cpp frontend/numbers.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
 

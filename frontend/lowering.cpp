@@ -64,9 +64,10 @@ bytecode::Module lower_program(Program& program, bool count_instructions, bool i
       module.counting = is_examined || (module.traits & trait::abandons_calls) != 0
                             ? bytecode::Counting::immediate
                             : bytecode::Counting::returned;
-    for (size_t i = 0; i < module.functions.size(); ++i)
+    const auto must_start_again = [&] { return shared.saw_loose_pointer && !loose_pointers; };
+    for (size_t i = 0; i < module.functions.size() && !must_start_again(); ++i)
       FunctionLowering(shared, bytecode::FunctionId(i)).lower();
-    if (shared.saw_loose_pointer && !loose_pointers)
+    if (must_start_again())
       continue;
     find_constants(module, program.types.size(), loose_pointers || shared.accesses_unknown_cells);
     summarise_effects(module);

@@ -118,7 +118,7 @@ inline uint64_t Collector::reclaim(Page& page, char* cells) {
   if (word == 0 || is_free(word))
     return generation;
   if (!is_last_generation(word))
-    return (generation | whole_bit) - generation_step;
+    return (generation | status_bits) - generation_step;
   set_header(cells, 0);
   ++page.retired;
   return 0;

@@ -80,7 +80,7 @@ Page* Heap::acquire_page(uint32_t bin) {
       if (collector_ != nullptr)
         collector_->make_entry(*fresh);
       pages_.push_back(fresh);
-      pool.push_back({fresh, kinds_[bin / size_classes].first_free_generation()});
+      pool.push_back({fresh, first_free_generation});
     }
     const EmptyPage last = pool.back();
     if (collector_ != nullptr)
@@ -144,8 +144,7 @@ Span& Heap::acquire_span(uint32_t kind, size_t needed) {
   if (used_bytes_ + needed > limit_)
     throw OverLimit();
   Span& span = from_system([&]() -> Span& {
-    Span& found =
-        spans_.acquire(kind, needed, kinds_[kind].first_free_generation() - generation_step);
+    Span& found = spans_.acquire(kind, needed, first_free_generation - generation_step);
     try {
       if (collector_ != nullptr && found.is_new)
         collector_->add(found);
@@ -173,9 +172,11 @@ Ref Heap::allocate_in(Span& span, uint64_t length, bool is_whole) const {
   const bool is_shared = sharer_ && bytes >= 2 * shared_part_bytes && !(is_whole && is_resident);
   if (!is_resident && !is_shared && span.granule == system_page)
     make_resident(span.memory.start(), round_up(needed, system_page));
-  Page* page = new (page_of(cells)) Page{};
-  page->tag = kinds_[span.kind].tag;
-  page->span = &span;
+  if (!is_resident) {
+    Page* page = new (page_of(cells)) Page{};
+    page->tag = kinds_[span.kind].tag;
+    page->span = &span;
+  }
   if (is_shared) {
     const size_t skew = std::bit_cast<size_t>(cells) % shared_part_bytes;
     sharer_((skew + bytes - 1) / shared_part_bytes + 1, [&](size_t part) {
@@ -188,7 +189,8 @@ Ref Heap::allocate_in(Span& span, uint64_t length, bool is_whole) const {
   } else if (!is_whole) {
     fill_uninitialized(cells, bytes);
   }
-  set_header(cells, first_header(span.ref, length, is_whole));
+  set_header(cells,
+             first_header(span.ref, length, lacking_bit(kinds_[span.kind].is_tagged, is_whole)));
   return span.ref;
 }
 
@@ -243,6 +245,27 @@ bool Heap::holds_stored_pattern(const char* cell) {
     return true;
   const auto found = stored_patterns_.find(cell);
   return found != stored_patterns_.end() && found->second == ref;
+}
+
+void Heap::fill_rest(const char* cell) {
+  const Allocation allocation = containing(cell);
+  fill_rest(allocation, cell - cells_of(allocation.ref));
+}
+
+void Heap::fill_rest(const Allocation& allocation, size_t offset) {
+  char* cells = cells_of(allocation.ref);
+  const size_t bytes = allocation.length * allocation.kind.bytes;
+  if (offset == bytes)
+    return;
+  if (!allocation.kind.is_tagged)
+    set_header(cells, first_header(allocation.ref, allocation.length, whole_bit));
+  // Bools and tags need not end at a word, and any byte of the pattern will do for them.
+  for (; offset % 8 != 0; ++offset)
+    cells[offset] = static_cast<char>(uninitialized);
+  fill_with_pattern(cells + offset, bytes - std::min(bytes, offset));
+  // The store orders nothing; the allocation is not yet shared.
+  if (bytes > largest_linear)
+    mark_of(cells).store(0, std::memory_order_relaxed);
 }
 
 // A store has no way to make room, so the table may pass the limit. The next allocation pays.

@@ -24,10 +24,6 @@ struct CellKind {
   uint32_t bytes;
   bool is_tagged = false;
   Tracing tracing{};
-
-  uint64_t first_free_generation() const {
-    return whole_bit | (is_tagged ? tagged_bit : 0) | generation_mask;
-  }
 };
 
 struct Allocation {
@@ -93,6 +89,12 @@ class Heap {
   // and a whole allocation needs none.
   void note_pattern_stored(const char* cell);
   bool holds_stored_pattern(const char* cell);
+
+  // For an allocation that was made as whole, though only the cells before this one have been
+  // stored to: makes the others uninitialized. A tagged cell is named by its tag.
+  void fill_rest(const char* cell);
+  // The same, from so many bytes after the first cell.
+  void fill_rest(const Allocation& allocation, size_t offset);
 
   // Where to keep the rest of a wide value for this cell. Throws std::bad_alloc.
   WideRest& wide_rest(Ref ref, uint64_t index);

@@ -15,23 +15,25 @@ namespace briljit::heap {
 
 // A reference names an allocation. The word before the allocation's cells is its header.
 //
-//      63   62      61       60 ........ 44   43   42 ......................... 0
-//     | 0 | 1 | has tagged | generation     | 0  | address of the first cell / 16 |
-//                 cells
+//      63   62  61   60 ........ 44   43   42 ......................... 0
+//     | 0 | status | generation     | 0  | address of the first cell / 16 |
 //
-//  - While the allocation lives, its header is its reference plus its length, but without that
-//    1 bit until the allocation is known to be *whole*: to have every cell initialized.
-//    Tagged cells show that for themselves, so their allocations have the bit from the start.
-//    Bit 43 takes the carry when the address is high, so the sum never changes the generation.
+//  - While the allocation lives, its header is its reference plus its length. A reference has both
+//    status bits, and so does the header once the allocation is known to be *whole*: to have every
+//    cell initialized. Until then it lacks `whole_bit`. If the cells are tagged it lacks
+//    `typed_bit` instead, for good, since such cells show for themselves whether they are
+//    initialized. Bit 43 takes the carry when the address is high, so the sum never changes the
+//    generation.
 //  - Generations count down, one step at each free and one at each reuse, so they are odd exactly
 //    while the slot is free. A free header holds the next free slot in place of the address.
 //  - So the header minus a reference is the length if the allocation is live and whole, and is
 //    otherwise negative. One signed compare then tests liveness, bounds and initialization. With
-//    the bit put back, the same subtraction gives the length of any live allocation.
+//    `typed_bit` flipped first, it tests that the cells are tagged, in place of being whole. With
+//    both bits put back, the same subtraction gives the length of any live allocation.
 //  - A slot whose generation has run out is retired with a zero header. The address of a
 //    header is never unmapped and never given to a cell, so a header is always a header.
 //
-// For example, with bit|generation|address: slot 40 is given out as 1|8|40 with length 3. Its
+// For example, with whole_bit|generation|address: slot 40 is given out as 1|8|40 with length 3. Its
 // header is 0|8|43, and 1|8|43 once it is whole. Freeing makes that 1|7|next, and reuse 0|6|40 plus
 // the new length. Both are below the old reference.
 using Ref = uint64_t;
@@ -41,8 +43,10 @@ constexpr int generation_shift = address_bits - address_shift + 1;
 constexpr uint64_t generation_step = uint64_t{1} << generation_shift;
 constexpr uint64_t address_mask = generation_step - 1;
 constexpr uint64_t whole_bit = uint64_t{1} << 62;
-constexpr uint64_t tagged_bit = whole_bit / 2;
-constexpr uint64_t generation_mask = tagged_bit - generation_step;
+constexpr uint64_t typed_bit = whole_bit / 2;
+constexpr uint64_t status_bits = whole_bit | typed_bit;
+constexpr uint64_t generation_mask = typed_bit - generation_step;
+constexpr uint64_t first_free_generation = status_bits | generation_mask;
 constexpr int header_offset = -8;
 // No allocation has more cells, so an address plus a length always fits below the generation.
 constexpr uint64_t max_length = generation_step / 2 - 1;
@@ -80,7 +84,7 @@ constexpr bool is_free(uint64_t header) {
   return (header & generation_step) != 0;
 }
 inline uint64_t length_of(Ref ref) {
-  const uint64_t word = header(cells_of(ref)) | whole_bit;
+  const uint64_t word = header(cells_of(ref)) | status_bits;
   return word > ref ? word - ref : 0;
 }
 inline bool is_whole(Ref ref) {
@@ -88,15 +92,21 @@ inline bool is_whole(Ref ref) {
 }
 // The live reference to a slot.
 inline Ref reference_to(const char* cells) {
-  return (header(cells) & ~address_mask) | whole_bit | packed(cells);
+  return (header(cells) & ~address_mask) | status_bits | packed(cells);
 }
-constexpr bool has_tagged_cells(Ref ref) {
-  return (ref & tagged_bit) != 0;
+// The length if the allocation is live and has tagged cells, and otherwise no more than zero.
+inline int64_t tagged_length_of(Ref ref) {
+  return static_cast<int64_t>((header(cells_of(ref)) ^ typed_bit) - ref);
+}
+
+// The status bit that the header of a new allocation lacks.
+constexpr uint64_t lacking_bit(bool is_tagged, bool is_whole) {
+  return is_tagged ? typed_bit : is_whole ? 0 : whole_bit;
 }
 // The header of a new allocation.
-constexpr uint64_t first_header(Ref ref, uint64_t length, bool is_whole) {
+constexpr uint64_t first_header(Ref ref, uint64_t length, uint64_t lacking) {
   BRILJIT_ASSERT(length != 0 && (ref & address_mask) + length <= address_mask);
-  return ref + length - (is_whole || has_tagged_cells(ref) ? 0 : whole_bit);
+  return ref + length - lacking;
 }
 constexpr bool is_last_generation(Ref ref) {
   return (ref & generation_mask) == 0;

@@ -27,7 +27,8 @@ class LocalHeap {
     BRILJIT_ASSERT(is_free(word) && page_of(cells)->bin == bin);
     const Ref ref = (word & ~address_mask) - generation_step + slot;
     free_lists[bin].first = word & address_mask;
-    set_header(cells, first_header(ref, length, is_whole));
+    set_header(cells,
+               first_header(ref, length, lacking_bit(heap_.kinds()[kind].is_tagged, is_whole)));
     if (!is_whole)
       fill_uninitialized(cells, length * heap_.kinds()[kind].bytes);
     return ref;

@@ -16,7 +16,7 @@ constexpr size_t fetches_ahead = 16;
 constexpr int bytes_ahead = 1024;
 
 constexpr bool may_be_reference(uint64_t word) {
-  return word / whole_bit == 1 && !is_free(word);
+  return word / typed_bit == status_bits / typed_bit && !is_free(word);
 }
 
 // The word may be junk, so this is no arithmetic on pointers.
@@ -145,7 +145,7 @@ class Marking::Walk {
                          page_->offset_of(slot) == address % page_bytes;
     // Junk may be the reference that a free slot will have next, which is just below its header.
     const uint64_t stated = is_slot ? header(cells) : 0;
-    const uint64_t length = stated != 0 && !is_free(stated) ? (stated | whole_bit) - word : 0;
+    const uint64_t length = stated != 0 && !is_free(stated) ? (stated | status_bits) - word : 0;
     if (length - 1 >= max_length) [[unlikely]] {
       const auto words = marking_.outside_ ? marking_.outside_(word) : std::span<const uint64_t>();
       return push_words(words.data(), words.size(), 1, 1);

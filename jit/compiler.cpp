@@ -95,19 +95,11 @@ const Code& Compiler::install(const MachineCode& machine, Code code) {
                                                                          : found->second);
     links_[callee].push_back(entry + offset);
   }
-  for (const uint32_t offset : machine.descents)
-    space_.link(entry + offset, entry + machine.inner_offset);
   target::make_runnable({entry, machine.bytes.size()});
   if (!code.loop_pc) {
     entries_[code.function] = entry;
     for (const uint8_t* call : links_[code.function])
       space_.link(call, entry);
-    // Or else a recursion that is under way would stay in the older code, and keep failing its
-    // guard.
-    for (const auto& [call, restart] : std::exchange(descents_[code.function], {}))
-      space_.link(call, restart);
-    for (const uint32_t offset : machine.descents)
-      descents_[code.function].emplace_back(entry + offset, entry + machine.restart_offset);
   }
   return code_.emplace_back(std::move(code));
 }

@@ -66,8 +66,6 @@ class Compiler {
   std::deque<Code> code_;  // By address.
   std::unordered_map<uint32_t, const uint8_t*> entries_;
   std::unordered_map<uint32_t, std::vector<const uint8_t*>> links_;  // The calls to each function.
-  // For each function, the calls that descend in its newest code, and where they would restart it.
-  std::unordered_map<uint32_t, std::vector<std::pair<const uint8_t*, const uint8_t*>>> descents_;
 };
 
 }  // namespace briljit::jit

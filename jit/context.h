@@ -34,6 +34,7 @@ enum class Helper : uint8_t {
   free,            // (reference)
   pattern_loaded,  // (cell)
   pattern_stored,  // (cell)
+  fill_rest,       // (cell): see Heap::fill_rest().
   reciprocal,      // (magnitude) -> reciprocal_of()
   numeric,         // (Numeric, left, right) -> compute()
   // (table, first word, last word) -> the least length of those rows. It is 0 unless they are all
@@ -57,7 +58,7 @@ enum class Fault : uint8_t {
   bad_load,       // left: the offset; right: the length, zero once freed.
   bad_store,      // The same.
   bad_length,     // The same.
-  uninitialized,  // detail: the offset.
+  uninitialized,  // left + detail: the offset.
   double_free,
   free_offset,  // left: the offset.
   stack_overflow,

@@ -24,10 +24,11 @@ enum : uint8_t {
   recursion = 1,  // The function calls itself, or is in a cycle of tail calls.
   loops = 2,
   memory = 4,
-  change = 8,      // The last pass without this need has changed something.
+  change = 8,      // The last pass without this need or `untidy` has changed something.
   no_caller = 16,  // The function is not being prepared for inlining.
   allocations = 32,
   joins = 64,
+  untidy = 128,  // A pass has changed something since the last tidying.
 };
 }
 
@@ -46,6 +47,8 @@ struct Pass {
   uint8_t needs;
   bool (*run)(const Unit&);
 };
+
+using Stages = std::initializer_list<std::span<const Pass>>;
 
 // Builds and keeps the functions that one compilation may inline.
 class Callees {
@@ -69,9 +72,8 @@ class Callees {
     std::shared_ptr<const Function> function;
   };
 
-  // Runs that much of the pipeline.
   Function prepared(Function function, FunctionId id, const Environment& environment,
-                    std::span<const Pass> passes);
+                    Stages stages);
 
   const Environment& environment_;
   Environment unguarded_;
@@ -88,19 +90,42 @@ class Callees {
 #name, needs, [](const Unit& unit) { return name(unit.function __VA_OPT__(, ) __VA_ARGS__); } \
   }
 
-// A callee gets all but the last of these before it is inlined.
+// Tidying costs more than most passes, so it is done only where a later pass needs it, and only if
+// something has changed.
+constexpr Pass tidying{"simplify", need::untidy, [](const Unit& unit) {
+                         tidy(unit.function);
+                         return true;
+                       }};
+
+constexpr Pass tidying_if_changed{tidying.name, need::untidy | need::change, tidying.run};
+
 // clang-format off
-constexpr Pass early_passes[] = {
+constexpr Pass tail_passes[] = {
     PASS(need::recursion,                   thread_jumps),
+    tidying,
     PASS(need::recursion | need::no_caller, share_subproblems, unit.id, unit.environment.module),
+    tidying,
     PASS(need::recursion,                   loop_tail_calls, unit.id, unit.environment, [&](FunctionId id, size_t limit) { return unit.callees.body(id, limit, unit.environment); }),
+    tidying,
+};
+
+// A callee is kept for many calls, so it is worth making small.
+constexpr Pass callee_passes[] = {
+    PASS(need::memory,                      forward_memory, unit.environment, false),
+    tidying,
+};
+
+constexpr Pass inlining_passes[] = {
     PASS(need::nothing,                     inline_calls, [&](FunctionId id, size_t limit, bool has_state) { return unit.callees.get(id, limit, has_state ? unit.environment.guards : Guards::late); }),
+    tidying,
 };
 
 // These inline too, but only into the function that is being compiled.
 constexpr Pass middle_passes[] = {
     PASS(need::recursion,                   inline_recursion, unit.id),
+    tidying,
     PASS(need::joins,                       expand_joins, unit.environment, std::bind_front(&Callees::thread, &unit.callees)),
+    tidying,
 };
 
 // Guards are made no later than drop_states. Nothing is hoisted after
@@ -110,40 +135,50 @@ constexpr Pass late_passes[] = {
     PASS(need::nothing,               form_switches),
     PASS(need::nothing,               thread_jumps),
     PASS(need::change,                thread_jumps),
-    PASS(need::loops | need::memory,  prefetch_rows),
+    PASS(need::allocations | need::loops, peel_record_loops, unit.environment),
+    PASS(need::allocations,           replace_allocations, unit.environment),
+    tidying_if_changed,
+    PASS(need::change,                replace_allocations, unit.environment),
+    PASS(need::allocations,           fill_lazily, unit.environment),
     PASS(need::loops | need::memory,  separate_rare_paths),
     PASS(need::loops,                 rotate_loops),
     PASS(need::nothing,               split_conditions),
     PASS(need::loops,                 thread_jumps),
-    PASS(need::allocations,           forward_memory, unit.environment, false),
-    PASS(need::allocations,           replace_allocations, unit.environment),
+    tidying,
     PASS(need::memory,                forward_memory, unit.environment, true),
     PASS(need::loops,                 hoist_invariants),
+    tidying,
     PASS(need::nothing,               convert_branches),
     PASS(need::loops,                 evaluate_loops),
     PASS(need::loops,                 flatten_loops, unit.environment),
+    tidying,
     PASS(need::loops | need::change,  flatten_loops, unit.environment),
+    tidying,
     PASS(need::memory | need::change, forward_memory, unit.environment, true),
     PASS(need::memory,                fill_allocations, unit.environment),
     PASS(need::change,                forward_memory, unit.environment, true),
     PASS(need::nothing,               guard_signs),
+    tidying,
     PASS(need::loops,                 guard_loops, unit.environment),
     PASS(need::memory | need::change, forward_memory, unit.environment, true),
+    tidying,
     PASS(need::loops | need::memory,  convert_branches),
     PASS(need::loops | need::change,  guard_loops, unit.environment),
+    tidying,
     PASS(need::loops,                 version_loops, unit.environment),
     PASS(need::loops | need::change,  hoist_invariants),
     PASS(need::memory | need::change, forward_memory, unit.environment, true),
+    tidying,
     PASS(need::loops | need::memory,  measure_rows, unit.environment),
     PASS(need::loops,                 multiply_by_reciprocals, unit.environment),
-    PASS(need::recursion,             hoist_from_recursion, unit.id, unit.environment),
-    PASS(need::memory | need::change, forward_memory, unit.environment, true),
     PASS(need::nothing,               drop_states),
+    tidying,
     PASS(need::loops,                 derive_sums),
+    tidying,
     PASS(need::loops | need::memory,  vectorize_loops, unit.environment),
+    tidying,
     PASS(need::loops | need::memory,  reduce_strength),
     PASS(need::loops,                 unroll_loops),
-    PASS(need::recursion,             push_into_arms),
 };
 // clang-format on
 
@@ -167,12 +202,12 @@ bool is_recursive(const Unit& unit, const Inst& call) {
 // The needs that the function meets. No late pass can make it meet more.
 uint8_t survey(const Unit& unit) {
   uint8_t met = unit.callees.is_preparing() ? need::nothing : need::no_caller;
+  met |= unit.function.loop_forest().loops().empty() ? need::nothing : need::loops;
   for (const BlockId block : unit.function.blocks()) {
     for (const Value value : unit.function[block].insts) {
       const Inst& inst = unit.function[value];
       met |= inst.op == Op::cells ? need::memory : need::nothing;
-      met |= inst.op == Op::alloc && unit.function.is_constant(inst.args[0]) ? need::allocations
-                                                                             : need::nothing;
+      met |= inst.op == Op::alloc ? need::allocations : need::nothing;
       met |= inst.awaits_thread() ? need::joins : need::nothing;
       met |= inst.op == Op::call && is_recursive(unit, inst) ? need::recursion : need::nothing;
     }
@@ -192,19 +227,27 @@ void run_passes(const Unit& unit, std::span<const Pass> passes, uint8_t met) {
   for (const Pass& pass : passes) {
     unit.environment.heed_cancellation();
     const bool is_needed = (pass.needs & ~met) == 0;
-    if ((pass.needs & need::change) == 0)
+    if ((pass.needs & (need::change | need::untidy)) == 0)
       met &= ~need::change;
     if (!is_needed || is_disabled(pass, unit.environment.options) || !pass.run(unit))
       continue;
-    met |= need::change;
-    clean_flow(unit.function);
-    unit.environment.verify(pass.name, unit.function);
-    tidy(unit.function);
+    if (pass.run == tidying.run) {
+      met &= ~need::untidy;
+    } else {
+      met |= need::change | need::untidy;
+      clean_flow(unit.function);
+    }
     report(unit, pass.name);
   }
 }
 
-void prepare(const Unit& unit, std::span<const Pass> passes) {
+void run_stages(const Unit& unit, Stages stages) {
+  for (const std::span<const Pass> passes : stages)
+    if (unit.function.size() <= huge_size)
+      run_passes(unit, passes, survey(unit));
+}
+
+void prepare(const Unit& unit, Stages stages) {
   Function& function = unit.function;
   promote_variables(function);
   clean_flow(function);
@@ -212,14 +255,13 @@ void prepare(const Unit& unit, std::span<const Pass> passes) {
     tidy(function);
   report(unit, "promote_variables");
   weigh_branches(function);
-  if (function.size() <= huge_size)
-    run_passes(unit, passes, survey(unit));
+  run_stages(unit, stages);
 }
 
 Function Callees::prepared(Function function, FunctionId id, const Environment& environment,
-                           std::span<const Pass> passes) {
+                           Stages stages) {
   ++depth_;
-  prepare({function, id, environment, *this}, passes);
+  prepare({function, id, environment, *this}, stages);
   --depth_;
   estimate_frequencies(function, Cfg(function));
   return function;
@@ -230,14 +272,15 @@ std::optional<Function> Callees::body(FunctionId id, size_t limit, const Environ
   if (HotPaths(environment, id, outline).weight() > limit)
     return std::nullopt;
   return prepared(build_function(environment, id, outline), id, environment,
-                  std::span(early_passes).first(1));
+                  {std::span(tail_passes).first(2)});
 }
 
 const Function* Callees::thread(FunctionId id, Inlined part) {
   const bytecode::Function& source = environment_.module.functions[id];
   if (source.code.size() <= max_thread_bytecode && !threads_.contains({id, part})) {
-    const Function& whole = *(threads_[{id, Inlined::whole}] = prepared(
-                                  build_function(unguarded_, id), id, unguarded_, early_passes));
+    const Function& whole =
+        *(threads_[{id, Inlined::whole}] = prepared(build_function(unguarded_, id), id, unguarded_,
+                                                    {tail_passes, inlining_passes}));
     const auto& leaf = threads_[{id, Inlined::leaf}] = leaf_of(whole, source.result_words);
     threads_[{id, Inlined::sure_leaf}] =
         leaf ? sure_leaf_of(*leaf, source.result_words) : std::nullopt;
@@ -260,7 +303,7 @@ const Function* Callees::get(FunctionId id, size_t limit, Guards guards) {
     callee.is_tried = true;
     total_weight_ += callee.own_weight + 1;
     Function function = prepared(build_function(environment, id, *callee.outline), id, environment,
-                                 std::span(early_passes).first(std::size(early_passes) - 1));
+                                 {tail_passes, callee_passes});
     // An arm that has no state for its guard is translated after all.
     function.weight = std::max(function.weight, function.size() / max_size_for_weight);
     // A recursive function is better off compiled once, on its own.
@@ -278,9 +321,10 @@ const std::vector<std::string_view>& optional_passes() {
   static const std::vector<std::string_view> names = [] {
     std::vector<std::string_view> found;
     for (const std::span<const Pass> passes :
-         {std::span<const Pass>(early_passes), {middle_passes}, {late_passes}})
+         Stages{tail_passes, inlining_passes, middle_passes, late_passes})
       for (const Pass& pass : passes)
-        if (!pass.name.ends_with("_states") && std::ranges::count(found, pass.name) == 0)
+        if (pass.run != tidying.run && !pass.name.ends_with("_states") &&
+            std::ranges::count(found, pass.name) == 0)
           found.push_back(pass.name);
     BRILJIT_REQUIRE(found.size() < 64);
     return found;
@@ -292,12 +336,7 @@ void optimize(Function& function, FunctionId id, const Environment& environment,
               CalleeCache& cache) {
   Callees callees(environment, id, cache);
   const Unit unit{function, id, environment, callees};
-  prepare(unit, early_passes);
-  if (function.size() <= huge_size) {
-    run_passes(unit, middle_passes, survey(unit));
-    run_passes(unit, late_passes,
-               survey(unit) | (Cfg(function).forest.loops().empty() ? need::nothing : need::loops));
-  }
+  prepare(unit, {tail_passes, inlining_passes, middle_passes, late_passes});
   drop_states(function);
   clean_flow(function);
   lower_divisions(function);

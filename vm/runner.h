@@ -69,6 +69,7 @@ class Runner {
   sched::Stop stop = sched::Stop::none;  // The reason behind Exit::stopped.
   Halt halt = Halt::parked;
   std::optional<Request> request;  // From compiled code, until its helper has returned.
+  std::span<const uint64_t> held;  // Roots, while a failed guard makes its allocations.
   uint64_t forced_failures = 0;    // Of guards, under --tier-seed.
   // No exception can pass through compiled code. It waits here until that has been left.
   std::exception_ptr pending_exception;

@@ -13,15 +13,11 @@ void Emitter::emit_start(bool is_called, bool builds_frame) {
     mark_unsafe_from(start);
   if (!builds_frame)
     return;
-  const int64_t bytes = builds_outer_frame() ? assignment_.outer_bytes : frame_bytes_;
+  const int64_t bytes = frame_bytes_;
   as_.mov(frame_register, stack_register);
   add_number(stack_register, stack_register, -bytes);
   if (makes_calls_ || bytes > unchecked_frame_bytes)
     check_stack(bytes);
-  if (builds_outer_frame())
-    as_.mov(outer_frame, frame_register);
-  else if (descent_ != nullptr)
-    as_.str(outer_frame, arm::ptr(frame_register, -int32_t{outer_link_offset}));
 }
 
 // When the frame does not fit, the helper links a second frame on a new segment to the first, and
@@ -73,24 +69,11 @@ void Emitter::emit_service(const Placed& at) {
   as_.br(second_scratch);
   note_call();
   as_.bind(done);
-  after_call();
 }
 
-uint32_t Emitter::emit_linked(bool is_call) {
-  embed_instruction(is_call ? call_opcode : jump_opcode);
+uint32_t Emitter::emit_linked_call() {
+  embed_instruction(call_opcode);
   return offset() - sizeof(uint32_t);
-}
-
-void Emitter::emit_descend(const Placed& at) {
-  pass_words(at.operands, at.inst.number);
-  as_.bl(label_of(assignment_.inner_start));
-  note_call();
-  code_.calls.back().site = {};
-  emit_ret(true);
-}
-
-void Emitter::load_outer_frame() {
-  as_.ldr(outer_frame, arm::ptr(frame_register, -int32_t{outer_link_offset}));
 }
 
 void Emitter::call_stub(size_t offset) {

@@ -51,12 +51,10 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::atomic_load: case Op::atomic_store: case Op::atomic_add: case Op::atomic_swap: return emit_atomic(at);
     case Op::peek: case Op::peek_context: case Op::peek_frame: return emit_load(at, address(base_of_field(at), inst.number, inst.bytes), inst.bytes);
     case Op::poke: case Op::poke_context: case Op::poke_frame: return emit_poke(at);
-    case Op::prefetch: return emit_prefetch(at);
     case Op::keep_alive: return;
     case Op::context_address: case Op::frame_record: return add_number(at.out(), base_of_field(at), inst.number);
     case Op::frame_address: as_.mov(at.out(), frame_register); return;
     case Op::call: return emit_call(at);
-    case Op::descend: return emit_descend(at);
     case Op::service: return emit_service(at);
     case Op::helper: call_helper_of(at); as_.mov(at.out(), first_scratch); return;
     case Op::consult: return emit_consult(at);
@@ -160,6 +158,8 @@ void Emitter::emit_whole_length(const Placed& at) {
   } else {
     as_.ldr(length, address(at.in(1), at.inst.number, 8));
   }
+  if (at.inst.shape == Shape::tagged)
+    as_.eor(length, length, heap::typed_bit);
   as_.subs(length, length, in_register(at.operands[0], second_scratch));
   const std::optional<int64_t> least = constant_at(at.operands[2]);
   if (!least || !fits_sum(*least))

@@ -111,16 +111,6 @@ void Emitter::emit_exclusive_loop(const Placed& at, const arm::Gp& operand, cons
   as_.bind(done);
 }
 
-// asmjit 1.9 does not know this instruction.
-void Emitter::emit_prefetch(const Placed& at) {
-  constexpr uint32_t prefetch_to_read = 0xF9800000;
-  constexpr uint32_t to_write = 16;
-  const bool writes = at.inst.number != 0;
-  embed_instruction(prefetch_to_read | at.in(0).id() << 5 | (writes ? to_write : 0));
-  if (environment_.options.dumps_asm)
-    as_.commentf("    prfm %s, [x%u]", writes ? "pstl1keep" : "pldl1keep", at.in(0).id());
-}
-
 void Emitter::emit_consult(const Placed& at) {
   const Label resume = new_label();
   jump_if(at.inst.cond, at.operands[2], at.operands[3], out_of_line([this, at, resume] {

@@ -51,8 +51,6 @@ arm::Mem Emitter::address(const arm::Gp& base, int64_t offset, int64_t bytes) {
 arm::Mem Emitter::slot(const Location& location) {
   const int64_t depth = assignment_.slot_offsets[location.value];
   const int bytes = kind_of(location) == Kind::vector ? 16 : 8;
-  if (assignment_.is_in_outer_frame(location.value))
-    return address(outer_frame, -depth, bytes);
   return fits_access(-depth, bytes) ? address(frame_register, -depth, bytes)
                                     : address(stack_register, frame_bytes_ - depth, bytes);
 }

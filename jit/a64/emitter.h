@@ -17,7 +17,6 @@ using asmjit::arm::CondCode;
 using assembly::opposite;
 
 constexpr auto stack_register = arm::x26;
-constexpr auto outer_frame = arm::x(target::outer_frame_register);
 constexpr auto context_register = arm::x28;
 constexpr auto frame_register = arm::x29;
 constexpr auto link_register = arm::x30;
@@ -76,9 +75,7 @@ class Emitter final : CodeWriter {
   void emit_ret(bool has_frame);
   void emit_unwind(const Placed& at);
   void emit_service(const Placed& at);
-  uint32_t emit_linked(bool is_call) override;
-  void emit_descend(const Placed& at);
-  void load_outer_frame() override;
+  uint32_t emit_linked_call() override;
   void set_request(uint32_t number) override { as_.mov(first_scratch, number); }
   void call_stub(size_t offset) override;
 
@@ -156,7 +153,6 @@ class Emitter final : CodeWriter {
   void store_release(const arm::Gp& value, const arm::Gp& address);
   void emit_atomic(const Placed& at);
   void emit_exclusive_loop(const Placed& at, const arm::Gp& operand, const arm::Gp& cell);
-  void emit_prefetch(const Placed& at);
   void emit_consult(const Placed& at);
 
   const bool is_far_;

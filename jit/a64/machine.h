@@ -13,9 +13,6 @@ constexpr uint32_t general_registers = 28;
 constexpr uint32_t float_registers = 32;
 constexpr size_t argument_registers = 10;
 
-// It holds the outer frame's address in a function with a `descend`, and is no argument's.
-constexpr uint32_t outer_frame_register = 27;
-
 // What a call leaves on the stack.
 constexpr size_t return_slot_bytes = 8;
 

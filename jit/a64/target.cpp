@@ -30,8 +30,7 @@ Demands demands(const Function& function, const Inst& inst) {
   if (inst.op == Op::whole_length)
     return {2};
   // The emitter takes any other operand from anywhere.
-  const bool needs_first =
-      inst.op == Op::lane || inst.op == Op::peek || inst.op == Op::poke || inst.op == Op::prefetch;
+  const bool needs_first = inst.op == Op::lane || inst.op == Op::peek || inst.op == Op::poke;
   return {needs_first ? 1U : 0U};
 }
 
@@ -82,8 +81,7 @@ bool has_vector_form(Isa isa, const Inst& inst) {
 RegisterRules register_rules() {
   const auto range = [](uint32_t first, uint32_t end) { return bit(end) - bit(first); };
   RegisterRules rules{range(0, a64::third_scratch.id()) | range(19, a64::stack_register.id()) |
-                          bit(outer_frame_register) |
-                          range(0, a64::third_float_scratch) << first_float_register,
+                          bit(27) | range(0, a64::third_float_scratch) << first_float_register,
                       {},
                       demands,
                       [](const Inst& /*inst*/) { return RegisterSet{0}; }};

@@ -6,7 +6,8 @@
 namespace briljit::jit {
 
 struct Cfg {
-  explicit Cfg(const Function& function) : graph(function.graph()), forest(graph) {}
+  explicit Cfg(const Function& function)
+      : graph(function.graph()), forest(function.loop_forest()) {}
   Graph graph;
   LoopForest forest;
 };

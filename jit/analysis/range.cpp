@@ -9,8 +9,8 @@ namespace {
 using Wide = __int128;
 
 // Arithmetic wraps, so a result that may overflow can be anything.
-Range covering(std::initializer_list<Wide> ends) {
-  const auto [low, high] = std::minmax(ends);
+Range covering(Wide one_end, Wide other_end) {
+  const auto [low, high] = std::minmax(one_end, other_end);
   return low < INT64_MIN || high > INT64_MAX
              ? Range{}
              : Range{static_cast<int64_t>(low), static_cast<int64_t>(high)};
@@ -18,8 +18,8 @@ Range covering(std::initializer_list<Wide> ends) {
 
 Range remainder_range(Range left, Range right) {
   const Wide largest = std::max(std::max(-Wide{right.low}, Wide{right.high}) - 1, Wide{0});
-  return covering({left.low >= 0 ? 0 : std::max<Wide>(left.low, -largest),
-                   left.high <= 0 ? 0 : std::min<Wide>(left.high, largest)});
+  return covering(left.low >= 0 ? 0 : std::max<Wide>(left.low, -largest),
+                  left.high <= 0 ? 0 : std::min<Wide>(left.high, largest));
 }
 
 Range shift_range(Op op, Range left, Range right) {
@@ -27,10 +27,10 @@ Range shift_range(Op op, Range left, Range right) {
     return op != Op::shl && left.nonnegative() ? Range{0, left.high} : Range{};
   const int bits = static_cast<int>(right.low & 63);
   if (op == Op::shl)
-    return covering({left.low * (Wide{1} << bits), left.high * (Wide{1} << bits)});
+    return covering(left.low * (Wide{1} << bits), left.high * (Wide{1} << bits));
   if (op == Op::sar || left.nonnegative())
     return {left.low >> bits, left.high >> bits};
-  return covering({0, UINT64_MAX >> bits});
+  return covering(0, UINT64_MAX >> bits);
 }
 
 }  // namespace
@@ -44,14 +44,16 @@ Range range_of_result(const Inst& inst, Range left, Range right) {
   const Wide high = left.high;
   switch (inst.op) {
     case Op::add:
-      return covering({low + right.low, high + right.high});
+      return covering(low + right.low, high + right.high);
     case Op::sub:
-      return covering({low - right.high, high - right.low});
+      return covering(low - right.high, high - right.low);
     case Op::mul:
-      return covering({low * right.low, low * right.high, high * right.low, high * right.high});
+      return hull(covering(low * right.low, low * right.high),
+                  covering(high * right.low, high * right.high));
     case Op::div:
       if (right.low > 0)
-        return covering({low / right.low, low / right.high, high / right.low, high / right.high});
+        return hull(covering(low / right.low, low / right.high),
+                    covering(high / right.low, high / right.high));
       return right.nonnegative() ? hull(left, {0, 0}) : Range{};
     case Op::rem:
       return remainder_range(left, right);
@@ -65,7 +67,7 @@ Range range_of_result(const Inst& inst, Range left, Range right) {
       if (!left.nonnegative() || !right.nonnegative())
         return {};
       return covering(
-          {0, (Wide{1} << std::bit_width(static_cast<uint64_t>(left.high | right.high))) - 1});
+          0, (Wide{1} << std::bit_width(static_cast<uint64_t>(left.high | right.high))) - 1);
     case Op::shl:
     case Op::sar:
     case Op::shr:
@@ -132,7 +134,7 @@ Range refined(Cond cond, Range left, Range right) {
     low += low == right.low ? 1 : 0;
     high -= high == right.low ? 1 : 0;
   }
-  return low <= high ? covering({low, high}) : left;
+  return low <= high ? covering(low, high) : left;
 }
 
 }  // namespace briljit::jit

@@ -77,6 +77,10 @@ inline bool is_valid(const Label& label) {
 inline void rewind(asmjit::BaseAssembler& assembler) {
   assembler.BRILJIT_ASMJIT(setOffset, set_offset)(0);
 }
+// As a word. Both labels must be bound.
+inline void embed_distance(asmjit::BaseAssembler& assembler, const Label& from, const Label& to) {
+  assembler.BRILJIT_ASMJIT(embedLabelDelta, embed_label_delta)(to, from, 8);
+}
 inline bool is_at_label(const asmjit::Operand& operand) {
   return operand.BRILJIT_ASMJIT(isMem, is_mem)() &&
          operand.as<asmjit::BaseMem>().BRILJIT_ASMJIT(hasBaseLabel, has_base_label)();

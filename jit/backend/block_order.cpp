@@ -23,7 +23,7 @@ std::vector<BlockId> find_destinations(const Function& function, const Cfg& cfg,
     const bool heads_cycle = std::any_of(block.preds.begin(), block.preds.end(),
                                          [&](BlockId pred) { return cfg.forest.rank(pred) >= i; });
     if (block.succs.size() == 1 && assignment.blocks[id].size() == 1 && !heads_cycle &&
-        !assignment.builds_frame(function, id) && id != assignment.inner_start)
+        !assignment.builds_frame(function, id))
       destinations[id] = destinations[block.succs[0]];
   }
   return destinations;

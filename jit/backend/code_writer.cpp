@@ -25,8 +25,7 @@ CodeWriter::CodeWriter(const Allocated& allocated)
         const Inst& inst = function_[value];
         for (const Value arg : inst.args)
           ++use_counts_[arg];
-        makes_calls_ |= inst.op == Op::call || inst.op == Op::descend;
-        descent_ = inst.op == Op::descend ? &inst : descent_;
+        makes_calls_ |= inst.op == Op::call;
       }
     }
   }
@@ -44,8 +43,6 @@ MachineCode CodeWriter::write(asmjit::BaseAssembler& assembler) {
     assembler.bind(path.label);
     path.body();
   }
-  if (!code_.descents.empty())
-    emit_restart();
   // This also keeps the last return address inside the function.
   emit_trap();
   mark_unsafe_from(cold_start);
@@ -75,9 +72,11 @@ void CodeWriter::emit_blocks() {
   for (size_t i = 0; i < layout.size(); ++i) {
     const Block& block = function_[layout[i]];
     const size_t unaligned = offset();
-    if (layout[i] == assignment_.inner_start)
-      assembler_->align(asmjit::AlignMode::kCode, 32);
-    else if (repeats[layout[i]] >= std::max(aligned_frequency, 0.6 * block.frequency))
+    // The padding is run whenever the block before falls through.
+    const double falls = i > 0 && std::ranges::count(block.preds, layout[i - 1]) != 0
+                             ? edge_frequency(function_, layout[i - 1], layout[i])
+                             : 0;
+    if (repeats[layout[i]] >= std::max({aligned_frequency, 0.6 * block.frequency, 8 * falls}))
       assembler_->align(asmjit::AlignMode::kCode,
                         repeats[layout[i]] > 10 * aligned_frequency ? 32 : 16);
     if (function_[block.insts[0]].holds_worker)
@@ -90,11 +89,9 @@ void CodeWriter::emit_blocks() {
 void CodeWriter::emit_block(BlockId block) {
   block_ = block;
   assembler_->bind(labels_[block]);
-  if (block == assignment_.inner_start)
-    code_.inner_offset = offset();
   const bool builds_frame = assignment_.builds_frame(function_, block);
   BRILJIT_ASSERT(!builds_frame || !function_[function_[block].insts[0]].holds_worker);
-  emit_start(block == entry_block || block == assignment_.inner_start, builds_frame);
+  emit_start(block == entry_block, builds_frame);
   size_t last_end = offset();
   for (const Action& action : assignment_.blocks[block]) {
     if (action.type == Action::Type::spill) {
@@ -161,7 +158,7 @@ Label CodeWriter::pooled_label(const std::array<int64_t, 4>& lanes, uint32_t byt
 }
 
 void CodeWriter::jump_to(BlockId target) {
-  if (destinations_[target] != next_block_ && target != assignment_.inner_start)
+  if (destinations_[target] != next_block_)
     jump(label_of(target));
 }
 
@@ -203,9 +200,7 @@ Label CodeWriter::failure_of_guard(const Placement& guard, uint32_t retry_offset
       else if (place.reg.valid())
         sources.push_back({Source::Type::in_register, place.reg});
       else
-        sources.push_back({assignment_.is_in_outer_frame(place.value) ? Source::Type::in_outer_frame
-                                                                      : Source::Type::in_frame,
-                           assignment_.slot_offsets[place.value]});
+        sources.push_back({Source::Type::in_frame, assignment_.slot_offsets[place.value]});
     }
     code_.guards.push_back({offset(), retry_offset, guard.inst.site, guard.inst.state,
                             guard.inst.doubt, guard.inst.shape, assignment_.framed[block_],

@@ -48,9 +48,8 @@ class CodeWriter {
   // Tells a stub which helper, service or function is meant.
   virtual void set_request(uint32_t number) = 0;
   virtual void call_stub(size_t offset_in_context) = 0;
-  // A call or a jump for target::link_call(). Returns the offset that that takes.
-  virtual uint32_t emit_linked(bool is_call) = 0;
-  virtual void load_outer_frame() = 0;
+  // A call for target::link_call(). Returns the offset that that takes.
+  virtual uint32_t emit_linked_call() = 0;
   // Jumps to the target with the index `subject - first`, or goes on if there is none.
   virtual void emit_jump_table(const Location& subject, int64_t first,
                                std::span<const Label> targets) = 0;
@@ -78,14 +77,12 @@ class CodeWriter {
 
   // code_writer_calls.cpp
   static size_t argument_offset(size_t index) { return sizeof(Context) + 8 * index; }
-  bool builds_outer_frame() const { return descent_ != nullptr && block_ == entry_block; }
   // The word of the arguments that a parameter or a result is in, unless it came in a register.
   std::optional<size_t> argument_in_context(const Inst& inst) const;
-  void pass_words(std::span<const Location> words, uint64_t skipped = 0);
+  void pass_words(std::span<const Location> words);
   // Puts the results in their registers, and the frame and the stack in the next two.
   void pass_unwound_words(const Placement& at);
   void emit_call(const Placement& at);
-  void after_call();
   void note_call(Fault fault = Fault::complaint, int64_t detail = 0);
   void call_helper(Helper helper, Fault fault = Fault::complaint, int64_t detail = 0);
   void call_helper_of(const Placement& at);
@@ -99,7 +96,6 @@ class CodeWriter {
   std::vector<uint32_t> use_counts_;
   uint32_t frame_bytes_;
   bool makes_calls_ = false;
-  const Inst* descent_ = nullptr;
   BlockId block_;
 
  private:
@@ -112,7 +108,6 @@ class CodeWriter {
 
   void emit_blocks();
   void emit_block(BlockId block);
-  void emit_restart();
 
   // code_writer_tables.cpp
   const Inst* inner_test(BlockId block, const Location& subject) const;

@@ -10,11 +10,9 @@ std::optional<size_t> CodeWriter::argument_in_context(const Inst& inst) const {
   return from_service || word >= rules_.arguments.size() ? std::optional(word) : std::nullopt;
 }
 
-void CodeWriter::pass_words(std::span<const Location> words, uint64_t skipped) {
+void CodeWriter::pass_words(std::span<const Location> words) {
   std::vector<Move> moves;
-  for (size_t i = 0; i < words.size(); ++i, skipped >>= 1) {
-    if ((skipped & 1) != 0)
-      continue;
+  for (size_t i = 0; i < words.size(); ++i) {
     if (i < rules_.arguments.size())
       moves.push_back({{words[i].value, rules_.arguments[i]}, words[i]});
     else
@@ -32,39 +30,17 @@ void CodeWriter::pass_unwound_words(const Placement& at) {
 
 void CodeWriter::emit_call(const Placement& at) {
   const FunctionId callee(at.inst.number);
-  pass_words(at.operands, at.inst.descends ? descent_->number : 0);
+  pass_words(at.operands);
   if (!is_compiled_(callee))
     set_request(callee);
-  const uint32_t place = emit_linked(true);
-  if (at.inst.descends)
-    code_.descents.push_back(place);
-  else
-    code_.links.push_back({place, callee});
+  code_.links.push_back({emit_linked_call(), callee});
   note_call();
   if (environment_.options.dumps_asm) {
     const Program& program = environment_.program;
     const Definition& source =
         program.definitions[environment_.module.functions[callee].definition];
-    assembler_->comment(fmt::format("    call @{}{}", printable(program.names[source.name]),
-                                    at.inst.descends ? ", after its start" : "")
-                            .c_str());
+    assembler_->comment(("    call @" + printable(program.names[source.name])).c_str());
   }
-  after_call();
-}
-
-// Even a call that descends may come back through the interpreter, which keeps no register.
-void CodeWriter::after_call() {
-  if (descent_ != nullptr)
-    load_outer_frame();
-}
-
-void CodeWriter::emit_restart() {
-  code_.restart_offset = offset();
-  std::vector<Location> words;
-  for (const Value value : descent_->args)
-    words.push_back({value});
-  pass_words(words, ~descent_->number);
-  code_.links.push_back({emit_linked(false), function_.sites[function_.entry_site].function});
 }
 
 void CodeWriter::call_helper(Helper helper, Fault fault, int64_t detail) {
@@ -82,12 +58,9 @@ void CodeWriter::call_helper_of(const Placement& at) {
 }
 
 void CodeWriter::note_call(Fault fault, int64_t detail) {
-  const bool is_outer =
-      descent_ != nullptr && !cfg_.graph.dominates(assignment_.inner_start, block_);
   const auto dead = assignment_.dead_places.find(emitted_);
   code_.calls.push_back({offset(), site_.valid() ? site_ : function_.entry_site,
-                         assignment_.framed[block_], fault, detail,
-                         is_outer ? assignment_.outer_bytes : frame_bytes_,
+                         assignment_.framed[block_], fault, detail, frame_bytes_,
                          dead == assignment_.dead_places.end() ? DeadPlaces() : dead->second});
 }
 

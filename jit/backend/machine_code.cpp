@@ -29,14 +29,13 @@ MachineCode generate_code(const Environment& environment, Function& function,
   const uint32_t checks_in_loops = count_checks_in_loops(function);
   lower(function, environment);
   environment.after_pass("lower", function);
-  const BlockId inner_start = split_at_descent(function);
   split_critical_edges(function);
   const Cfg cfg(function);
   estimate_frequencies(function, cfg);
   environment.heed_cancellation();
   RegisterRules rules = target::register_rules();
   rules.finds_dead_places = environment.options.collects;
-  const Assignment assignment = allocate_registers(function, cfg, rules, inner_start);
+  const Assignment assignment = allocate_registers(function, cfg, rules);
   if (environment.options.verifies)
     check_assignment(function, cfg, rules, assignment);
   MachineCode code = target::emit({environment, function, cfg, assignment, rules, is_compiled});

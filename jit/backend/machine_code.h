@@ -10,7 +10,7 @@ struct MachineCode {
   // A place from which the code calls a function, a service or a helper.
   struct Call {
     uint32_t return_offset;
-    SiteId site;  // Invalid for a `descend`, which is no call of the program's.
+    SiteId site;
     bool framed;
     Fault fault;  // These two are for Helper::fail.
     int64_t detail;
@@ -25,7 +25,7 @@ struct MachineCode {
   };
   // Where a value is when a guard fails.
   struct Source {
-    enum class Type : uint8_t { constant, in_register, in_frame, in_outer_frame };
+    enum class Type : uint8_t { constant, in_register, in_frame };
     Type type;
     int64_t number;  // The bits, the Register, or how far below the frame pointer.
   };
@@ -48,11 +48,6 @@ struct MachineCode {
   std::vector<Call> calls;    // By offset.
   std::vector<Guard> guards;  // By offset.
   std::vector<Link> links;
-  // The calls that `descend`. They lead to `inner_offset` until the function has newer code, and
-  // then to `restart_offset`, which makes them ordinary calls.
-  std::vector<uint32_t> descents;
-  uint32_t inner_offset = 0;
-  uint32_t restart_offset = 0;
   std::vector<Line> lines;
   // Ranges in which the code holds something of its worker's, and must not be preempted.
   std::vector<std::pair<uint32_t, uint32_t>> unsafe;

@@ -9,7 +9,8 @@ namespace briljit::jit {
 // Finds an instruction that computes the same as another. The caller checks that it is in scope.
 class ValueTable {
  public:
-  explicit ValueTable(const Function& function) : function_(function), entries_(64) {}
+  explicit ValueTable(const Function& function, size_t expected = 0)
+      : function_(function), entries_(std::bit_ceil(expected + 32) * 2) {}
   // The entry for such instructions, invalid if there is none yet. Valid until the next call.
   Value& entry(const Inst& inst);
 

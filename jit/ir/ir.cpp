@@ -4,17 +4,6 @@
 #include <bit>
 
 namespace briljit::jit {
-namespace {
-
-enum Mobility : uint8_t { pure, fixed, kept, hint };
-
-constexpr Mobility placements[] = {
-#define X(name, placement) placement,
-    IR_OPS(X)
-#undef X
-};
-
-}  // namespace
 
 Cond swapped(Cond cond) {
   using enum Cond;
@@ -30,14 +19,6 @@ bool evaluate(Cond cond, int64_t left, int64_t right) {
   const bool holds[] = {left == right, left < right, left <= right, u < v,
                         u <= v,        x == y,       x < y,         x <= y};
   return holds[static_cast<size_t>(cond) / 2] != is_negation(cond);
-}
-
-bool Inst::is_pure() const {
-  return placements[static_cast<size_t>(op)] == pure;
-}
-
-bool Inst::is_kept() const {
-  return placements[static_cast<size_t>(op)] == kept || checked;
 }
 
 void Inst::take_state(const Inst& other) {
@@ -140,7 +121,19 @@ StateId Function::add_state(FrameState state) {
   return StateId(states.size() - 1);
 }
 
-Value Function::resolve(Value value) {
+void Function::add_to_state(Inst& inst, FrameState::Allocation allocation,
+                            const Arguments& values) {
+  std::vector<Value> args(inst.args.begin(), inst.args.end());
+  args.insert(args.begin() + static_cast<ptrdiff_t>(inst.operand_count()), values.begin(),
+              values.end());
+  inst.args = args;
+  inst.state = add_state({.function = {},
+                          .slots = std::vector<bytecode::Slot>(values.size()),
+                          .caller = inst.state,
+                          .allocation = std::move(allocation)});
+}
+
+Value Function::follow_replacements(Value value) {
   Value last = value;
   while (is_replaced(last))
     last = replacements_[last];
@@ -149,23 +142,24 @@ Value Function::resolve(Value value) {
   return last;
 }
 
-void Function::resolve_args(Inst& inst) {
-  for (Value& arg : inst.args)
-    arg = resolve(arg);
+void Function::apply_replacements_in(std::vector<Value>& list) {
+  std::erase_if(list, [&](Value value) {
+    if (!is_replaced(value))
+      resolve_args(insts_[value]);
+    return is_replaced(value);
+  });
 }
 
 void Function::apply_replacements() {
-  if (!std::exchange(has_replacements_, false))
-    return;
-  for (size_t i = 0; i < blocks_.size(); ++i) {
-    for (std::vector<Value>* list : {&blocks_[i].phis, &blocks_[i].insts}) {
-      std::erase_if(*list, [&](Value value) {
-        if (!is_replaced(value))
-          resolve_args(insts_[value]);
-        return is_replaced(value);
-      });
-    }
-  }
+  for (size_t i = 0; has_replacements_ && i < blocks_.size(); ++i)
+    apply_replacements_in(blocks_[i].insts);
+  apply_replacements_to_phis();
+}
+
+void Function::apply_replacements_to_phis() {
+  for (size_t i = 0; has_replacements_ && i < blocks_.size(); ++i)
+    apply_replacements_in(blocks_[i].phis);
+  has_replacements_ = false;
 }
 
 void Function::add_edge(BlockId from, BlockId to) {
@@ -253,13 +247,26 @@ std::vector<bool> Function::reached_from(BlockId from) const {
   return reached;
 }
 
-Graph Function::graph() const {
+Function::Flow& Function::current_flow() const {
   Groups::Pairs edges;
   edges.reserve(blocks_.size() * 2);
   for (uint32_t block = 0; block < blocks_.size(); ++block)
     for (const BlockId pred : blocks_[block].preds)
       edges.emplace_back(pred, block);
-  return {blocks_.size(), edges};
+  if (!flow_ || flow_->graph.size() != blocks_.size() || flow_->edges != edges) {
+    Graph graph(blocks_.size(), edges);
+    flow_ = {std::move(edges), std::move(graph)};
+  }
+  return *flow_;
+}
+
+Graph Function::graph() const {
+  return current_flow().graph;
+}
+
+LoopForest Function::loop_forest() const {
+  Flow& flow = current_flow();
+  return flow.forest ? *flow.forest : flow.forest.emplace(flow.graph);
 }
 
 }  // namespace briljit::jit

@@ -39,7 +39,7 @@ namespace effect = bytecode::effect;
   X(pin, fixed)         /* (x, y): x, a reference only if y passed a check. With #, x >= 0. */   \
   X(cells, pure)        /* (reference) */                                                        \
   X(length, fixed)      /* (reference, cells); with `effects`, its shape is unknown. */          \
-  X(cell_type, fixed)   /* (cells). Of the tagged shape: (reference), and negative if so. */     \
+  X(cell_type, fixed)   /* (cells) */                                                            \
   X(state, hint)        /* (state...): a place from which the interpreter could go on. */        \
   X(expect_sign, hint)  /* (value, 0, state...): its condition has held so far. */               \
   X(expect_whole, hint) /* (reference, cells, state...): it has been whole so far. */            \
@@ -47,7 +47,6 @@ namespace effect = bytecode::effect;
   X(note_pattern, kept) /* As a store, ahead of one that may write `uninitialized`. */           \
   X(alloc, kept)        /* (length) of cell kind #. */                                           \
   X(release, kept)      /* (reference, cells) */                                                 \
-  X(prefetch_row, kept) /* (base, index, whether to write): of the reference # bytes further. */ \
   X(count, kept)                                                                                 \
   X(call_cont, kept)                                                                             \
   X(spawn, kept)                                                                                 \
@@ -98,7 +97,6 @@ namespace effect = bytecode::effect;
   X(atomic_swap, kept)   /* (base, index, expected, value) */                                     \
   X(peek, fixed)         /* (address), # bytes further: the VM's own memory. */                   \
   X(poke, kept)          /* (address, value) */                                                   \
-  X(prefetch, kept)      /* (address), which need not be mapped. With #, in order to write. */    \
   X(keep_alive, kept)    /* (cells): no code, but they must be somewhere for the collector. */    \
   X(peek_context, fixed) /* The same for field # of the running worker's Context. */              \
   X(poke_context, kept)  /* (value) */                                                            \
@@ -109,7 +107,6 @@ namespace effect = bytecode::effect;
   X(frame_record, fixed) /* The address of that byte. */                                          \
   X(call, kept)                                                                                   \
   X(service, kept)                                                                                \
-  X(descend, kept) /* (arguments): see below. */                                                  \
   X(result, fixed) /* (call): its word #. Follows the call directly. */                           \
   X(helper, kept)  /* (its arguments) */                                                          \
   X(consult, kept) /* (base, index, left, right): if they compare, gives the cell to a helper. */ \
@@ -126,14 +123,10 @@ namespace effect = bytecode::effect;
 
 // `whole_length` is the word # bytes from the cells, minus the reference: the length of a live and
 // whole allocation. It is a guard that this is greater than `least`, which is not negative. But the
-// VM may find the allocation whole after all, and then repeats the instruction.
+// VM may find the allocation whole after all, and then repeats the instruction. For the tagged
+// shape it flips heap::typed_bit in that word, and so is a guard that the cells are tagged.
 //
 // `call_thread` has one `result` more than its function: what the Call names when it returns.
-//
-// `descend` calls the rest of its function, and returns what that returns. Its `result`s are the
-// arguments as that code finds them, whether it came from here or from a `call` that `descends`.
-// Those skip the words that have a bit in its #, which never change. Every value from before a
-// `descend` stays in the outer frame, where all the inner ones can reach it.
 //
 // On vectors, `compare` gives lanes of all ones or zeros, and a `select` on `any` takes such a
 // mask. Any other vector `select` is a minimum or a maximum, and a vector is shifted by a constant.
@@ -146,6 +139,18 @@ enum class Op : uint8_t {
   IR_OPS(X)
 #undef X
 };
+
+enum class Mobility : uint8_t { pure, fixed, kept, hint };
+
+inline constexpr Mobility mobilities[] = {
+#define X(name, placement) Mobility::placement,
+    IR_OPS(X)
+#undef X
+};
+
+constexpr Mobility mobility_of(Op op) {
+  return mobilities[static_cast<size_t>(op)];
+}
 
 // The tests below rely on these runs of the tables.
 static_assert(are_consecutive({Op::add, Op::sub, Op::mul, Op::mul_high, Op::div, Op::rem,
@@ -258,6 +263,16 @@ struct FrameState {
   bool is_join = false;
   // Slots that hold the handle of a latent spawn, and where in the frame record that is.
   std::vector<std::pair<bytecode::Slot, uint32_t>> latent{};
+
+  // Work on an allocation that compiled code has put off. Such states come before all the frames.
+  struct Allocation {
+    uint32_t kind;  // As for an `alloc`.
+    // Zero if it exists, and the values are those that fill_lazily() describes: its reference and
+    // its variable. Otherwise they are replace_allocations()' variables.
+    uint32_t length = 0;
+    std::vector<uint32_t> places{};  // Which of the later values are its reference.
+  };
+  std::optional<Allocation> allocation{};
 };
 
 // What a failed guard teaches the next compilation about its Bril instruction.
@@ -294,16 +309,16 @@ struct Inst {
   //     check                             the detail of its Fault
   //     numeric                           the Numeric
   //     the accesses, consult,
-  //       whole_length, prefetch_row,
+  //       whole_length,
   //       the peeks, pokes and addresses  an offset in bytes
   //
-  // The tables say what it is for pin, defer, mid_join, finish, prefetch, descend, ramp, lane and a
+  // The tables say what it is for pin, defer, mid_join, finish, ramp, lane and a
   // vector `mul`.
   int64_t number = 0;
   // compare, select, branch, check, guard, expect_sign and consult: how two of the arguments
   // compare.
   Cond cond = Cond::eq;
-  // The accesses, consult, length, whole_length, expect_whole and cell_type: that of the cells.
+  // The accesses, consult, length, whole_length and expect_whole: that of the cells.
   Shape shape = Shape::word;
   Fault fault = Fault::complaint;  // check: the error that it raises.
   // load and atomic_load: it fails on an uninitialized cell. atomic_add: it notes a sum that equals
@@ -324,14 +339,14 @@ struct Inst {
   bool raw = false;  // load: it may give the pattern. pin: it stands for such a load's test.
   bool nonnegative = false;  // div and rem: so is the dividend, as the last simplify() found.
   bool whole = false;        // alloc: every cell is stored to before anything can look.
+  bool is_lazy = false;      // alloc: its cells need not be marked; see fill_lazily().
   // spawn, and a `service` that joins or waits: expand_joins() has left it as a slow path.
   bool is_expanded = false;
   // call and call_thread: how much of a thread's function is to replace it.
   Inlined inlined = Inlined::nothing;
   // load and store of a tag: the index counts words, as it does for every wider shape.
   bool counts_words = false;
-  bool descends = false;  // call: it leads to the code after this function's `descend`.
-  uint8_t bytes = 8;      // The peeks and pokes: their width. Any vector: that of each lane.
+  uint8_t bytes = 8;  // The peeks and pokes: their width. Any vector: that of each lane.
 
   // The rest is for lowered code.
   Helper helper = Helper::fail;  // helper and consult: which one it calls.
@@ -340,11 +355,9 @@ struct Inst {
   // something of its worker's, and must not be preempted.
   bool holds_worker = false;
 
-  bool is_pure() const;
-  bool is_kept() const;
-  bool is_hint() const {
-    return op == Op::state || op == Op::expect_sign || op == Op::expect_whole;
-  }
+  bool is_pure() const { return mobility_of(op) == Mobility::pure; }
+  bool is_kept() const { return mobility_of(op) == Mobility::kept || checked; }
+  bool is_hint() const { return mobility_of(op) == Mobility::hint; }
   // Whether it may not be run a second time.
   bool has_side_effect() const {
     return (effects & ~effect::reads) != 0 || op == Op::count || op == Op::poke;
@@ -358,8 +371,7 @@ struct Inst {
   // Gives it the state of `other`, in place of any that it has.
   void take_state(const Inst& other);
   bool is_call() const {
-    return op == Op::call || op == Op::call_cont || op == Op::call_thread || op == Op::service ||
-           op == Op::descend;
+    return op == Op::call || op == Op::call_cont || op == Op::call_thread || op == Op::service;
   }
   bool is_service(bytecode::Service service) const {
     return op == Op::service && static_cast<bytecode::Service>(number) == service;
@@ -430,6 +442,8 @@ class Function {
   int64_t add_variable(Kind kind);
   SiteId add_site(Site site);
   StateId add_state(FrameState state);
+  // Puts a state with these values before those that the instruction has.
+  void add_to_state(Inst& inst, FrameState::Allocation allocation, const Arguments& values);
 
   // Replaced instructions stay listed, and their users unchanged, until apply_replacements().
   void replace(Value old, Value with) {
@@ -437,9 +451,15 @@ class Function {
     has_replacements_ = true;
   }
   bool is_replaced(Value value) const { return replacements_[value].valid(); }
-  Value resolve(Value value);
-  void resolve_args(Inst& inst);
+  Value resolve(Value value) { return is_replaced(value) ? follow_replacements(value) : value; }
+  void resolve_args(Inst& inst) {
+    for (Value& arg : inst.args)
+      if (is_replaced(arg)) [[unlikely]]
+        arg = follow_replacements(arg);
+  }
   void apply_replacements();
+  // The same, for a pass that has itself updated all but the phis.
+  void apply_replacements_to_phis();
 
   size_t pred_index(BlockId block, BlockId pred);
   void set_pred(BlockId block, size_t index, BlockId pred);
@@ -459,7 +479,9 @@ class Function {
   // Puts a new block on the edge from a block's predecessor.
   BlockId split_edge(BlockId block, size_t index);
 
+  // These two are computed again only if an edge has changed.
   Graph graph() const;
+  LoopForest loop_forest() const;
   // For each block, whether one or more edges lead to it from `from`.
   std::vector<bool> reached_from(BlockId from) const;
 
@@ -471,6 +493,17 @@ class Function {
   int64_t record_bytes = 0;  // Of the record at the bottom of its frame. Lowering sets it.
 
  private:
+  struct Flow {
+    Groups::Pairs edges;
+    Graph graph;
+    std::optional<LoopForest> forest{};
+  };
+
+  Value follow_replacements(Value value);
+  void apply_replacements_in(std::vector<Value>& list);
+  Flow& current_flow() const;
+
+  mutable std::optional<Flow> flow_;  // So only one thread at a time may ask for the graph.
   StableVector<Inst> insts_;
   StableVector<Block> blocks_;
   std::vector<Value> replacements_;

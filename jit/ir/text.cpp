@@ -57,8 +57,8 @@ class Printer {
       out += inst.bytes == 1 ? ".bytes" : ".vector";
     if (inst.whole)
       out += ".whole";
-    if (inst.descends)
-      out += ".descends";
+    if (inst.is_lazy)
+      out += ".lazy";
     if (inst.checked)
       out += ".checked";
     if (inst.op == Op::compare || inst.op == Op::select || inst.op == Op::check ||

@@ -83,17 +83,6 @@ void Lowering::lower_checked_add(Value add) {
   let_go();
 }
 
-// The cell may lie beyond its table, and then holds junk, which a prefetch ignores.
-void Lowering::lower_prefetch_row(const Inst& inst) {
-  const Value row = place({Op::load, Kind::word, {inst.args[0], inst.args[1]}, inst.number});
-  const Value cells = cells_of(row);
-  const int64_t writes = function_[inst.args[2]].number;
-  place({Op::prefetch, Kind::none, {make(Op::add, cells, heap::header_offset)}, writes});
-  // A slot that is freed will soon be filled again, and most lie across two cache lines.
-  if (writes != 0)
-    place({Op::prefetch, Kind::none, {make(Op::add, cells, 56)}, writes});
-}
-
 bool Lowering::affords_heap_path() {
   return heap_paths_[is_in_loop_ ? 1 : 0]++ < max_heap_paths;
 }
@@ -142,8 +131,8 @@ Value Lowering::lower_alloc(const Inst& inst) {
     let_go();
   const Value reference = make(Op::add, make(Op::sub, make(Op::add, header, slot), next),
                                -int64_t{heap::generation_step});
-  const Value stated =
-      inst.whole || shape == Shape::tagged ? length : make(Op::sub, length, heap::whole_bit);
+  const Value stated = make(
+      Op::sub, length, static_cast<int64_t>(heap::lacking_bit(shape == Shape::tagged, inst.whole)));
   poke(cells, heap::header_offset, place({Op::add, Kind::word, {reference, stated}}));
   let_go();
   if (!inst.whole)

@@ -76,6 +76,7 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
     add_failing_guard(inst);
   if (inst.op == Op::check)
     simplify_length_test(function_[value]);
+  function_[value].whole |= inst.is_lazy;
   if (inst.op == Op::whole_length)
     function_[value].ordered = must_see_first_stores(inst.shape);
   if (inst.is_service(Service::throw_to))
@@ -83,13 +84,12 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
   // clang-format off
   switch (inst.op) {
     case Op::cells: function_.replace(value, cells_of(inst.args[0])); break;
-    case Op::length: function_.replace(value, make(Op::excess, make(Op::bit_or, header_of(inst.args[1]), heap::whole_bit), inst.args[0])); break;
-    case Op::cell_type: function_.replace(value, inst.shape == Shape::tagged ? make(Op::shl, inst.args[0], std::countl_zero(heap::tagged_bit)) : peek(page_of(inst.args[0]), offsetof(heap::Page, tag))); break;
+    case Op::length: function_.replace(value, make(Op::excess, make(Op::bit_or, header_of(inst.args[1]), heap::status_bits), inst.args[0])); break;
+    case Op::cell_type: function_.replace(value, peek(page_of(inst.args[0]), offsetof(heap::Page, tag))); break;
     case Op::reciprocal: function_.replace(value, call_helper(Helper::reciprocal, inst.args)); break;
     case Op::note_pattern: lower_note_pattern(inst); break;
     case Op::alloc: function_.replace(value, lower_alloc(inst)); break;
     case Op::release: lower_release(inst); break;
-    case Op::prefetch_row: lower_prefetch_row(inst); break;
     case Op::count: add_to_context(CONTEXT_OFFSET(instruction_count), inst.args[0]); break;
     case Op::call_cont: lower_call_cont(value, results); return results.size();
     case Op::spawn: function_.replace(value, lower_spawn(inst)); break;

@@ -66,7 +66,6 @@ class Lowering final : Folder {
   void lower_checked_load(Value load);
   void lower_note_pattern(const Inst& inst);
   void lower_checked_add(Value add);
-  void lower_prefetch_row(const Inst& inst);
   bool affords_heap_path();
   Value lower_alloc(const Inst& inst);
   void fill(Value cells, Value bytes, Shape shape);

@@ -9,12 +9,12 @@ namespace {
 void remove_unreachable(Function& function) {
   std::vector<bool> reached = function.reached_from(entry_block);
   reached[entry_block] = true;
-  for (size_t i = 0; i < reached.size(); ++i)
-    if (!reached[i])
-      function.remove_successors(BlockId(i));
-  for (size_t i = 0; i < reached.size(); ++i)
-    if (!reached[i])
-      function[BlockId(i)] = {};
+  std::vector<BlockId> lost = function.blocks();
+  std::erase_if(lost, [&](BlockId block) { return reached[block]; });
+  for (const BlockId block : lost)
+    function.remove_successors(block);
+  for (const BlockId block : lost)
+    function[block] = {};
 }
 
 // Removes the phis that merge one value with nothing but themselves.

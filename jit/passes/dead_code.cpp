@@ -7,22 +7,26 @@ void remove_dead_code(Function& function) {
   const std::vector<BlockId> blocks = function.blocks();
   std::vector<uint8_t> needed(function.value_count());
   std::vector<Value> work;
-  const auto need = [&](Value value) {
-    if (std::exchange(needed[value], 1) == 0)
-      work.push_back(value);
+  const auto need_args = [&](Value value) {
+    for (const Value arg : function[value].args)
+      if (needed[arg] == 0) {
+        needed[arg] = 1;
+        work.push_back(arg);
+      }
   };
   for (const BlockId block : blocks) {
     for (const Value value : function[block].insts) {
       BRILJIT_ASSERT(!function.is_replaced(value));
-      if (function[value].is_kept() || function[value].is_hint())
-        need(value);
+      if (function[value].is_kept() || function[value].is_hint()) {
+        needed[value] = 1;
+        need_args(value);
+      }
     }
   }
   while (!work.empty()) {
     const Value value = work.back();
     work.pop_back();
-    for (const Value arg : function[value].args)
-      need(arg);
+    need_args(value);
   }
   for (const BlockId block : blocks)
     for (std::vector<Value>* list : {&function[block].phis, &function[block].insts})

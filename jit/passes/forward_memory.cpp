@@ -10,9 +10,11 @@
 // version that remembers its predecessor, so a lookup can step back over writes to other places.
 #include <array>
 #include <bit>
+#include <memory_resource>
 #include <tuple>
 
 #include "jit/analysis/loops.h"
+#include "jit/analysis/range.h"
 #include "jit/ir/folder.h"
 #include "jit/passes/passes.h"
 
@@ -40,7 +42,7 @@ class Forwarder {
       : environment_(environment),
         trusts_(trusts),
         function_(function),
-        table_(function),
+        table_(function, function.value_count() / 4),
         loops_(function),
         states_(function.block_count()) {}
 
@@ -251,16 +253,29 @@ class Forwarder {
     visit_whole_length(value, inst);
   }
 
+  Range range_of(Value value) const {
+    const std::optional<int64_t> number = function_.constant_of(value);
+    return number ? Range{*number, *number} : range_of_result(function_[value], {}, {});
+  }
+
   void visit_whole_length(Value value, const Inst& inst) {
     const Value earlier = look_up({inst.args[0]}, lengths_of(inst.shape));
-    if (const bool was_whole = note_initialized({inst.args[1]}) || function_[inst.args[0]].whole;
-        !was_whole || !earlier.valid()) {
-      // The length that was given to `alloc` may be a constant, which is better still.
-      if (!earlier.valid() || function_[earlier].op == Op::length)
+    // The length that was given to `alloc` may be a constant, which is better still.
+    const bool is_proven = earlier.valid() && function_[earlier].op != Op::length;
+    const bool was_whole = inst.shape == Shape::tagged
+                               ? is_proven
+                               : note_initialized({inst.args[1]}) || function_[inst.args[0]].whole;
+    if (!was_whole || !earlier.valid()) {
+      if (!is_proven) {
         remember({inst.args[0]}, lengths_of(inst.shape), value);
+        remember({inst.args[0]}, any_lengths, value);
+      }
       return;
     }
+    replace(value, earlier);
     // Only its test of the length is left to make.
+    if (decide(Cond::gt, range_of(earlier), range_of(inst.args[2])) == true)
+      return;
     Inst guard = inst;
     guard.op = Op::guard;
     guard.kind = Kind::none;
@@ -269,7 +284,6 @@ class Forwarder {
     guard.args = {earlier, inst.args[2]};
     guard.take_state(inst);
     kept_.push_back(function_.create(block_, std::move(guard)));
-    replace(value, earlier);
   }
 
   // What has just been forwarded has had its address computed already. Finding that here lets one
@@ -353,8 +367,9 @@ class Forwarder {
   BlockId block_;
   std::vector<State> states_;
   std::vector<Version> versions_;
-  std::unordered_map<Key, Known, KeyHash> known_;
-  std::unordered_map<uint32_t, Known> tested_tags_;
+  std::pmr::monotonic_buffer_resource memory_;
+  std::pmr::unordered_map<Key, Known, KeyHash> known_{function_.value_count() / 2, &memory_};
+  std::pmr::unordered_map<uint32_t, Known> tested_tags_{&memory_};
   bool changed_ = false;
 };
 

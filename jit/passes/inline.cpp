@@ -4,6 +4,7 @@
 // It works from the outside in, the most frequent call first. The calls of an inlined callee then
 // become candidates too, and are judged by how often they run here.
 #include <algorithm>
+#include <cmath>
 #include <queue>
 
 #include "jit/analysis/loops.h"
@@ -13,13 +14,33 @@
 namespace briljit::jit {
 namespace {
 
-constexpr size_t tiny_weight = 24;
-constexpr size_t max_weight = 200;
+double knob(const char* n, double d) {
+  return getenv(n) ? atof(getenv(n)) : d;
+}
+const size_t tiny_weight = knob("TINY", 14);
+const size_t max_weight = knob("MAXW", 200);
 // A callee may weigh this much, divided by the number of instructions that run between its calls.
-constexpr double weight_by_distance = 30'000;
-constexpr size_t max_growth = 800;
+const double weight_by_distance = knob("K", 1500);
+// So many are taken to run between two runs of the function, so its loops count for more than it
+// does.
+const double instructions_elsewhere = knob("ELSE", 500);
+const size_t max_growth = knob("GROW", 800);
 constexpr size_t recursion_size = 220;
 constexpr int recursion_rounds = 3;
+
+// For a call that is made once in so many instructions.
+size_t weight_limit(double distance) {
+  return static_cast<size_t>(
+      std::clamp<double>(weight_by_distance / std::sqrt(distance), tiny_weight, max_weight));
+}
+
+// How many instructions of these blocks run for each run of the function.
+double run_length(const Function& function, const std::vector<BlockId>& blocks) {
+  double total = 0;
+  for (const BlockId block : blocks)
+    total += function[block].frequency * static_cast<double>(function.size_of(block));
+  return total;
+}
 
 // In the order of the blocks.
 std::vector<Value> calls_in(const Function& function, const std::vector<BlockId>& blocks) {
@@ -124,7 +145,9 @@ const Inst* state_within(const Function& function, std::span<const Value> before
 
 bool inline_calls(Function& function, const CalleeSource& callees) {
   std::priority_queue<std::pair<double, Value>> candidates;
+  double instructions_run = instructions_elsewhere;
   const auto add_candidates = [&](const std::vector<BlockId>& blocks) {
+    instructions_run += run_length(function, blocks);
     for (const Value call : calls_in(function, blocks))
       candidates.emplace(function[function[call].block].frequency, call);
   };
@@ -133,20 +156,19 @@ bool inline_calls(Function& function, const CalleeSource& callees) {
     return false;
   estimate_frequencies(function, Cfg(function));
   add_candidates(blocks);
-  double instructions_run = 0;
-  for (const BlockId block : blocks)
-    instructions_run += function[block].frequency * static_cast<double>(function.size_of(block));
   size_t growth = 0;
   while (!candidates.empty() && growth < 4 * max_growth) {
     const auto [frequency, call] = candidates.top();
     candidates.pop();
     const FunctionId id(function[call].number);
-    const double deserved =
-        growth < max_growth ? weight_by_distance * frequency / instructions_run : 0;
-    const auto limit = static_cast<size_t>(std::clamp<double>(deserved, tiny_weight, max_weight));
+    const auto limit = [&, frequency = frequency](double callee_length) {
+      const double distance = instructions_run / frequency + callee_length;
+      return growth < max_growth ? weight_limit(distance) : tiny_weight;
+    };
     if (is_inside(function, function[call].site, id))
       continue;
-    if (const Function* callee = callees(id, limit, state_of(function, call) != nullptr)) {
+    const Function* callee = callees(id, limit(0), state_of(function, call) != nullptr);
+    if (callee != nullptr && callee->weight <= limit(run_length(*callee, callee->blocks()))) {
       growth += callee->weight + 1;
       add_candidates(splice(function, call, *callee));
     }

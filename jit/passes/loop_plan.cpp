@@ -107,12 +107,13 @@ std::optional<LoopPlan::Remedy> LoopPlan::remedy_for(const Inst& inst, bool alwa
     case Op::whole_length: {
       // A store that comes first may be what makes the allocation whole.
       const auto fills = [&](Value store) {
-        return function_[store].args[0] == inst.args[1] &&
+        return inst.shape != Shape::tagged && function_[store].args[0] == inst.args[1] &&
                loop_.forest->rank(function_[store].block) < loop_.forest->rank(inst.block);
       };
       if (is_fixed && !is_blocked_ && fallback_ == Fallback::interpreter && may_move(inst) &&
           !loop_.may_free(inst) && std::none_of(stores_.begin(), stores_.end(), fills))
         return Remedy::hoist_length;
+      is_blocked_ |= is_fixed && inst.shape == Shape::tagged;
       return {};
     }
     case Op::note_pattern:

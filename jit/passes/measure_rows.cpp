@@ -52,7 +52,8 @@ class RowMeasurer {
     for (const BlockId block : loop.blocks()) {
       for (const Value value : function_[block].insts) {
         const Inst& inst = function_[value];
-        if (inst.op != Op::whole_length || !function_.is_constant(inst.args[2]) ||
+        if (inst.op != Op::whole_length || inst.shape == Shape::tagged ||
+            !function_.is_constant(inst.args[2]) ||
             (environment_.doubts_about(function_, inst.site) & doubt::stays) != 0)
           continue;
         const Inst& row = function_[inst.args[0]];

@@ -49,6 +49,8 @@ void lift_states(Function& function, const Loops& loops);
 bool drop_states(Function& function);
 
 bool forward_memory(Function& function, const Environment& environment, bool trusts);
+bool fill_lazily(Function& function, const Environment& environment);
+bool peel_record_loops(Function& function, const Environment& environment);
 bool replace_allocations(Function& function, const Environment& environment);
 bool fill_allocations(Function& function, const Environment& environment);
 
@@ -61,7 +63,6 @@ bool convert_branches(Function& function);
 bool guard_loops(Function& function, const Environment& environment);
 bool guard_loop(Function& function, const Environment& environment, const Graph& graph,
                 const Loop& loop);
-bool hoist_from_recursion(Function& function, FunctionId self, const Environment& environment);
 bool measure_rows(Function& function, const Environment& environment);
 bool version_loops(Function& function, const Environment& environment);
 bool multiply_by_reciprocals(Function& function, const Environment& environment);
@@ -72,8 +73,6 @@ bool derive_sums(Function& function);
 bool vectorize_loops(Function& function, const Environment& environment);
 bool reduce_strength(Function& function);
 bool unroll_loops(Function& function);
-bool prefetch_rows(Function& function);
-bool push_into_arms(Function& function);
 
 // The last simplify(), which also expands divisions by constants.
 void lower_divisions(Function& function);

@@ -3,6 +3,7 @@
 // functions are numbered like arithmetic.
 #include <algorithm>
 
+#include "base/word_map.h"
 #include "jit/ir/folder.h"
 #include "jit/passes/passes.h"
 
@@ -41,7 +42,11 @@ uint8_t relations(Cond cond) {
 class Simplifier final : public Folder {
  public:
   Simplifier(Function& function, bool lowers)
-      : Folder(function), lowers_(lowers), graph_(function.graph()), table_(function) {
+      : Folder(function),
+        lowers_(lowers),
+        graph_(function.graph()),
+        table_(function, function.value_count() / 4),
+        facts_(function.value_count()) {
     forms_remainders_ = !lowers;
   }
 
@@ -57,21 +62,21 @@ class Simplifier final : public Folder {
         visit_block();
       }
     }
-    function_.apply_replacements();
+    function_.apply_replacements_to_phis();
   }
 
   Range range(Value value) override {
-    return function_.is_constant(value) || value >= ranges_.size() ? Folder::range(value)
-                                                                   : ranges_[value];
+    return value < facts_.size() && facts_[value].has_range ? facts_[value].range
+                                                            : Folder::range(value);
   }
 
   std::optional<bool> decide(Condition condition) override {
     if (const auto holds = Folder::decide(condition); holds || !compares_words(condition.cond))
       return holds;
-    const auto found = excluded_.find(key(condition));
-    if (found == excluded_.end())
+    const uint8_t* excluded = excluded_.find(key(condition));
+    if (excluded == nullptr)
       return std::nullopt;
-    uint8_t possible = ~found->second & relation::any;
+    uint8_t possible = ~*excluded & relation::any;
     if (range(condition.left).nonnegative() && range(condition.right).nonnegative())
       possible &= relation::same_sign;
     if ((possible & relations(condition.cond)) == 0)
@@ -80,11 +85,17 @@ class Simplifier final : public Folder {
   }
 
  private:
+  struct Facts {
+    Range range;
+    bool has_range = false;
+    bool is_tag = false;
+  };
+
   struct Undo {
     BlockId block;
     Value value;  // Invalid if this restores a relation.
     Range range{};
-    uint8_t* relation = nullptr;
+    uint64_t relation = 0;
     uint8_t excluded = 0;
   };
 
@@ -92,37 +103,44 @@ class Simplifier final : public Folder {
   static uint64_t key(Condition& condition) {
     if (condition.left > condition.right)
       condition = {swapped(condition.cond), condition.right, condition.left};
-    return uint64_t{condition.left} << 32 | condition.right;
+    return ~(uint64_t{condition.left} << 32 | condition.right);
   }
 
   void undo(const Undo& entry) {
     if (entry.value.valid())
-      ranges_[entry.value] = entry.range;
+      facts_[entry.value].range = entry.range;
     else
-      *entry.relation = entry.excluded;
+      excluded_[entry.relation] = entry.excluded;
   }
 
   void set_range(Value value, Range range) {
-    if (value >= ranges_.size())
-      ranges_.resize(function_.value_count() + 64);
-    ranges_[value] = range;
+    if (value >= facts_.size())
+      facts_.resize(function_.value_count() + 64);
+    facts_[value].range = range;
+    facts_[value].has_range = true;
   }
 
-  void narrow(Value value, Range to) {
-    if (function_.is_constant(value) || to == range(value))
+  void narrow(Value value, Cond cond, Value other) {
+    if (function_.is_constant(value))
       return;
-    undo_.push_back({block_, value, range(value)});
-    set_range(value, to);
+    const Range before = range(value);
+    if (const Range after = refined(cond, before, range(other)); after != before) {
+      undo_.push_back({block_, value, before});
+      set_range(value, after);
+    }
   }
 
   void assume(Condition condition) {
     const auto [cond, left, right] = condition;
     if (!compares_words(cond))
       return;
-    narrow(left, refined(cond, range(left), range(right)));
-    narrow(right, refined(swapped(cond), range(right), range(left)));
-    uint8_t& excluded = excluded_[key(condition)];
-    undo_.push_back({block_, {}, {}, &excluded, excluded});
+    narrow(left, cond, right);
+    narrow(right, swapped(cond), left);
+    if (jit::decide(cond, range(left), range(right)))
+      return;
+    const uint64_t pair = key(condition);
+    uint8_t& excluded = excluded_[pair];
+    undo_.push_back({block_, {}, {}, pair, excluded});
     excluded |= relations(negated(condition.cond));
   }
 
@@ -266,6 +284,8 @@ class Simplifier final : public Folder {
       table_.entry(inst) = value;
     if (inst.kind == Kind::word)
       set_range(value, result_range(inst));
+    if (inst.op == Op::load && inst.kind == Kind::word)
+      facts_[value].is_tag = inst.shape == Shape::tag;
   }
 
   Value place(Inst inst) override {
@@ -313,10 +333,9 @@ class Simplifier final : public Folder {
 
   // A tag that has been tested is a constant from there on.
   Value as_constant(Value value) {
-    const Inst& inst = function_[value];
-    if (inst.op != Op::load || inst.shape != Shape::tag)
+    if (value >= facts_.size() || !facts_[value].is_tag) [[likely]]
       return value;
-    const Range known = range(value);
+    const Range known = facts_[value].range;
     return known.low == known.high ? constant(known.low) : value;
   }
 
@@ -327,8 +346,9 @@ class Simplifier final : public Folder {
     const bool call_was_reused = inst.op == Op::result && function_.is_replaced(inst.args[0]);
     function_.resolve_args(inst);
     // A pin must keep the value that was tested, or it would let go.
-    for (size_t i = 0; inst.op != Op::pin && i < inst.args.size(); ++i)
-      inst.args[i] = as_constant(inst.args[i]);
+    if (inst.op != Op::pin)
+      for (Value& arg : inst.args)
+        arg = as_constant(arg);
     if (inst.op == Op::expect_sign && decide(inst.condition()))
       return true;
     if (inst.op == Op::div || inst.op == Op::rem)
@@ -419,8 +439,8 @@ class Simplifier final : public Folder {
   std::vector<Value> pending_;
   // The `whole_length`s since the last branch, or guard that stands for one.
   std::vector<Value> open_lengths_;
-  std::vector<Range> ranges_;
-  std::unordered_map<uint64_t, uint8_t> excluded_;
+  std::vector<Facts> facts_;
+  WordMap<uint8_t> excluded_;
   std::vector<Undo> undo_;
 };
 

@@ -26,7 +26,7 @@ void RegisterAllocator::State::clear(Register reg) {
 }
 
 RegisterAllocator::RegisterAllocator(const Function& function, const Cfg& cfg,
-                                     const RegisterRules& rules, BlockId inner_start)
+                                     const RegisterRules& rules)
     : function_(function),
       cfg_(cfg),
       rules_(rules),
@@ -37,9 +37,7 @@ RegisterAllocator::RegisterAllocator(const Function& function, const Cfg& cfg,
       entries_(cfg.forest.order().size()),
       exits_(cfg.forest.order().size()),
       loop_phi_registers_(cfg.forest.loops().size()),
-      live_marks_(function.value_count(), no_index) {
-  assignment_.inner_start = inner_start;
-}
+      live_marks_(function.value_count(), no_index) {}
 
 Assignment RegisterAllocator::run() {
   assignment_.blocks.resize(function_.block_count());
@@ -79,7 +77,7 @@ void RegisterAllocator::find_hints() {
     }
     for (const Value value : block.insts) {
       const Inst& inst = function_[value];
-      if (inst.op != Op::call && inst.op != Op::descend && inst.op != Op::ret)
+      if (inst.op != Op::call && inst.op != Op::ret)
         continue;
       for (size_t i = 0; i < std::min(inst.args.size(), rules_.arguments.size()); ++i)
         if (!values_[inst.args[i]].wanted.valid())
@@ -107,8 +105,7 @@ void RegisterAllocator::find_scratch() {
 void RegisterAllocator::allocate_block() {
   const Block& block = function_[block_];
   position_ = liveness_.first_position(block_);
-  available_ = rules_.allocatable & ~scratch_[block_] &
-               ~(assignment_.inner_start.valid() ? bit(target::outer_frame_register) : 0);
+  available_ = rules_.allocatable & ~scratch_[block_];
   enter_block();
   entries_[cfg_.forest.rank(block_)] = state_;
   for (const Value phi : block.phis)
@@ -333,28 +330,9 @@ void split_critical_edges(Function& function) {
   }
 }
 
-BlockId split_at_descent(Function& function) {
-  for (const BlockId block : function.blocks()) {
-    std::vector<Value>& insts = function[block].insts;
-    const auto descent = std::find_if(
-        insts.begin(), insts.end(), [&](Value value) { return function[value].op == Op::descend; });
-    if (descent == insts.end())
-      continue;
-    const BlockId inner = function.add_block();
-    function[inner].insts.assign(descent + 1, insts.end());
-    insts.erase(descent + 1, insts.end());
-    for (const Value value : function[inner].insts)
-      function[value].block = inner;
-    function.move_successors(block, inner);
-    function.end_with_jump(block, inner);
-    return inner;
-  }
-  return {};
-}
-
-Assignment allocate_registers(const Function& function, const Cfg& cfg, const RegisterRules& rules,
-                              BlockId inner_start) {
-  return RegisterAllocator(function, cfg, rules, inner_start).run();
+Assignment allocate_registers(const Function& function, const Cfg& cfg,
+                              const RegisterRules& rules) {
+  return RegisterAllocator(function, cfg, rules).run();
 }
 
 }  // namespace briljit::jit

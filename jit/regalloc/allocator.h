@@ -11,8 +11,7 @@ namespace briljit::jit {
 
 class RegisterAllocator {
  public:
-  RegisterAllocator(const Function& function, const Cfg& cfg, const RegisterRules& rules,
-                    BlockId inner_start);
+  RegisterAllocator(const Function& function, const Cfg& cfg, const RegisterRules& rules);
   Assignment run();
 
  private:

@@ -34,22 +34,11 @@ void RegisterAllocator::place_spills() {
 }
 
 void RegisterAllocator::assign_slots() {
-  const BlockId inner_start = assignment_.inner_start;
   assignment_.slot_offsets.resize(values_.size());
-  assignment_.is_outer.resize(inner_start.valid() ? values_.size() : 0);
-  assignment_.slot_bytes = inner_start.valid() ? outer_link_offset : 0;
   std::vector<Value> spilled;
-  for (size_t i = 0; i < values_.size(); ++i) {
-    if (!values_[i].loaded)
-      continue;
-    if (inner_start.valid() && !cfg_.graph.dominates(inner_start, function_[Value(i)].block)) {
-      BRILJIT_ASSERT(function_[Value(i)].kind != Kind::vector);
-      assignment_.is_outer[i] = true;
-      assignment_.slot_offsets[i] = assignment_.outer_bytes += 8;
-    } else {
+  for (size_t i = 0; i < values_.size(); ++i)
+    if (values_[i].loaded)
       spilled.emplace_back(i);
-    }
-  }
   std::sort(spilled.begin(), spilled.end(), [&](Value a, Value b) {
     return liveness_.interval(a).first < liveness_.interval(b).first;
   });
@@ -69,14 +58,13 @@ void RegisterAllocator::assign_slots() {
   }
 }
 
-// Values that share a slot are never live at once, so one bit serves for all of them. The outer
-// frame of a `descend` is left as if all of it were live.
+// Values that share a slot are never live at once, so one bit serves for all of them.
 void RegisterAllocator::find_dead_slots() {
   const size_t word_count = std::min<size_t>(assignment_.slot_bytes / 8, DeadPlaces::max_words);
   // A vector holds no reference, so its words always count as dead.
   const auto set = [&](std::vector<bool>& words, Value value, bool is_dead) {
     if (function_.is_constant(value) || !values_[value].loaded ||
-        function_[value].kind == Kind::vector || assignment_.is_in_outer_frame(value))
+        function_[value].kind == Kind::vector)
       return;
     if (const size_t word = assignment_.slot_offsets[value] / 8 - 1; word < word_count)
       words[word] = is_dead && !liveness_.is_homebound(value);
@@ -85,8 +73,6 @@ void RegisterAllocator::find_dead_slots() {
   for (size_t i = 0; i < values_.size(); ++i)
     set(dead_unless_used, Value(i), true);
   for (const uint32_t id : cfg_.forest.order()) {
-    if (assignment_.inner_start.valid() && !cfg_.graph.dominates(assignment_.inner_start, id))
-      continue;
     std::vector<bool> dead = dead_unless_used;
     liveness_.for_each_live_out(BlockId(id), [&](Value value) { set(dead, value, false); });
     const std::vector<Value>& insts = function_[BlockId(id)].insts;
@@ -111,8 +97,7 @@ void RegisterAllocator::find_dead_slots() {
 // with a vector in a register.
 void RegisterAllocator::find_framed_blocks() {
   const auto in_slot = [&](const Location& location) {
-    return !location.reg.valid() && !function_.is_constant(location.value) &&
-           !assignment_.is_in_outer_frame(location.value);
+    return !location.reg.valid() && !function_.is_constant(location.value);
   };
   const auto needs_frame = [&](const Action& action) {
     if (action.type == Action::Type::spill)
@@ -139,8 +124,6 @@ void RegisterAllocator::find_framed_blocks() {
       work.push_back(block);
     assignment_.framed[block] = true;
   };
-  if (assignment_.inner_start.valid())
-    mark(entry_block);
   for (const uint32_t block : cfg_.forest.order())
     if (std::any_of(assignment_.blocks[block].begin(), assignment_.blocks[block].end(),
                     needs_frame))
@@ -151,8 +134,7 @@ void RegisterAllocator::find_framed_blocks() {
                            !begins_with_vector(work.back());
     work.pop_back();
     for (const BlockId succ : block.succs)
-      if (succ != assignment_.inner_start)
-        mark(succ);
+      mark(succ);
     for (const BlockId pred : block.preds)
       if (!can_build)
         mark(pred);

@@ -71,15 +71,8 @@ struct Assignment {
   std::vector<bool> framed;
   std::unordered_map<uint32_t, DeadPlaces> dead_places;  // Only if the rules ask.
 
-  // The rest is for a function with a `descend`. The code before that has the outer frame.
-  BlockId inner_start;
-  std::vector<bool> is_outer;  // For each value, whether its slot is there.
-  uint32_t outer_bytes = 0;
-
-  bool is_in_outer_frame(Value value) const { return inner_start.valid() && is_outer[value]; }
   bool builds_frame(const Function& function, BlockId block) const {
-    return framed[block] &&
-           (block == entry_block || block == inner_start || !framed[function[block].preds[0]]);
+    return framed[block] && (block == entry_block || !framed[function[block].preds[0]]);
   }
 };
 
@@ -89,9 +82,6 @@ struct Demands {
   int temporaries = 0;
   bool keeps_operands = false;  // The result must not share a register with an operand.
 };
-
-// An inner frame keeps the outer one's address this far below its frame pointer.
-constexpr uint32_t outer_link_offset = 8;
 
 struct RegisterRules {
   RegisterSet allocatable;
@@ -103,11 +93,8 @@ struct RegisterRules {
 };
 
 // The function must have no edge from a branch to a merge; see split_critical_edges().
-Assignment allocate_registers(const Function& function, const Cfg& cfg, const RegisterRules& rules,
-                              BlockId inner_start);
+Assignment allocate_registers(const Function& function, const Cfg& cfg, const RegisterRules& rules);
 void split_critical_edges(Function& function);
-// Starts a new block after the function's `descend`, if it has one, and returns that.
-BlockId split_at_descent(Function& function);
 
 // Asserts that every operand is where the assignment says, on every path. It is for --verify-ir.
 void check_assignment(const Function& function, const Cfg& cfg, const RegisterRules& rules,

@@ -34,8 +34,7 @@ class AssignmentChecker {
   uint32_t place(const Location& location) const {
     if (location.reg.valid())
       return location.reg;
-    return register_count + assignment_.slot_offsets[location.value] +
-           (assignment_.is_in_outer_frame(location.value) ? assignment_.slot_bytes : 0);
+    return register_count + assignment_.slot_offsets[location.value];
   }
 
   void read(const Location& location) {

@@ -11,7 +11,7 @@ constexpr size_t small_function = 100;
 // A branch must have gone its other way this often.
 constexpr uint32_t least_samples = 12;
 // An arm of this weight costs little to compile, and without a guard it can become a `select`.
-constexpr size_t cheap_weight = 8;
+constexpr size_t cheap_weight = 20;
 
 }  // namespace
 

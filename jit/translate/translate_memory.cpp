@@ -12,29 +12,30 @@ constexpr size_t max_expected_whole = 100;
 }  // namespace
 
 // Without a profile, loads are taken to find whole allocations, and stores to be filling them.
-bool Translator::has_been_whole(const Instruction& at, Shape shape) const {
+bool Translator::has_been_whole(const Instruction& at) const {
   const uint32_t pc = pc_of(at);
   if ((!is_load(at.op) && !is_store(at.op)) ||
       (profile_.doubts_at(source_.origins[pc]) & doubt::partial) != 0)
     return false;
   const Profile::Seen whole = profile_.met_whole_allocation(pc);
-  return shape == Shape::tagged || whole == Profile::Seen::always ||
+  return whole == Profile::Seen::always ||
          (whole == Profile::Seen::not_run && is_load(at.op) && !profile_.has_run());
 }
 
-Translator::Cell Translator::locate(const Instruction& at, Shape shape, Fault fault) {
+Translator::Cell Translator::locate(const Instruction& at, Shape shape, Fault fault, Value length) {
   const Value reference = read(at.b);
   const Value offset = read(at.b + 1);
   const Value base = emit({Op::cells, Kind::word, {reference}});
   const bool checks = environment_.options.checks_memory;
-  if (checks && has_been_whole(at, shape) && std::ranges::count(expected_whole_, reference) == 0) {
+  if (checks && shape != Shape::tagged && has_been_whole(at) &&
+      std::ranges::count(expected_whole_, reference) == 0) {
     if (expected_whole_.size() == max_expected_whole)
       expected_whole_.clear();
     expected_whole_.push_back(reference);
     emit_with_state({.op = Op::expect_whole, .args = {reference, base}, .shape = shape}, pc_of(at));
   }
-  const Value length =
-      checks || shape == Shape::tagged ? length_of(reference, base, shape) : Value();
+  if (!length.valid() && (checks || shape == Shape::tagged))
+    length = length_of(reference, base, shape);
   if (checks)
     check(Cond::below, offset, length, fault);
   Cell cell{base,
@@ -121,10 +122,20 @@ void Translator::access_any(const Instruction& at) {
 
 void Translator::access_cells_of(const Instruction& at, TypeId type, BlockId other_cells,
                                  BlockId other_value) {
-  if (at.op == bytecode::Op::load_any || at.op == bytecode::Op::store_any)
-    require(has_cells_of(read(at.b), type), at, other_cells);
+  const Value base = emit({Op::cells, Kind::word, {read(at.b)}});
+  Value length;
+  if (type == type::any && !other_cells.valid())
+    length = emit_with_state({.op = Op::whole_length,
+                              .kind = Kind::word,
+                              .args = {read(at.b), base, constant(0)},
+                              .number = heap::header_offset,
+                              .shape = Shape::tagged},
+                             pc_of(at));
+  else if (at.op == bytecode::Op::load_any || at.op == bytecode::Op::store_any)
+    require({Cond::eq, emit({Op::cell_type, Kind::word, {base}}), constant(type)}, at, other_cells);
   if (type == type::any)
-    return is_load(at.op) ? load_tagged(at, other_value) : store_tagged(at, other_value);
+    return is_load(at.op) ? load_tagged(at, length, other_value)
+                          : store_tagged(at, length, other_value);
   const Shape shape = environment_.program.types.shape(type);
   if (is_store(at.op)) {
     require({Cond::eq, read(at.a + 2), constant(type)}, at, other_value);
@@ -136,20 +147,9 @@ void Translator::access_cells_of(const Instruction& at, TypeId type, BlockId oth
   write(at.a + 2, constant(type));
 }
 
-Condition Translator::has_cells_of(Value reference, TypeId type) {
-  if (type == type::any)
-    return {
-        Cond::lt,
-        emit(
-            {.op = Op::cell_type, .kind = Kind::word, .args = {reference}, .shape = Shape::tagged}),
-        constant(0)};
-  const Value base = emit({Op::cells, Kind::word, {reference}});
-  return {Cond::eq, emit({Op::cell_type, Kind::word, {base}}), constant(type)};
-}
-
 // The test of the tag finds an uninitialized cell too.
-void Translator::load_tagged(const Instruction& at, BlockId otherwise) {
-  const Cell cell = locate(at, Shape::tagged, Fault::bad_load);
+void Translator::load_tagged(const Instruction& at, Value length, BlockId otherwise) {
+  const Cell cell = locate(at, Shape::tagged, Fault::bad_load, length);
   const Value tag =
       access(Op::load, Kind::word, {cell.base, cell.tag_index}, Shape::tag, effect::reads);
   const uint32_t seen = profile_.tag(pc_of(at));
@@ -166,7 +166,7 @@ void Translator::load_tagged(const Instruction& at, BlockId otherwise) {
 }
 
 // The tests are those of vm::is_narrow().
-void Translator::store_tagged(const Instruction& at, BlockId otherwise) {
+void Translator::store_tagged(const Instruction& at, Value length, BlockId otherwise) {
   const Value tag = read(at.a + 2);
   const Value second = emit({Op::select,
                              Kind::word,
@@ -175,7 +175,7 @@ void Translator::store_tagged(const Instruction& at, BlockId otherwise) {
                              Cond::below});
   require({Cond::below, tag, constant(heap::wide_tag)}, at, otherwise);
   require({Cond::eq, second, constant(0)}, at, otherwise);
-  const Cell cell = locate(at, Shape::tagged, Fault::bad_store);
+  const Cell cell = locate(at, Shape::tagged, Fault::bad_store, length);
   access(Op::store, Kind::none, {cell.base, cell.index, read(at.a)}, Shape::tagged,
          effect::writing(Shape::tagged));
   access(Op::store, Kind::none, {cell.base, cell.tag_index, tag}, Shape::tag,

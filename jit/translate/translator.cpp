@@ -63,9 +63,9 @@ const std::vector<bytecode::Slot>& Translator::live_at(uint32_t pc) const {
   return live_[pc - outline_.start(live_block_) + (is_call(source_.code[pc].op) ? 1 : 0)];
 }
 
-void Translator::emit_with_state(Inst inst, uint32_t pc) {
+Value Translator::emit_with_state(Inst inst, uint32_t pc) {
   if (!has_state(pc))
-    return;
+    return {};
   const Instruction& at = source_.code[pc];
   const bool is_in_call = is_call(at.op);
   std::vector<bytecode::Slot> slots = live_at(pc);
@@ -75,7 +75,7 @@ void Translator::emit_with_state(Inst inst, uint32_t pc) {
   for (const bytecode::Slot slot : slots)
     inst.args.push_back(read(slot, kind_of(slot)));
   inst.state = function_.add_state({id_, pc, std::move(slots), is_in_call});
-  emit(std::move(inst));
+  return emit(std::move(inst));
 }
 
 void Translator::require(Condition condition, const Instruction& at, BlockId otherwise) {
@@ -85,9 +85,10 @@ void Translator::require(Condition condition, const Instruction& at, BlockId oth
     return;
   if (!otherwise.valid()) {
     BRILJIT_ASSERT(has_state(pc_of(at)));
-    return emit_with_state(
+    emit_with_state(
         {.op = Op::guard, .args = {condition.left, condition.right}, .cond = condition.cond},
         pc_of(at));
+    return;
   }
   finish_block();
   const BlockId next = function_.add_block();
@@ -213,9 +214,10 @@ void Translator::translate(uint32_t pc) {
       return static_cast<Service>(at.a) == Service::join || static_cast<Service>(at.a) == Service::wait ? join(at) : call(at, Op::service);
     case Opcode::spawn: return write(source_.outputs(at)[0], emit({.op = Op::spawn, .kind = Kind::word, .args = read_all(source_.inputs(at)), .number = at.a, .effects = effect::acts}));
     case Opcode::switch_point: BRILJIT_UNREACHABLE("an examined module is never compiled");
-    case Opcode::loop: return emit_with_state({Op::state}, pc);
+    case Opcode::loop: emit_with_state({Op::state}, pc); return;
     // Calls to itself may become a loop.
-    case Opcode::enter: return source_.effects != effect::none ? emit_with_state({Op::state}, pc) : void();
+    case Opcode::enter: if (source_.effects != effect::none) emit_with_state({Op::state}, pc);
+      return;
     // The builder makes the blocks and their ends.
     case Opcode::jump: case Opcode::ret:
     case Opcode::branch: case Opcode::branch_eq: case Opcode::branch_lt: case Opcode::branch_le:
@@ -225,7 +227,15 @@ void Translator::translate(uint32_t pc) {
 }
 
 void Translator::binary(const Instruction& at, Op op, Kind kind) {
-  write(at.a, emit({op, kind, {read(at.b, kind), read(at.c, kind)}}));
+  write(at.a, kind == Kind::word ? word(op, read(at.b), read(at.c))
+                                 : emit({op, kind, {read(at.b, kind), read(at.c, kind)}}));
+}
+
+// The offset of nearly every field is a sum with zero, which is not worth leaving to a pass.
+Value Translator::word(Op op, Value left, Value right) {
+  if (op == Op::add && function_.constant_of(left) == 0)
+    return right;
+  return emit({op, Kind::word, {left, right}});
 }
 
 void Translator::compare(const Instruction& at, Cond cond) {

@@ -28,7 +28,7 @@ class Translator {
   Value emit(Inst inst);
   // Adds the state before the instruction at `pc`, or within it if that is a call, to `inst`, and
   // emits that. Does nothing if the state is not to be had.
-  void emit_with_state(Inst inst, uint32_t pc);
+  Value emit_with_state(Inst inst, uint32_t pc);
   // For a loop that is compiled alone: the other slots are still in the interpreter's frame.
   void keep_only_in_states(std::span<const bytecode::Slot> sorted) { state_slots_ = sorted; }
   bool has_state(uint32_t pc);
@@ -49,7 +49,7 @@ class Translator {
   SlotState& state(uint32_t slot);
   Value converted(Value value, Kind kind);
   Value constant(int64_t number) { return function_.constant(number); }
-  Value word(Op op, Value left, Value right) { return emit({op, Kind::word, {left, right}}); }
+  Value word(Op op, Value left, Value right);
   void binary(const Instruction& at, Op op, Kind kind);
   void compare(const Instruction& at, Cond cond);
   void check(Cond cond, Value left, Value right, Fault fault, int64_t detail = 0);
@@ -65,8 +65,9 @@ class Translator {
   // Goes on where the condition holds. Without a block to go to otherwise, this is a guard, and
   // `at` must have a state.
   void require(Condition condition, const Instruction& at, BlockId otherwise);
-  bool has_been_whole(const Instruction& at, Shape shape) const;
-  Cell locate(const Instruction& at, Shape shape, Fault fault);
+  bool has_been_whole(const Instruction& at) const;
+  // It reads the length, unless that is given.
+  Cell locate(const Instruction& at, Shape shape, Fault fault, Value length = {});
   Value access(Op op, Kind kind, Arguments args, Shape shape, uint16_t effects, int64_t offset = 0,
                bool checked = false);
   bool may_hold_pattern(Shape shape) const;
@@ -76,9 +77,8 @@ class Translator {
   // The two blocks are for require(): for cells of another type, and for a value that does not fit.
   void access_cells_of(const Instruction& at, TypeId type, BlockId other_cells,
                        BlockId other_value);
-  Condition has_cells_of(Value reference, TypeId type);
-  void load_tagged(const Instruction& at, BlockId otherwise);
-  void store_tagged(const Instruction& at, BlockId otherwise);
+  void load_tagged(const Instruction& at, Value length, BlockId otherwise);
+  void store_tagged(const Instruction& at, Value length, BlockId otherwise);
   void free(const Instruction& at);
   Value length_of(Value reference, Value base, Shape shape, bool has_shape = true);
   void length(const Instruction& at);

@@ -2,19 +2,13 @@
 #include "jit/x64/emitter.h"
 
 namespace briljit::jit::x64 {
-namespace {
-
-constexpr x86::Mem outer_link = x86::qword_ptr(x86::rbp, -int32_t{outer_link_offset});
-
-}  // namespace
 
 // When the frame does not fit, the helper links a second frame on a new segment to the first, and
 // the function goes on in that.
 void Emitter::emit_start(bool /*is_called*/, bool builds_frame) {
   if (!builds_frame)
     return;
-  const bool is_outer = builds_outer_frame();
-  const auto bytes = static_cast<int32_t>(is_outer ? assignment_.outer_bytes : frame_bytes_);
+  const auto bytes = static_cast<int32_t>(frame_bytes_);
   as_.push(x86::rbp);
   as_.mov(x86::rbp, x86::rsp);
   if (bytes != 0)
@@ -33,10 +27,6 @@ void Emitter::emit_start(bool /*is_called*/, bool builds_frame) {
             }));
     as_.bind(resume);
   }
-  if (is_outer)
-    as_.mov(outer_frame, x86::rbp);
-  else if (descent_ != nullptr)
-    as_.mov(outer_link, outer_frame);
 }
 
 void Emitter::emit_return(const Placed& at) {
@@ -63,34 +53,18 @@ void Emitter::emit_service(const Placed& at) {
   transfer_through(mnemonic::kIdJmp, CONTEXT_FIELD(stubs.service_stub));
   note_call();
   as_.bind(done);
-  after_call();
 }
 
-// A call or a jump whose displacement is aligned, so that it can be changed while other workers run
+// A call whose displacement is aligned, so that it can be changed while other workers run
 // this code. Returns the displacement's offset.
-uint32_t Emitter::emit_linked(bool is_call) {
+uint32_t Emitter::emit_linked_call() {
   constexpr uint8_t padding[][3] = {{}, {0x90}, {0x66, 0x90}, {0x0F, 0x1F, 0x00}};
   constexpr uint8_t call[] = {0xE8, 0, 0, 0, 0};
-  constexpr uint8_t jump[] = {0xE9, 0, 0, 0, 0};
   pad_for(3 - offset() % 4 + sizeof call);
   const size_t gap = 3 - offset() % 4;
   embed_silently({padding[gap], gap});
-  embed_silently(is_call ? call : jump);
+  embed_silently(call);
   return offset() - sizeof(uint32_t);
-}
-
-void Emitter::load_outer_frame() {
-  as_.mov(outer_frame, outer_link);
-}
-
-void Emitter::emit_descend(const Placed& at) {
-  pass_words(at.operands, at.inst.number);
-  pad_for(5);
-  as_.call(label_of(assignment_.inner_start));
-  note_call();
-  code_.calls.back().site = {};
-  as_.leave();
-  emit_ret();
 }
 
 }  // namespace briljit::jit::x64

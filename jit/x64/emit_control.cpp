@@ -15,12 +15,15 @@ void Emitter::emit_action(const Placement& placed, std::span<const Action> follo
   const Placed at{placed};
   if (at.inst.op != Op::select)
     flags_.reset();
+  const Value flagged = zero_flag_of_;
   if (at.result.value == deferred_.user)
     emit_with_deferred_load(at);
   else if (is_mask_for_branch(at, following) && immediate(at.operands[1]))
     masked_.emplace(at);
   else if (!defer_load(at, following))
     emit_inst(at);
+  if (zero_flag_of_ == flagged)
+    zero_flag_of_ = {};
 }
 
 void Emitter::emit_inst(const Placed& at) {
@@ -56,12 +59,10 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::atomic_store: case Op::atomic_add: case Op::atomic_swap: return emit_atomic(at);
     case Op::peek: case Op::peek_context: case Op::peek_frame: return emit_load(at, field(at));
     case Op::poke: case Op::poke_context: case Op::poke_frame: return emit_store(field(at), at.operands.back());
-    case Op::prefetch: as_.emit(at.inst.number != 0 ? mnemonic::kIdPrefetchw : mnemonic::kIdPrefetcht0, x86::ptr(at.in(0))); return;
     case Op::keep_alive: return;
     case Op::context_address: case Op::frame_record: as_.lea(at.out(), field(at)); return;
     case Op::frame_address: as_.mov(at.out(), x86::rbp); return;
     case Op::call: return emit_call(at);
-    case Op::descend: return emit_descend(at);
     case Op::service: return emit_service(at);
     case Op::helper: call_helper_of(at); as_.mov(at.out(), x86::rax); return;
     case Op::consult: return emit_consult(at);
@@ -101,6 +102,8 @@ void Emitter::emit_whole_length(const Placed& at) {
                   [&](const Location& place) { return place.reg == at.result.reg; });
   const x86::Gp length = shares_register ? x86::Gp(x86::rax) : at.out();
   as_.mov(length, x86::qword_ptr(at.in(1), static_cast<int32_t>(at.inst.number)));
+  if (at.inst.shape == Shape::tagged)
+    as_.btc(length, std::countr_zero(heap::typed_bit));
   if (immediate(at.operands[2]) == 0) {
     emit_test_of(mnemonic::kIdSub, length, operand(at.operands[0]));
   } else {

@@ -14,6 +14,9 @@ CondCode Emitter::emit_compare(Cond cond, Location left, Location right) {
     std::swap(left, right);
     cond = swapped(cond);
   }
+  if (left.value == zero_flag_of_ && immediate(right) == 0 &&
+      (cond == Cond::eq || cond == Cond::ne))
+    return cond == Cond::eq ? CondCode::kE : CondCode::kNE;
   const bool in_memory = !left.reg.valid() && !function_.is_constant(left.value) &&
                          (right.reg.valid() || immediate(right));
   if (masked_ && masked_->result.value == left.value)
@@ -63,6 +66,7 @@ void Emitter::emit_binary(const Placed& at, asmjit::InstId id) {
   }
   load(at.out(), left);
   as_.emit(id, at.out(), operand(right));
+  zero_flag_of_ = id == mnemonic::kIdImul ? Value() : at.result.value;
 }
 
 void Emitter::emit_add(const Placed& at) {

@@ -40,26 +40,26 @@ void Emitter::jump(const Label& target) {
   as_.jmp(target);
 }
 
-// The table holds jumps, eight bytes apart, so that it needs no addresses.
+// The table holds distances from its own start, so that the code can be placed anywhere.
 void Emitter::emit_jump_table(const Location& subject, int64_t first,
                               std::span<const Label> targets) {
-  constexpr uint8_t filler[] = {0xCC, 0xCC, 0xCC};
   const x86::Gp value = in_register(subject);
   const Label table = new_label();
+  out_of_line([this, table, labels = std::vector(targets.begin(), targets.end())] {
+    as_.align(asmjit::AlignMode::kData, 8);
+    as_.bind(table);
+    for (const Label& target : labels)
+      assembly::embed_distance(as_, table, target);
+  });
   const Label outside = new_label();
+  zero_flag_of_ = {};
   as_.lea(x86::rax, x86::ptr(value, static_cast<int32_t>(-first)));
   emit_test_of(mnemonic::kIdCmp, x86::rax, asmjit::Imm(targets.size()));
   jump_if(x86::CondCode::kAE, outside);
   as_.lea(x86::rax, x86::ptr(table));
-  as_.lea(x86::rax, x86::ptr(x86::rax, value, 3, static_cast<int32_t>(-8 * first)));
+  as_.add(x86::rax, x86::qword_ptr(x86::rax, value, 3, static_cast<int32_t>(-8 * first)));
   pad_for(2);
   as_.jmp(x86::rax);
-  as_.align(asmjit::AlignMode::kCode, 8);
-  as_.bind(table);
-  for (const Label& target : targets) {
-    as_.long_().jmp(target);
-    embed_silently(filler);
-  }
   as_.bind(outside);
 }
 

@@ -24,8 +24,7 @@ x86::Mem Emitter::memory(const Location& location) {
   if (location.value == deferred_.value)
     return deferred_.from;
   const uint32_t bytes = kind_of(location) == Kind::vector ? vector_bytes_ : 8;
-  return x86::ptr(assignment_.is_in_outer_frame(location.value) ? outer_frame : x86::rbp,
-                  -static_cast<int32_t>(assignment_.slot_offsets[location.value]), bytes);
+  return x86::ptr(x86::rbp, -static_cast<int32_t>(assignment_.slot_offsets[location.value]), bytes);
 }
 
 asmjit::Operand Emitter::operand(const Location& location) {

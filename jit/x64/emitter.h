@@ -15,7 +15,6 @@ using assembly::with_size;
 namespace mnemonic = x86::Inst;
 
 constexpr auto context_register = x86::r15;
-constexpr auto outer_frame = x86::gpq(target::outer_frame_register);
 
 // A field of the running worker's Context.
 #define CONTEXT_FIELD(field) x86::qword_ptr(context_register, offsetof(Context, field))
@@ -61,9 +60,7 @@ class Emitter final : CodeWriter {
   void emit_return(const Placed& at);
   void emit_unwind(const Placed& at);
   void emit_service(const Placed& at);
-  uint32_t emit_linked(bool is_call) override;
-  void emit_descend(const Placed& at);
-  void load_outer_frame() override;
+  uint32_t emit_linked_call() override;
   void set_request(uint32_t number) override { as_.mov(x86::eax, number); }
   void call_stub(size_t offset) override {
     transfer_through(mnemonic::kIdCall, in_context(offset));
@@ -179,6 +176,7 @@ class Emitter final : CodeWriter {
   } deferred_;
   std::optional<Placed> masked_;  // The last `and` that was left for its branch.
   std::optional<std::pair<Condition, x86::CondCode>> flags_;  // What the last select tested.
+  Value zero_flag_of_;  // The result of the instruction before, if the zero flag tells of it.
 };
 
 }  // namespace briljit::jit::x64

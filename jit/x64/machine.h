@@ -12,9 +12,6 @@ constexpr uint32_t general_registers = 16;
 constexpr uint32_t float_registers = 16;
 constexpr size_t argument_registers = 10;
 
-// r14. It holds the outer frame's address in a function with a `descend`, and is no argument's.
-constexpr uint32_t outer_frame_register = 14;
-
 // What a call leaves on the stack.
 constexpr size_t return_slot_bytes = 8;
 

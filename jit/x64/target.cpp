@@ -38,7 +38,6 @@ Demands demands(const Function& function, const Inst& inst) {
     case Op::lane:
     case Op::peek:
     case Op::poke:
-    case Op::prefetch:
       return {first};
     default:
       // The emitter takes an operand from anywhere unless it says otherwise here.

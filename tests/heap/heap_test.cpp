@@ -145,8 +145,8 @@ TEST_P(HeapTest, RefusesWhatExceedsTheLimit) {
 }
 
 TEST_P(HeapTest, ALengthNeverChangesTheGeneration) {
-  constexpr Ref highest = whole_bit | 2 * generation_step | ((uint64_t{1} << 43) - 1);
-  EXPECT_EQ(first_header(highest, max_length, true) & ~address_mask, highest & ~address_mask);
+  constexpr Ref highest = status_bits | 2 * generation_step | ((uint64_t{1} << 43) - 1);
+  EXPECT_EQ(first_header(highest, max_length, 0) & ~address_mask, highest & ~address_mask);
   constexpr uint64_t length = 100'000'000;
   const Ref ref = local.allocate(bytes, length, true);
   EXPECT_EQ(reference_to(cells_of(ref)), ref);

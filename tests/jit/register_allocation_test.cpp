@@ -27,7 +27,7 @@ class RegisterAllocation : public ::testing::Test {
     split_critical_edges(function);
     const Cfg cfg(function);
     estimate_frequencies(function, cfg);
-    Assignment assignment = allocate_registers(function, cfg, rules, {});
+    Assignment assignment = allocate_registers(function, cfg, rules);
     check_assignment(function, cfg, rules, assignment);
     return assignment;
   }

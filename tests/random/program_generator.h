@@ -1,7 +1,7 @@
 // The generator behind random_program(). random_statements.cpp has scalars and control flow,
 // random_loops.cpp the loops over arrays, random_structures.cpp records, tables and lists,
-// random_objects.cpp the shapes of applications, and random_functions.cpp calls and the program's
-// frame.
+// random_objects.cpp the shapes of applications, random_locals.cpp short-lived memory and tail
+// calls, and random_functions.cpp calls and the program's frame.
 #pragma once
 
 #include <map>
@@ -90,6 +90,11 @@ class ProgramGenerator : Writer {
   void chain_of_tests();
   void late_arms();
   void neighbouring_stores();
+
+  // random_locals.cpp
+  void carried_record();
+  void scratch_buffer();
+  void tail_cycle();
 
   // random_functions.cpp
   void declare_variables();

@@ -14,14 +14,27 @@ std::string pointer_to(const std::string& type) {
 
 void ProgramGenerator::structure() {
   using Shape = void (ProgramGenerator::*)();
-  const auto shape = pick<Shape>(
-      {&ProgramGenerator::record_table, &ProgramGenerator::stencil,
-       &ProgramGenerator::column_sweeps, &ProgramGenerator::growing_vector,
-       &ProgramGenerator::partial_array, &ProgramGenerator::linked_list,
-       &ProgramGenerator::lane_loop, &ProgramGenerator::lane_loop, &ProgramGenerator::lane_loop,
-       &ProgramGenerator::fixed_divisor, &ProgramGenerator::objects, &ProgramGenerator::objects,
-       &ProgramGenerator::chain_of_tests, &ProgramGenerator::late_arms,
-       &ProgramGenerator::neighbouring_stores});
+  const auto shape = pick<Shape>({&ProgramGenerator::record_table,
+                                  &ProgramGenerator::stencil,
+                                  &ProgramGenerator::column_sweeps,
+                                  &ProgramGenerator::growing_vector,
+                                  &ProgramGenerator::partial_array,
+                                  &ProgramGenerator::linked_list,
+                                  &ProgramGenerator::lane_loop,
+                                  &ProgramGenerator::lane_loop,
+                                  &ProgramGenerator::lane_loop,
+                                  &ProgramGenerator::fixed_divisor,
+                                  &ProgramGenerator::objects,
+                                  &ProgramGenerator::objects,
+                                  &ProgramGenerator::chain_of_tests,
+                                  &ProgramGenerator::late_arms,
+                                  &ProgramGenerator::neighbouring_stores,
+                                  &ProgramGenerator::carried_record,
+                                  &ProgramGenerator::carried_record,
+                                  &ProgramGenerator::carried_record,
+                                  &ProgramGenerator::scratch_buffer,
+                                  &ProgramGenerator::scratch_buffer,
+                                  &ProgramGenerator::tail_cycle});
   // A second round meets code that was compiled for what the first one did.
   const int rounds = chance(30) ? between(2, 3) : 1;
   nested(100 * rounds, [&] {

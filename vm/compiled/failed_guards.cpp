@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/scope_exit.h"
+#include "vm/compiled/owed_allocations.h"
 #include "vm/interpreter/interpreted_frames.h"
 #include "vm/machine.h"
 
@@ -16,11 +18,7 @@ uint64_t value_of(const jit::Context& context, const Source& source) {
     return target::read_register(context.snapshot, source.number);
   if (source.type == Source::Type::constant)
     return source.number;
-  const char* frame = source.type == Source::Type::in_frame
-                          ? context.frame
-                          : std::bit_cast<const char*>(target::read_register(
-                                context.snapshot, target::outer_frame_register));
-  return *reinterpret_cast<const uint64_t*>(frame - source.number);
+  return *reinterpret_cast<const uint64_t*>(context.frame - source.number);
 }
 
 // Its latent spawns have been published. The guard left the stack at the frame's record.
@@ -49,15 +47,19 @@ void pop_compiled_frame(Runner& runner, bool framed) {
   context.frame = link->caller_frame;
 }
 
-// `values` begin with this frame's own. A compiled loop's outermost frame is there already.
+// `values` begin with this frame's own. `homes` is told which slot each goes to. A compiled loop's
+// outermost frame is there already.
 void rebuild_frames(Runner& runner, const jit::Code& code, const jit::FrameState& state,
-                    const uint64_t* values) {
+                    const uint64_t* values, uint64_t** homes) {
   Tiering& tiering = runner.machine.tiering;
   Frame* frame = nullptr;
   if (state.caller.valid())
-    rebuild_frames(runner, code, code.states[state.caller], values + state.slots.size());
+    rebuild_frames(runner, code, code.states[state.caller], values + state.slots.size(),
+                   homes + state.slots.size());
   else if (code.loop_pc)
     frame = Frame::at(runner.context.frame);
+  if (state.allocation)
+    return;
   if (state.is_join)
     return push_join_frame(runner, values[0], state.pc != 0);
   if (frame == nullptr)
@@ -69,9 +71,24 @@ void rebuild_frames(Runner& runner, const jit::Code& code, const jit::FrameState
     if (const bytecode::Known known = source.known_slots[slot])
       frame->slots()[slot] = *known;
   for (size_t i = 0; i < state.slots.size(); ++i)
-    frame->slots()[state.slots[i]] = values[i];
+    *(homes[i] = frame->slots() + state.slots[i]) = values[i];
   // A frame that is parked at its `enter` goes on at the pc in the first argument.
   park(runner.context, frame, &source.code[state.is_in_call ? state.pc : 0], frame->slots());
+}
+
+// Returns the pc at which the innermost frame goes on.
+uint32_t take_over(Runner& runner, const jit::Code& code, jit::StateId id,
+                   std::span<uint64_t> values) {
+  std::vector<uint64_t*> homes(values.size());
+  rebuild_frames(runner, code, code.states[id], values.data(), homes.data());
+  runner.held = values;
+  const ScopeExit lets_go([&] { runner.held = {}; });
+  for (size_t first = 0; code.states[id].allocation; id = code.states[id].caller) {
+    make_owed_allocation(runner, code.states[id], values.subspan(first),
+                         std::span(homes).subspan(first));
+    first += code.states[id].slots.size();
+  }
+  return code.states[id].pc;
 }
 
 }  // namespace
@@ -85,7 +102,7 @@ jit::Exit handle_failed_guard(Runner& runner) {
   uint8_t doubt = guard->doubt;
   if (guard->retry_offset != no_index) {
     const heap::Ref ref = value_of(context, sources[0]);
-    if (heap::length_of(ref) > value_of(context, sources[2]) &&
+    if (guard->shape != Shape::tagged && heap::length_of(ref) > value_of(context, sources[2]) &&
         heap::settle(ref, cell_bytes(guard->shape))) {
       if (tiering.may_settle_again(*code, heap::length_of(ref))) {
         context.snapshot.address = reinterpret_cast<uint64_t>(code->entry + guard->retry_offset);
@@ -110,9 +127,7 @@ jit::Exit handle_failed_guard(Runner& runner) {
     tiering.on_failed_guard(*code, code->sites[guard->site], doubt, context.worker.index);
   }
   pop_compiled_frame(runner, guard->framed);
-  const jit::FrameState& state = code->states[guard->state];
-  rebuild_frames(runner, *code, state, values.data());
-  context.arguments()[0] = state.pc;
+  context.arguments()[0] = take_over(runner, *code, guard->state, values);
   return jit::Exit::returned;
 }
 

@@ -82,6 +82,9 @@ uint64_t perform(Runner& runner, Helper helper) {
       runner.machine.heap.note_pattern_stored(std::bit_cast<const char*>(first));
       context.adding_to = nullptr;
       break;
+    case Helper::fill_rest:
+      runner.machine.heap.fill_rest(std::bit_cast<const char*>(first));
+      break;
     case Helper::reciprocal:
       return jit::reciprocal_of(first);
     case Helper::numeric:

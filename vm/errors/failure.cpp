@@ -87,7 +87,7 @@ std::string describe(const Machine& machine, Fault fault, int64_t detail, int64_
       return fmt::format("out of bounds: {} offset {} of an allocation of length {}",
                          fault == Fault::bad_length ? "length from" : access, left, right);
     case Fault::uninitialized:
-      return fmt::format("load from an uninitialized cell, at offset {}", detail);
+      return fmt::format("load from an uninitialized cell, at offset {}", left + detail);
     case Fault::double_free:
       return "double free: the allocation was already freed";
     case Fault::free_offset:

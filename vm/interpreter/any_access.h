@@ -18,8 +18,8 @@ inline void note_wholeness(const jit::Profile& profile, uint32_t pc, heap::Ref r
 
 // Null unless the pointer leads to a live, tagged cell.
 inline uint8_t* find_tag(const uint64_t* pointer) {
-  const uint64_t length = heap::length_of(pointer[0]);
-  return heap::has_tagged_cells(pointer[0]) && pointer[1] < length
+  const int64_t length = heap::tagged_length_of(pointer[0]);
+  return length > 0 && pointer[1] < static_cast<uint64_t>(length)
              ? heap::tags_of(heap::cells_of(pointer[0]), length) + pointer[1]
              : nullptr;
 }

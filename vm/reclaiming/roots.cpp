@@ -115,6 +115,7 @@ void Roots::add_kept_values(const Fiber& fiber) {
 void Roots::add_running(Runner& runner) {
   jit::Context& context = runner.context;
   add_kept_values(*runner.fiber);
+  add(runner.held);
   if (runner.halt == Halt::anywhere) {
     add({context.arguments(), runner.argument_room()});
     return add_interrupted(*runner.fiber, context.snapshot, context.stack, context.frame);
@@ -127,7 +128,7 @@ void Roots::add_running(Runner& runner) {
     for (uint32_t reg = 0; reg < target::general_registers; ++reg)
       if ((walker_.caller_at(place.address).call->dead.registers & jit::bit(reg)) == 0)
         marking_->add_root(target::read_register(context.snapshot, reg));
-  add_frames(place);
+  add_frames(place, runner.held.empty());
 }
 
 void Roots::add_stopped(const Fiber& fiber) {
@@ -170,10 +171,12 @@ void Roots::add_interrupted(const Fiber& fiber, const target::Snapshot& snapshot
 
 struct Roots::FrameVisitor {
   // A compiled loop that was interrupted may be in the middle of writing its results to the frame.
+  // A frame that a failed guard has rebuilt is parked at its `enter`, wherever it is to go on.
   bool interpreted(Frame& frame) {
     const FunctionState& function = *frame.function;
     const bool may_be_written =
-        !std::exchange(knows_place, true) && frame.pc->op == bytecode::Op::loop;
+        !std::exchange(knows_place, true) &&
+        (frame.pc->op == bytecode::Op::loop || frame.pc->op == bytecode::Op::enter);
     if (!function.id.valid() || may_be_written) {
       roots.add({frame.slots(), function.slot_count});
       return true;
