@@ -11,9 +11,9 @@ namespace briljit::heap {
 namespace {
 
 // The heap may grow to this many halves of the most that has lately been live, and by this much
-// more.
+// more for each worker.
 constexpr size_t growth_in_halves = 5;
-constexpr size_t headroom = size_t{12} << 20;
+constexpr size_t headroom = size_t{3} << 20;
 // "Lately" is this period and the one before. A heap whose live data comes and goes would otherwise
 // keep shrinking, and pay for its page faults again.
 constexpr std::chrono::milliseconds shortest_period{500};
@@ -206,17 +206,9 @@ bool Collector::give_back(size_t bytes) {
   return given != 0;
 }
 
-bool Collector::may_be_hasty() const {
-  return is_near_limit_ && hasty_left_ != 0 && live_bytes_ < heap_.max_bytes_;
-}
-
-bool Collector::tries_haste() const {
-  return may_be_hasty() && handed_bytes_ >= heap_.max_bytes_ / futile_fraction;
-}
-
 const PageMap& Collector::begin(bool forced) {
   is_forced_ = forced;
-  is_hasty_ = !forced && may_be_hasty();
+  is_hasty_ = !forced && is_near_limit_ && hasty_left_ != 0 && live_bytes_ < heap_.max_bytes_;
   for (const Page* page : heap_.pages_)
     if (PageInfo& info = pages_[page]; !is_hasty_ && std::exchange(info.has_marks, false))
       std::memset(info.marks, 0, info.capacity);
@@ -250,7 +242,7 @@ void Collector::finish(size_t marked_bytes, size_t root_bytes) {
   set_budget(random_ ? (*random_)() %
                            (collections_ * collections_ * 16 + (live + root_bytes) / 16 + 200)
                      : growth_in_halves * std::max(period_.peak, earlier_peak_) / 2 - live +
-                           headroom + root_bytes);
+                           headroom * workers_ + root_bytes);
   last_handed_bytes_ = handed_bytes_.exchange(0);
   is_due_ = false;
 }
@@ -262,8 +254,6 @@ void Collector::set_budget(size_t wanted) {
 }
 
 bool Collector::has_room_for(size_t bytes) {
-  if (is_hasty_ && last_handed_bytes_ >= heap_.max_bytes_ / futile_fraction)
-    futile_collections_ = 0;
   if (is_hasty_)
     return true;
   const bool is_futile =
@@ -324,8 +314,7 @@ size_t Collector::sweep_spans() {
     if (is_testing())
       std::memset(cells_of(span.ref), poison, bytes);
     reclaimed_bytes_ += bytes;
-    heap_.drop_wide_table(*page_of(cells_of(span.ref)));
-    span.vacate();
+    heap_.vacate(span);
     heap_.release_span(span, SIZE_MAX);
   }
   return live;

@@ -41,6 +41,7 @@ class Collector {
     return handed_bytes_.load(std::memory_order_relaxed) + bytes > budget_;
   }
   bool is_testing() const { return random_.has_value(); }
+  void add_worker() { ++workers_; }
   // Slots or a span have been made available. Others that are unlikely to be needed then go.
   void note_handed(Tally tally);
   // The same, and nothing goes.
@@ -72,8 +73,6 @@ class Collector {
   // then read it in the order of its addresses. That may keep garbage, so it never shows that the
   // heap is full.
   bool is_hasty() const { return is_hasty_; }
-  // Whether a hasty collection is worth trying before a forced one, when the heap is full.
-  bool tries_haste() const;
   // The next is due later if this one has had many `root_bytes` to read.
   void finish(size_t marked_bytes, size_t root_bytes);
   // After a collection: whether an allocation of so many bytes fits beside the live data. After a
@@ -100,7 +99,6 @@ class Collector {
   size_t spare_bytes_of(const Page& page) const;
   // Returns the bytes that it gave back.
   size_t give_back_spare(Page& page);
-  bool may_be_hasty() const;
   void set_budget(size_t wanted);
   void shelve_pages();
   size_t sweep_spans();
@@ -135,6 +133,7 @@ class Collector {
   alignas(64) std::atomic<size_t> handed_bytes_ = 0;
   std::atomic<size_t> spare_bytes_ = 0;        // Of the pages on the shelves.
   std::atomic<size_t> first_spare_shelf_ = 0;  // Those before it are empty.
+  std::atomic<size_t> workers_ = 0;
   std::atomic<uint64_t> reclaimed_bytes_ = 0;
 };
 

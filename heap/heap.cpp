@@ -194,6 +194,11 @@ Ref Heap::allocate_in(Span& span, uint64_t length, bool is_whole) const {
   return span.ref;
 }
 
+void Heap::vacate(Span& span) {
+  drop_wide_table(*page_of(cells_of(span.ref)));
+  span.vacate();
+}
+
 void Heap::release_span(Span& span, size_t max_cached_bytes) {
   const std::lock_guard lock(mutex_);
   ++times_locked_;

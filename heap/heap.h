@@ -80,6 +80,8 @@ class Heap {
   // Makes a new allocation in a span, and takes no lock.
   Ref allocate_in(Span& span, uint64_t length, bool is_whole) const;
 
+  // Ends the allocation in a span.
+  void vacate(Span& span);
   // Gives the heap a way to have other workers fill the parts of a very large allocation.
   using Sharer = std::function<void(size_t parts, const std::function<void(size_t)>& fill)>;
   void share_work(Sharer sharer) { sharer_ = std::move(sharer); }
@@ -98,8 +100,6 @@ class Heap {
 
   // Where to keep the rest of a wide value for this cell. Throws std::bad_alloc.
   WideRest& wide_rest(Ref ref, uint64_t index);
-  // For a page or a large allocation whose cells are all dead.
-  void drop_wide_table(Page& page);
 
   // The live allocation that `cell` lies in.
   Allocation containing(const char* cell);
@@ -119,6 +119,8 @@ class Heap {
   // Notes whether the system refuses it.
   template <class Acquire>
   decltype(auto) from_system(Acquire acquire);
+  // For a page or a large allocation whose cells are all dead.
+  void drop_wide_table(Page& page);
   // Returns how much it gave back.
   size_t drop_cached_span();
   Allocation containing_locked(const char* cell);

@@ -28,8 +28,11 @@ LocalHeap::LocalHeap(Heap& heap)
       bins_(heap.kinds().size() * size_classes),
       bytes_until_sweep_(least_bytes_between_sweeps) {
   free_lists = list_storage_.data() + padding_lists;
+  if (heap.collector() == nullptr)
+    return;
+  heap.collector()->add_worker();
   // No slot is sent home, since the next collection takes back whatever a worker has hoarded.
-  for (size_t bin = 0; heap.collector() != nullptr && bin < bins_.size(); ++bin)
+  for (size_t bin = 0; bin < bins_.size(); ++bin)
     free_lists[bin].room = INT64_MAX;
 }
 
@@ -46,7 +49,7 @@ auto LocalHeap::with_room(size_t bytes, Acquire acquire) {
 }
 
 Ref LocalHeap::allocate_large(uint32_t kind, uint64_t length, bool is_whole) {
-  if (length > heap_.max_bytes() / heap_.kinds()[kind].bytes)
+  if (length > max_length || length * heap_.kinds()[kind].bytes > heap_.max_bytes())
     throw OverLimit();
   const size_t needed = Span::needed_for(length * heap_.kinds()[kind].bytes);
   const size_t size = Span::size_for(needed);
@@ -72,8 +75,7 @@ Ref LocalHeap::allocate_large(uint32_t kind, uint64_t length, bool is_whole) {
 
 void LocalHeap::free_large(Ref ref) {
   Span& span = *page_of(cells_of(ref))->span;
-  heap_.drop_wide_table(*page_of(cells_of(ref)));
-  span.vacate();
+  heap_.vacate(span);
   const size_t most = std::min(max_kept_span_bytes, heap_.max_bytes() / kept_spans_divisor);
   if (span.ref == 0 || span.resident > most)
     return heap_.release_span(span);

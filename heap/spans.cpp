@@ -5,7 +5,8 @@
 namespace briljit::heap {
 
 size_t Span::size_for(size_t needed) {
-  return round_up(needed + readable_slack, std::max(page_bytes, std::bit_floor(needed) / 4));
+  const size_t unit = std::max(page_bytes, std::bit_floor(needed) / 4);
+  return (needed + readable_slack + unit - 1) & -unit;
 }
 
 void Span::vacate() {

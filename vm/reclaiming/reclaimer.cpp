@@ -86,7 +86,7 @@ heap::Ref Reclaimer::allocate(Runner& runner, const Request& request, Halt halt)
       refusal = std::make_exception_ptr(heap::OverLimit());
     return fits;
   };
-  if (!request.found_heap_full || (collector_ != nullptr && collector_->tries_haste())) {
+  if (!request.found_heap_full) {
     pause(runner, false, judge);
     if (fits)
       attempt();
