@@ -63,12 +63,6 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   set_source_files_properties(vm/interpreter/interpreter.cpp PROPERTIES COMPILE_OPTIONS -fno-crossjumping)
 endif()
 
-# The front end is much of the code, and a small part of most runs. At -O1 it builds in two thirds of
-# the time.
-target_compile_options(briljit_frontend PRIVATE $<$<CONFIG:Release>:-O1>)
-# But a data file can have millions of numbers.
-set_source_files_properties(frontend/data_file.cpp frontend/numbers.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
-
 # Parsing the standard headers again for each file would double the build time.
 target_precompile_headers(briljit_heap PRIVATE <algorithm> <array> <atomic> <deque> <functional> <map>
                           <memory> <mutex> <optional> <span> <stdexcept> <string> <unordered_map> <vector>

@@ -191,6 +191,10 @@ struct Instruction {
   uint32_t a = 0, b = 0, c = 0, d = 0;
 
   int64_t constant() const { return static_cast<int64_t>(uint64_t{c} << 32 | b); }
+  // For a load or a store: the declared type of the cell, or type::pointer if that says nothing.
+  uint32_t cell_type() const {
+    return op == Op::load_any || op == Op::store_any ? uint32_t{type::pointer} : c;
+  }
 };
 
 std::string_view name_of(Op op);

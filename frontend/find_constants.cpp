@@ -9,9 +9,9 @@ namespace {
 
 class ConstantFinder {
  public:
-  ConstantFinder(Module& module, size_t type_count, bool loose)
-      : module_(module), type_count_(type_count), loose_(loose) {
-    size_t count = type_count;
+  ConstantFinder(Module& module, const std::vector<bool>& mingled)
+      : module_(module), mingled_(mingled) {
+    size_t count = mingled.size();
     for (const Function& function : module.functions) {
       first_nodes_.push_back(count);
       count += function.slot_count() + function.parameter_words + function.result_words;
@@ -40,7 +40,7 @@ class ConstantFinder {
       function.known_parameters = known(parameter(id, 0), function.parameter_words);
       function.known_results = known(result(id, 0), function.result_words);
     }
-    for (uint32_t type = 0; type < type_count_; ++type)
+    for (uint32_t type = 0; type < mingled_.size(); ++type)
       module_.has_zero_offsets.push_back(!nodes_[offsets(type)].varies &&
                                          nodes_[offsets(type)].value.value_or(0) == 0);
   }
@@ -53,7 +53,8 @@ class ConstantFinder {
   static constexpr Node anything{{}, true};
 
   // The second words of cells.
-  uint32_t offsets(uint32_t type) const { return loose_ ? 0 : type; }
+  uint32_t offsets(uint32_t type) const { return mingled_[type] ? uint32_t{type::pointer} : type; }
+  uint32_t offsets(const Instruction& at) const { return offsets(at.cell_type()); }
   uint32_t slot(uint32_t function, uint32_t index) const { return first_nodes_[function] + index; }
   uint32_t parameter(uint32_t function, uint32_t index) const {
     return slot(function, module_.functions[function].slot_count()) + index;
@@ -93,7 +94,7 @@ class ConstantFinder {
     if (fields_of(at.op).ends_with('L'))
       add_inputs(id, at);
     if (is_store(at.op) && word_count(at.shape) > 1)
-      flows_.emplace_back(slot(id, at.a + 1), offsets(at.c));
+      flows_.emplace_back(slot(id, at.a + 1), offsets(at));
     read_.clear();
     written_.clear();
     function.slots_of(at, read_, written_);
@@ -102,7 +103,7 @@ class ConstantFinder {
       if (at.op == Op::call && i < module_.functions[at.a].result_words)
         flows_.emplace_back(result(at.a, i), node);
       else if (i == 1 && is_load(at.op))
-        flows_.emplace_back(offsets(at.c), node);
+        flows_.emplace_back(offsets(at), node);
       else
         merge(node, anything);
     }
@@ -127,8 +128,7 @@ class ConstantFinder {
   }
 
   Module& module_;
-  size_t type_count_;
-  bool loose_;
+  const std::vector<bool>& mingled_;
   bool creates_ = false;
   std::vector<uint32_t> first_nodes_, changed_;
   std::vector<Node> nodes_;
@@ -138,8 +138,8 @@ class ConstantFinder {
 
 }  // namespace
 
-void find_constants(Module& module, size_t type_count, bool loose) {
-  ConstantFinder(module, type_count, loose).run();
+void find_constants(Module& module, const std::vector<bool>& mingled) {
+  ConstantFinder(module, mingled).run();
 }
 
 }  // namespace briljit::bytecode

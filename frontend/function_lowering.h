@@ -12,10 +12,10 @@ namespace briljit {
 struct ModuleLowering {
   const Program& program;
   bytecode::Module module{};
-  Assumptions assumptions{};
+  Trust trust{program.types};
   std::vector<bytecode::FunctionId> function_ids{};
   std::unordered_map<uint32_t, uint32_t> cell_type_indices{};
-  bool saw_loose_pointer = false;
+  std::vector<bool> is_spawned{};  // For each definition.
   bool accesses_unknown_cells = false;
 };
 
@@ -72,8 +72,7 @@ class FunctionLowering {
   Operand expect_above(Operand operand, TypeId lowest_refused);
   Operand expect(Operand operand, TypeId wanted);
   Operand expect_kind(Operand operand, TypeKind kind);
-  Operand expect_declared(Operand operand, TypeId declared);
-  void note_escape(const Operand& operand, TypeId declared);
+  Operand expect_declared(Operand operand, Place place, TypeId declared);
   Slot typed_argument(uint32_t index);
 
   // lower_core.cpp
@@ -117,6 +116,7 @@ class FunctionLowering {
   void lower_for_each_thread(Service service);
   void lower_spawn();
   void lower_thread_value(Service service);
+  void note_thread_result(const Operand& value);
   void lower_terminate();
   void lower_atomic_call();
   void lower_new_mvar();
@@ -129,7 +129,7 @@ class FunctionLowering {
 
   const Instruction& instruction() const { return definition_.instructions[step_->origin]; }
   const Definition& callee() const { return program_.definitions[step_->detail]; }
-  Fact declared(TypeId type) const { return declared_fact(types_, shared_.assumptions, type); }
+  Fact declared(Place place, TypeId type) const { return shared_.trust.fact(place, type); }
   TypeId element_of(const Operand& container) const {
     return container.fact.type.valid() ? types_.element(container.fact.type) : TypeId();
   }
@@ -140,6 +140,7 @@ class FunctionLowering {
   bytecode::Function& out_;
   const Definition& definition_;
   bool is_entry_;
+  bool starts_threads_;
   Flow flow_;
   Graph graph_;
   Inference inference_;

@@ -2,14 +2,6 @@
 
 namespace briljit {
 
-Fact declared_fact(const Types& types, const Assumptions& assumptions, TypeId declared) {
-  if (!declared.valid() || declared == type::any)
-    return {type::any, false, true};
-  if (types.kind(declared) == TypeKind::unknown)
-    return {};
-  return {assumptions.loose_pointers ? types.tag(declared) : declared};
-}
-
 TypeId literal_type(const Instruction& constant) {
   using Kind = Literal::Kind;
   const Kind kind = constant.literal.kind;
@@ -22,12 +14,12 @@ TypeId literal_type(const Instruction& constant) {
                                    : TypeId();
 }
 
-Inference::Inference(const Program& program, const Assumptions& assumptions,
-                     const Definition& function, const Flow& flow, const Graph& graph,
-                     bool is_entry)
+Inference::Inference(const Program& program, Trust& trust, DefinitionId function, const Flow& flow,
+                     const Graph& graph, bool is_entry)
     : program_(program),
-      assumptions_(assumptions),
-      function_(function),
+      trust_(trust),
+      id_(function),
+      function_(program.definitions[function]),
       flow_(flow),
       is_entry_(is_entry),
       reaching_(graph, flow.variables.size(), collect_accesses(graph)),
@@ -117,9 +109,12 @@ void Inference::propagate() {
 Fact Inference::join(Fact left, Fact right) const {
   Fact both{left.type.valid() ? left.type : right.type, left.unset || right.unset,
             left.undef || right.undef};
-  if (right.type.valid() && both.type != right.type)
-    both.type =
-        program_.types.tag(left.type) == program_.types.tag(right.type) ? type::pointer : type::any;
+  if (!right.type.valid() || both.type == right.type)
+    return both;
+  trust_.expose(left.type);
+  trust_.expose(right.type);
+  both.type =
+      program_.types.tag(left.type) == program_.types.tag(right.type) ? type::pointer : type::any;
   return both;
 }
 
@@ -128,14 +123,31 @@ Fact Inference::element_of(Fact container, TypeKind kind) const {
   if (!container.type.valid() ||
       (container.type != type::any && types.kind(container.type) != kind))
     return {};
-  return declared_fact(types, assumptions_, types.element(container.type));
+  const TypeId element = types.element(container.type);
+  return trust_.fact(Place::content(element), element);
 }
 
 // The fact about a tagged value once it has been checked against an annotation.
-Fact Inference::narrowed(TypeId annotation, TypeId pointer) const {
-  if (!annotation.valid() || program_.types.kind(annotation) != TypeKind::pointer)
-    return declared_fact(program_.types, assumptions_, annotation);
-  return {pointer.valid() && !assumptions_.loose_pointers ? pointer : type::pointer};
+Fact Inference::narrowed(TypeId annotation, bool is_of_thread) const {
+  const bool is_pointer =
+      annotation.valid() && program_.types.kind(annotation) == TypeKind::pointer;
+  if (is_pointer && (!is_of_thread || !trust_.thread_pointer.valid()))
+    return {type::pointer};
+  return trust_.fact(Place::thread_result(), is_pointer ? trust_.thread_pointer : annotation);
+}
+
+// A letcont gives what its function returns, or what is thrown to it.
+Fact Inference::result_of(const Step& call) const {
+  const Definition& callee = program_.definitions[call.detail];
+  const bool takes_throws = call.op == Opcode::letcont && callee.parameters[0].type.valid();
+  const TypeId result =
+      takes_throws ? program_.types.element(callee.parameters[0].type) : callee.result;
+  if (!result.valid())
+    return {};
+  if (result == type::any)
+    return narrowed(function_.instructions[call.origin].type, false);
+  const Fact returned = trust_.fact(Place::result(DefinitionId(call.detail)), result);
+  return takes_throws ? join(returned, trust_.fact(Place::content(result), result)) : returned;
 }
 
 Fact Inference::transfer(const Write& write) const {
@@ -145,7 +157,7 @@ Fact Inference::transfer(const Write& write) const {
     const TypeId declared = function_.parameters[step.detail].type;
     return is_entry_ && !is_argument_type(declared) && !is_data_type(types, declared)
                ? Fact{{}, true}
-               : declared_fact(types, assumptions_, declared);
+               : trust_.fact(Place::parameter(id_, step.detail), declared);
   }
   if (step.op == Opcode::unstash)
     return {type::any, true, true};
@@ -179,19 +191,11 @@ Fact Inference::transfer(const Write& write) const {
       return {first.type.valid() && types.kind(first.type) == kind ? first.type : TypeId()};
     case Opcode::join:
     case Opcode::result:
-      return narrowed(at.type, assumptions_.thread_pointer);
+      return narrowed(at.type, true);
     case Opcode::call:
     case Opcode::atomic:
-    case Opcode::letcont: {
-      const Definition& callee = program_.definitions[step.detail];
-      TypeId result = callee.result;
-      if (step.op == Opcode::letcont && callee.parameters[0].type.valid())
-        result = types.element(callee.parameters[0].type);
-      if (!result.valid())
-        return {};
-      return result == type::any ? narrowed(at.type, {})
-                                 : declared_fact(types, assumptions_, result);
-    }
+    case Opcode::letcont:
+      return result_of(step);
     default:
       // An opcode whose result the table does not settle needs a case above.
       BRILJIT_ASSERT(letter_type(info(step.op).result).valid());

@@ -3,32 +3,9 @@
 
 #include "base/reaching.h"
 #include "frontend/flow.h"
+#include "frontend/trust.h"
 
 namespace briljit {
-
-struct Fact {
-  TypeId type{};  // Invalid if no value can get here; `any` if several types can.
-  bool unset = false;
-  bool undef = false;
-
-  bool operator==(const Fact&) const = default;
-  // Whether the tag is known without running the program.
-  bool exact() const {
-    return type.valid() ? type != type::any && !unset && !undef : !(unset && undef);
-  }
-};
-
-// What the whole program lets a function assume.
-struct Assumptions {
-  // brili checks only that a pointer is a pointer. If some pointer may reach a parameter, result or
-  // cell declared with another element type, no declared element type can be trusted.
-  bool loose_pointers = false;
-  // The type of every pointer that a thread ends with, or type::pointer if they differ.
-  TypeId thread_pointer;
-};
-
-// What a parameter, result or cell of the given declared type holds.
-Fact declared_fact(const Types& types, const Assumptions& assumptions, TypeId declared);
 
 // Whether the command line can supply a value of this type.
 constexpr bool is_argument_type(TypeId id) {
@@ -53,8 +30,8 @@ class Inference {
     TypeId annotation{};  // What one of its writes is declared to give. Nothing checks that.
   };
 
-  Inference(const Program& program, const Assumptions& assumptions, const Definition& function,
-            const Flow& flow, const Graph& graph, bool is_entry);
+  Inference(const Program& program, Trust& trust, DefinitionId function, const Flow& flow,
+            const Graph& graph, bool is_entry);
 
   // A step's accesses are numbered consecutively, reads first, through the reachable blocks.
   uint32_t value(uint32_t access) const { return reaching_.seen(access); }
@@ -76,10 +53,12 @@ class Inference {
   Fact join(Fact left, Fact right) const;
   Fact transfer(const Write& write) const;
   Fact element_of(Fact container, TypeKind kind) const;
-  Fact narrowed(TypeId annotation, TypeId pointer) const;
+  Fact narrowed(TypeId annotation, bool is_of_thread) const;
+  Fact result_of(const Step& call) const;
 
   const Program& program_;
-  const Assumptions& assumptions_;
+  Trust& trust_;
+  DefinitionId id_;
   const Definition& function_;
   const Flow& flow_;
   bool is_entry_;

@@ -26,9 +26,10 @@ FunctionLowering::FunctionLowering(ModuleLowering& shared, bytecode::FunctionId 
       out_(shared.module.functions[id]),
       definition_(program_.definitions[out_.definition]),
       is_entry_(id == 0),
+      starts_threads_(shared.is_spawned[out_.definition]),
       flow_(build_flow(program_, definition_)),
       graph_(flow_.graph()),
-      inference_(program_, shared.assumptions, definition_, flow_, graph_, is_entry_) {}
+      inference_(program_, shared.trust, out_.definition, flow_, graph_, is_entry_) {}
 
 void FunctionLowering::lower() {
   origin_ = definition_.instructions.size();
@@ -91,7 +92,7 @@ void FunctionLowering::place_parameters() {
       continue;
     const TypeId type = definition_.parameters[step.detail].type;
     const Fact fact = inference_.fact(step.detail);
-    const Shape shape = shape_of(declared(type));
+    const Shape shape = shape_of(declared(Place::parameter(out_.definition, step.detail), type));
     const bool real = type == type::real;
     parameters_.push_back({new_slots(word_count(shape), real), shape, fact});
     if (is_entry_ && is_data_type(types_, type))
@@ -277,6 +278,8 @@ void FunctionLowering::lower_copy() {
 
 void FunctionLowering::lower_stash() {
   if (step_->op == Opcode::stash)
+    shared_.trust.expose(argument(0).fact.type);
+  if (step_->op == Opcode::stash)
     emit_service(Service::stash, words(argument(0), Shape::tagged));
   else if (step_->op == Opcode::unstash)
     emit_service(Service::unstash, {}, words(destination(), Shape::tagged));
@@ -399,7 +402,11 @@ void FunctionLowering::lower_return() {
   const bool has_value = step_->argument_count != 0;
   Slots values;
   if (has_value && out_.result_type.valid()) {
-    values = words(expect_declared(argument(0), out_.result_type), types_.shape(out_.result_type));
+    const Operand value =
+        expect_declared(argument(0), Place::result(out_.definition), out_.result_type);
+    if (starts_threads_)
+      note_thread_result(value);
+    values = words(value, types_.shape(out_.result_type));
   } else if (has_value) {
     expect_above(argument(0), type::unset);
     if (!is_entry_)
@@ -421,7 +428,9 @@ FunctionLowering::Slots FunctionLowering::call_arguments(size_t hidden) {
   Slots inputs;
   for (uint32_t i = 0; i < step_->argument_count; ++i) {
     const TypeId type = callee().parameters[i + hidden].type;
-    for (const Slot slot : words(expect_declared(argument(i), type), shape_of(declared(type))))
+    const Place place = Place::parameter(DefinitionId(step_->detail), i + hidden);
+    for (const Slot slot :
+         words(expect_declared(argument(i), place, type), shape_of(declared(place, type))))
       inputs.push_back(slot);
   }
   return inputs;
@@ -432,7 +441,7 @@ FunctionLowering::Operand FunctionLowering::emit_call(Op op, const Slots& argume
   Operand returned;
   Slots outputs;
   if (result_type.valid()) {
-    const Fact fact = declared(result_type);
+    const Fact fact = declared(Place::result(DefinitionId(step_->detail)), result_type);
     const bool direct =
         step_->dest.valid() && fact.exact() && destination().shape == shape_of(fact);
     returned = direct ? Operand{destination().slot, shape_of(fact), fact} : temporary(fact);

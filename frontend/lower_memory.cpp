@@ -101,14 +101,12 @@ void FunctionLowering::lower_store() {
   if (!pointer.fact.type.valid())
     return;
   const TypeId element = element_of(pointer);
-  const Operand value = expect_declared(argument(1), element);
+  const Operand value = expect_declared(argument(1), Place::content(element), element);
   if (element.valid() && element != type::any) {
     if (value.fact.type.valid())
       emit_access(true, value.slot, pointer);
     return;
   }
-  if (!element.valid())
-    note_escape(value, {});
   // The three words must be in consecutive slots.
   const Slots parts = words(value, Shape::tagged);
   const Slot first =

@@ -44,11 +44,17 @@ void FunctionLowering::lower_thread_value(Service service) {
   assign(destination(), typed ? expect(value, annotation) : expect_above(value, type::unset));
 }
 
+// A join without an annotation takes it as a value of any type.
+void FunctionLowering::note_thread_result(const Operand& value) {
+  shared_.trust.note_flow(value.fact.type, Place::thread_result(), shared_.trust.thread_pointer);
+  shared_.trust.expose(value.fact.type);
+}
+
 void FunctionLowering::lower_terminate() {
   const Slot thread = typed_argument(0);
   const Operand value = step_->argument_count == 2 ? expect_above(argument(1), type::unset)
                                                    : Operand{{}, Shape::word, {{}, true}};
-  note_escape(value, shared_.assumptions.thread_pointer);
+  note_thread_result(value);
   Slots inputs = words(value, Shape::tagged);
   inputs.insert(inputs.begin(), thread);
   emit_service(Service::terminate, inputs);
@@ -82,7 +88,7 @@ void FunctionLowering::lower_take() {
   const Operand mvar = expect_kind(argument(0), TypeKind::mvar);
   if (!mvar.fact.type.valid())
     return;
-  const Operand value = temporary(declared(element_of(mvar)));
+  const Operand value = temporary(declared(Place::content(element_of(mvar)), element_of(mvar)));
   emit_service(Service::take, {mvar.slot}, words(value, value.shape));
   assign(destination(), value);
 }
@@ -90,9 +96,8 @@ void FunctionLowering::lower_take() {
 // The value as three words, once it has been checked against what the container holds.
 FunctionLowering::Slots FunctionLowering::element_words(const Operand& container, Operand value) {
   const TypeId element = element_of(container);
-  value = expect_declared(value, element);
+  value = expect_declared(value, Place::content(element), element);
   if (!element.valid()) {
-    note_escape(value, {});
     emit_service(Service::check_element, {tag_of(container), tag_of(value),
                                           constant(complaint(value, "the element type"))});
   }
@@ -125,7 +130,7 @@ void FunctionLowering::lower_letcont() {
   // A function without a result must throw. Its return leaves the tag unset.
   emit(Op::check_above, value.tag(), type::unset,
        complaint({fmt::format("@{} returned without a value for its letcont", name)}));
-  receive({value.slot, Shape::tagged, declared(thrown)}, thrown);
+  receive({value.slot, Shape::tagged, declared(Place::content(thrown), thrown)}, thrown);
 }
 
 void FunctionLowering::lower_applycont() {

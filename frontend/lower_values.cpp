@@ -214,21 +214,12 @@ FunctionLowering::Operand FunctionLowering::expect_kind(Operand operand, TypeKin
   return operand;
 }
 
-FunctionLowering::Operand FunctionLowering::expect_declared(Operand operand, TypeId declared) {
-  if (!declared.valid() || declared == type::any)
-    return expect_above(operand, type::unset);
-  operand = expect(operand, declared);
-  if (types_.kind(declared) == TypeKind::pointer)
-    note_escape(operand, declared);
+FunctionLowering::Operand FunctionLowering::expect_declared(Operand operand, Place place,
+                                                            TypeId declared) {
+  operand = !declared.valid() || declared == type::any ? expect_above(operand, type::unset)
+                                                       : expect(operand, declared);
+  shared_.trust.note_flow(operand.fact.type, place, declared);
   return operand;
-}
-
-// The operand goes where other code may take it for a `declared`.
-void FunctionLowering::note_escape(const Operand& operand, TypeId declared) {
-  const TypeId type = operand.fact.type;
-  if (type.valid() && type != declared &&
-      (type == type::any || types_.kind(type) == TypeKind::pointer))
-    shared_.saw_loose_pointer = true;
 }
 
 bytecode::Slot FunctionLowering::typed_argument(uint32_t index) {

@@ -14,7 +14,8 @@ void survey(ModuleLowering& shared, DefinitionId main) {
   bytecode::Module& module = shared.module;
   module.functions.emplace_back().definition = main;
   shared.function_ids.resize(program.definitions.size());
-  std::vector<bool> spawned(program.definitions.size());
+  std::vector<bool>& spawned = shared.is_spawned;
+  spawned.resize(program.definitions.size());
   for (size_t i = 0; i < module.functions.size(); ++i) {
     const Definition& function = program.definitions[module.functions[i].definition];
     for (const Instruction& at : function.instructions) {
@@ -38,13 +39,45 @@ void survey(ModuleLowering& shared, DefinitionId main) {
       spawned[callee] = true;
       module.spawned.push_back(shared.function_ids[callee]);
       const TypeId result = program.definitions[callee].result;
-      TypeId& pointer = shared.assumptions.thread_pointer;
+      TypeId& pointer = shared.trust.thread_pointer;
       if (result == type::any)
         pointer = type::pointer;
       else if (result.valid() && program.types.kind(result) == TypeKind::pointer)
         pointer = !pointer.valid() || pointer == result ? result : type::pointer;
     }
   }
+}
+
+// Callers mostly come before their callees, so few are lowered twice. But looseness could creep up
+// a long chain of results, one function in each round, and is then taken to be everywhere.
+void lower_functions(ModuleLowering& shared) {
+  constexpr int most_rounds = 12;
+  std::vector<bytecode::Function>& functions = shared.module.functions;
+  std::set<uint32_t> misled;
+  for (int round = 0; round == 0 || !misled.empty(); ++round) {
+    const bool lowers_all = round == 0 || round == most_rounds;
+    if (round == most_rounds)
+      shared.trust.loosen_all();
+    for (uint32_t id = 0; id < functions.size(); ++id) {
+      if (misled.erase(id) == 0 && !lowers_all)
+        continue;
+      const DefinitionId definition = functions[id].definition;
+      (functions[id] = {}).definition = definition;
+      shared.trust.answer_for(id);
+      FunctionLowering(shared, bytecode::FunctionId(id)).lower();
+      misled.merge(shared.trust.take_misled());
+    }
+    if (round == most_rounds)
+      return;
+  }
+}
+
+// For each type, whether cells that are declared so may be accessed as cells of unknown type.
+std::vector<bool> find_mingled_cells(ModuleLowering& shared) {
+  std::vector<bool> mingled(shared.program.types.size());
+  for (size_t id = 0; id < mingled.size() && shared.accesses_unknown_cells; ++id)
+    mingled[id] = id == type::pointer || shared.trust.is_exposed(TypeId(id));
+  return mingled;
 }
 
 }  // namespace
@@ -54,28 +87,20 @@ bytecode::Module lower_program(Program& program, bool count_instructions, bool i
   const DefinitionId main = program.resolve(0, program.names.intern("main"), fault);
   if (!main.valid())
     throw LoadError({program.files[0].name, fault});
-  for (const bool loose_pointers : {false, true}) {
-    ModuleLowering shared{program};
-    shared.assumptions.loose_pointers = loose_pointers;
-    survey(shared, main);
-    bytecode::Module& module = shared.module;
-    module.is_examined = is_examined;
-    if (count_instructions)
-      module.counting = is_examined || (module.traits & trait::abandons_calls) != 0
-                            ? bytecode::Counting::immediate
-                            : bytecode::Counting::returned;
-    const auto must_start_again = [&] { return shared.saw_loose_pointer && !loose_pointers; };
-    for (size_t i = 0; i < module.functions.size() && !must_start_again(); ++i)
-      FunctionLowering(shared, bytecode::FunctionId(i)).lower();
-    if (must_start_again())
-      continue;
-    find_constants(module, program.types.size(), loose_pointers || shared.accesses_unknown_cells);
-    summarise_effects(module);
-    find_tail_cycles(module);
-    trace_handles(module);
-    return std::move(module);
-  }
-  __builtin_unreachable();
+  ModuleLowering shared{program};
+  survey(shared, main);
+  bytecode::Module& module = shared.module;
+  module.is_examined = is_examined;
+  if (count_instructions)
+    module.counting = is_examined || (module.traits & trait::abandons_calls) != 0
+                          ? bytecode::Counting::immediate
+                          : bytecode::Counting::returned;
+  lower_functions(shared);
+  find_constants(module, find_mingled_cells(shared));
+  summarise_effects(module);
+  find_tail_cycles(module);
+  trace_handles(module);
+  return std::move(module);
 }
 
 }  // namespace briljit

@@ -7,10 +7,10 @@ namespace briljit::bytecode {
 
 // Fills in Function::effects.
 void summarise_effects(Module& module);
-// Fills in the `known` lists of each function, and Module::has_zero_offsets. If the program is
-// `loose`, which it must be to use load_any or store_any, the declared type of a cell says nothing
-// about which cells it is.
-void find_constants(Module& module, size_t type_count, bool loose);
+// Fills in the `known` lists of each function, and Module::has_zero_offsets. There is a bit for
+// each type of cell, set if load_any or store_any may meet those. They count as type::pointer.
+void find_constants(Module& module, const std::vector<bool>& mingled);
+
 // Fills in Function::circling_calls.
 void find_tail_cycles(Module& module);
 

@@ -180,6 +180,10 @@ constexpr Pass late_passes[] = {
     PASS(need::loops | need::memory,  reduce_strength),
     PASS(need::loops,                 unroll_loops),
 };
+
+constexpr Pass last_passes[] = {
+    PASS(need::nothing,               merge_tags),
+};
 // clang-format on
 
 #undef PASS
@@ -241,12 +245,6 @@ void run_passes(const Unit& unit, std::span<const Pass> passes, uint8_t met) {
   }
 }
 
-void run_stages(const Unit& unit, Stages stages) {
-  for (const std::span<const Pass> passes : stages)
-    if (unit.function.size() <= huge_size)
-      run_passes(unit, passes, survey(unit));
-}
-
 void prepare(const Unit& unit, Stages stages) {
   Function& function = unit.function;
   promote_variables(function);
@@ -255,7 +253,10 @@ void prepare(const Unit& unit, Stages stages) {
     tidy(function);
   report(unit, "promote_variables");
   weigh_branches(function);
-  run_stages(unit, stages);
+  // Inlining has limits of its own, and must not cost a function its other passes.
+  if (function.size() <= huge_size)
+    for (const std::span<const Pass> passes : stages)
+      run_passes(unit, passes, survey(unit));
 }
 
 Function Callees::prepared(Function function, FunctionId id, const Environment& environment,
@@ -321,7 +322,7 @@ const std::vector<std::string_view>& optional_passes() {
   static const std::vector<std::string_view> names = [] {
     std::vector<std::string_view> found;
     for (const std::span<const Pass> passes :
-         Stages{tail_passes, inlining_passes, middle_passes, late_passes})
+         Stages{tail_passes, inlining_passes, middle_passes, late_passes, last_passes})
       for (const Pass& pass : passes)
         if (pass.run != tidying.run && !pass.name.ends_with("_states") &&
             std::ranges::count(found, pass.name) == 0)
@@ -344,6 +345,7 @@ void optimize(Function& function, FunctionId id, const Environment& environment,
   remove_dead_code(function);
   clean_flow(function);
   report(unit, "lower_divisions, select_addresses");
+  run_passes(unit, last_passes, need::nothing);
   if (environment.options.collects) {
     keep_roots(function);
     report(unit, "keep_roots");

@@ -47,7 +47,7 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::guard: return jump_if(negated(inst.cond), at.operands[0], at.operands[1], failure_of_guard(at));
     case Op::whole_length: return emit_whole_length(at);
     case Op::load: return emit_load(at, cell(at, inst.scale()), inst.scale());
-    case Op::store: return kind_of(at.operands[2]) == Kind::vector ? emit_vector_store(at) : store(at.operands[2], inst.scale(), [&] { return cell(at, inst.scale()); });
+    case Op::store: return kind_of(at.operands[2]) == Kind::vector ? emit_vector_store(at) : store(at.operands[2], inst.width(), [&] { return cell(at, inst.width()); });
     case Op::atomic_load: case Op::atomic_store: case Op::atomic_add: case Op::atomic_swap: return emit_atomic(at);
     case Op::peek: case Op::peek_context: case Op::peek_frame: return emit_load(at, address(base_of_field(at), inst.number, inst.bytes), inst.bytes);
     case Op::poke: case Op::poke_context: case Op::poke_frame: return emit_poke(at);

@@ -129,6 +129,8 @@ void Emitter::store(const Location& from, int bytes, const std::function<arm::Me
   const arm::Gp value = in_register_or_zero(from, first_scratch);
   if (bytes == 1)
     as_.strb(value.w(), place());
+  else if (bytes == 2)
+    as_.strh(value.w(), place());
   else
     as_.str(bytes == 4 ? arm::Gp(value.w()) : value, place());
 }

@@ -346,7 +346,8 @@ struct Inst {
   Inlined inlined = Inlined::nothing;
   // load and store of a tag: the index counts words, as it does for every wider shape.
   bool counts_words = false;
-  uint8_t bytes = 8;  // The peeks and pokes: their width. Any vector: that of each lane.
+  uint8_t bytes = 8;  // The peeks, pokes and stores of several tags: their width. Any vector: that
+                      // of each lane.
 
   // The rest is for lowered code.
   Helper helper = Helper::fail;  // helper and consult: which one it calls.
@@ -383,6 +384,7 @@ struct Inst {
   }
   bool is_access() const { return is_plain_access(op) || is_atomic_access(op); }
   int scale() const { return std::min(cell_bytes(shape), 8); }
+  int width() const { return shape == Shape::tag && bytes < 8 ? bytes : scale(); }
   int index_shift() const { return scale() == 8 || counts_words ? 3 : 0; }
   Condition condition() const { return {cond, args[0], args[1]}; }
   void set_condition(Condition condition);

@@ -14,17 +14,15 @@
 namespace briljit::jit {
 namespace {
 
-double knob(const char* n, double d) {
-  return getenv(n) ? atof(getenv(n)) : d;
-}
-const size_t tiny_weight = knob("TINY", 14);
-const size_t max_weight = knob("MAXW", 200);
-// A callee may weigh this much, divided by the number of instructions that run between its calls.
-const double weight_by_distance = knob("K", 1500);
+constexpr size_t tiny_weight = 14;
+constexpr size_t max_weight = 200;
+// A callee may weigh this much, divided by the root of the number of instructions between its
+// calls.
+const double weight_by_distance = getenv("K") ? atof(getenv("K")) : 1500;
 // So many are taken to run between two runs of the function, so its loops count for more than it
 // does.
-const double instructions_elsewhere = knob("ELSE", 500);
-const size_t max_growth = knob("GROW", 800);
+constexpr double instructions_elsewhere = 500;
+constexpr size_t max_growth = 800;
 constexpr size_t recursion_size = 220;
 constexpr int recursion_rounds = 3;
 

@@ -77,6 +77,7 @@ bool unroll_loops(Function& function);
 // The last simplify(), which also expands divisions by constants.
 void lower_divisions(Function& function);
 void select_addresses(Function& function);
+bool merge_tags(Function& function);
 void keep_roots(Function& function);
 
 }  // namespace briljit::jit

@@ -138,10 +138,11 @@ std::vector<uint32_t> Outline::region(uint32_t pc) {
   return blocks;
 }
 
-bool Outline::is_larger(uint32_t pc, size_t limit) {
+size_t Outline::size_of_region(uint32_t pc) {
   size_t size = 0;
-  return std::ranges::any_of(
-      region(pc), [&](uint32_t block) { return (size += end(block) - start(block)) > limit; });
+  for (const uint32_t block : region(pc))
+    size += end(block) - start(block);
+  return size;
 }
 
 std::optional<uint32_t> Outline::enclosing_loop(uint32_t pc) {

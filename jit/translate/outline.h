@@ -26,8 +26,7 @@ class Outline {
   // The blocks to compile for an entry at `pc`: its loop, or all of them if it heads no natural
   // one.
   std::vector<uint32_t> region(uint32_t pc);
-  // Whether that region has more instructions than this.
-  bool is_larger(uint32_t pc, size_t limit);
+  size_t size_of_region(uint32_t pc);  // In instructions.
   // The `loop` instruction of the loop around the one at `pc`.
   std::optional<uint32_t> enclosing_loop(uint32_t pc);
   // May err towards true.

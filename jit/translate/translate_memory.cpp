@@ -68,7 +68,7 @@ void Translator::load(const Instruction& at, Shape shape) {
   const Value first =
       access(Op::load, kind, {cell.base, cell.index}, shape, effect::reads, 0, true);
   if (shape == Shape::pair)
-    write(at.a + 1, environment_.module.has_zero_offsets[at.c]
+    write(at.a + 1, environment_.module.has_zero_offsets[at.cell_type()]
                         ? constant(0)
                         : access(Op::load, kind, {cell.base, cell.index}, shape, effect::reads, 8));
   write(at.a, first);

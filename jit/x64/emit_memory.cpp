@@ -6,7 +6,7 @@ namespace briljit::jit::x64 {
 
 x86::Mem Emitter::cell(const Placed& at) const {
   const auto displacement = static_cast<int32_t>(at.inst.number);
-  const uint32_t bytes = at.inst.scale();
+  const uint32_t bytes = at.inst.width();
   if (!at.operands[1].reg.valid())
     return x86::ptr(at.in(0), displacement, bytes);
   return x86::ptr(at.in(0), at.in(1), at.inst.index_shift(), displacement, bytes);

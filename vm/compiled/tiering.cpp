@@ -19,6 +19,8 @@ constexpr uint32_t hot_calls = 1200;
 constexpr uint32_t max_lone_requests = 8;
 // It does not wait for more bytecode than this, which would come late and be optimised less.
 constexpr size_t max_awaited_size = 4000;
+// Interpreting does not matter while this much time passes for each instruction.
+constexpr int64_t idle_nanoseconds = 20;
 // While it waits for code, the interpreter asks again after this many more.
 constexpr uint32_t count_between_requests = 500;
 // Beyond Settings::free_compiling, workers may spend this share of the run on compiling.
@@ -159,7 +161,24 @@ bool Tiering::has_stopped() const {
   return true;
 }
 
+// Code that large would run its loops more slowly than their own code does. So it is not compiled
+// while they take nearly all the time.
+bool Tiering::leaves_to_its_loops(const FunctionState& function, Heat& heat, size_t size) const {
+  if (size <= max_awaited_size || settings_.tier != Tier::automatic || settings_.tier_seed ||
+      std::none_of(function.loops, function.loops + function.source->loop_count,
+                   [](const LoopState& loop) { return loop.code != nullptr; }))
+    return false;
+  const int64_t now = sched::now_nanoseconds();
+  if (now - heat.last_asked.exchange(now) <
+      idle_nanoseconds * static_cast<int64_t>(size * count_between_requests))
+    return false;
+  heat.threshold = heat.count + count_between_requests;
+  return true;
+}
+
 const void* Tiering::on_hot_function(FunctionState& function, uint32_t worker) {
+  if (leaves_to_its_loops(function, function.heat, function.source->code.size()))
+    return nullptr;
   request(function.heat, worker, [&]() -> CompileQueue::Work {
     // The last request may have ended just now.
     if (function.entry != nullptr)
@@ -196,6 +215,8 @@ const void* Tiering::on_hot_loop(FunctionState& function, uint32_t pc, const uin
     loop.heat.threshold = loop.heat.count + (settings_.tier_seed ? 1 : count_between_requests);
     return nullptr;
   }
+  if (leaves_to_its_loops(function, loop.heat, function.outline->size_of_region(pc)))
+    return nullptr;
   request(loop.heat, worker, [&] { return work_for_loop(function, pc, slots); });
   return usable_entry();
 }
@@ -210,7 +231,7 @@ bool Tiering::waits_for_outer_code(FunctionState& function, uint32_t pc) {
   LoopState& loop = function.loops[function.source->code[pc].a];
   const std::optional<uint32_t> outer_pc = function.outline->enclosing_loop(pc);
   Heat& outer = outer_pc ? function.loops[function.source->code[*outer_pc].a].heat : function.heat;
-  if (outer_pc ? function.outline->is_larger(*outer_pc, max_awaited_size)
+  if (outer_pc ? function.outline->size_of_region(*outer_pc) > max_awaited_size
                : function.source->code.size() > max_awaited_size)
     return false;
   const uint32_t count = outer.count;

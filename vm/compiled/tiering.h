@@ -91,6 +91,7 @@ class Tiering {
   bool has_stopped() const;
   const void* on_hot_function(FunctionState& function, uint32_t worker);
   bool waits_for_outer_code(FunctionState& function, uint32_t pc);
+  bool leaves_to_its_loops(const FunctionState& function, Heat& heat, size_t size) const;
   CompileQueue::Work work_for_loop(FunctionState& function, uint32_t pc, const uint64_t* slots);
   // `compile` also installs the code.
   CompileQueue::Work work_for(FunctionState& function, Heat& heat,
