@@ -142,8 +142,12 @@ Value Folder::fold(Inst& inst) {
         static_cast<int64_t>(compute(inst.numeric(), function_[inst.args[0]].number,
                                      function_[inst.args.back()].number)),
         inst.kind);
-  if (inst.op == Op::pin && inst.number == 0 && function_.is_constant(inst.args[1]))
-    return inst.args[0];
+  if (inst.op == Op::pin && inst.number == 0) {
+    const Inst& inner = function_[inst.args[0]];
+    const bool is_repeated =
+        inner.op == Op::pin && inner.number == 0 && !inst.raw && inner.args[1] == inst.args[1];
+    return is_repeated || function_.is_constant(inst.args[1]) ? inst.args[0] : Value();
+  }
   if (inst.op != Op::cast)
     return {};
   const Inst& source = function_[inst.args[0]];

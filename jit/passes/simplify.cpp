@@ -401,11 +401,15 @@ class Simplifier final : public Folder {
   // one test, for the last of them. An index that varies is left to the end, when loops have lost
   // the checks that they can.
   bool merges_into_length(const Inst& check) {
-    const Value index = check.args[0];
-    Inst& length = function_[check.args[1]];
-    if (check.op != Op::check || check.cond != Cond::below || length.op != Op::whole_length ||
-        std::find(open_lengths_.rbegin(), open_lengths_.rend(), check.args[1]) ==
-            open_lengths_.rend() ||
+    const bool is_guard = check.op == Op::guard;
+    const Value index = check.args[is_guard ? 1 : 0];
+    const Value bound = check.args[is_guard ? 0 : 1];
+    Inst& length = function_[bound];
+    // Such a guard is what forward_memory() has left of another `whole_length`.
+    if (length.op != Op::whole_length ||
+        (is_guard ? check.cond != Cond::gt || check.doubt != length.doubt
+                  : check.cond != Cond::below) ||
+        std::find(open_lengths_.rbegin(), open_lengths_.rend(), bound) == open_lengths_.rend() ||
         !range(index).nonnegative() || !function_.is_constant(length.args[2]))
       return false;
     if (!function_.is_constant(index)) {
@@ -413,7 +417,7 @@ class Simplifier final : public Folder {
       const auto nearest = std::find_if(insts.rbegin(), insts.rend(), [&](Value value) {
         return value == index || function_[value].is_kept();
       });
-      if (!lowers_ || *nearest != check.args[1] || function_[length.args[2]].number != 0)
+      if (!lowers_ || *nearest != bound || function_[length.args[2]].number != 0)
         return false;
     }
     length.args[2] = index;

@@ -72,6 +72,18 @@ TEST(Lowering, OnlyAMismatchedPointerMakesPointersLoose) {
   EXPECT_THAT(lowered(head + "bool> = alloc n; call @f p; }"), HasSubstr("load_any"));
 }
 
+TEST(Lowering, ALoosePointerCostsOnlyWhereItGoes) {
+  const std::string text = lowered(R"(@hide(p: any): any { ret p; }
+    @loose(p: ptr<int>) { v: int = load p; }
+    @exact(table: ptr<ptr<int>>) { p: ptr<int> = load table; v: int = load p; }
+    @main(n: int) { p: ptr<int> = alloc n; table: ptr<ptr<int>> = alloc n; store table p;
+      q: ptr<int> = call @hide p; store q p; call @loose q; call @exact table; })");
+  const size_t exact = text.find("@exact");
+  ASSERT_LT(text.find("@loose"), exact);
+  EXPECT_THAT(text.substr(0, exact), HasSubstr("load_any"));
+  EXPECT_THAT(text.substr(exact), Not(HasSubstr("load_any")));
+}
+
 Groups::Pairs random_edges(std::mt19937& random, uint32_t nodes) {
   Groups::Pairs edges;
   for (uint32_t from = 0; from < nodes; ++from)

@@ -68,7 +68,7 @@ struct Subject {
 
 std::string before_and_after(const std::string& source, const std::string& pass) {
   Subject subject(source, pass == "derive_sums");
-  subject.environment.options.collects = pass == "keep_roots";
+  subject.environment.options.collects = pass == "keep_roots" || pass == "peel_record_loops";
   std::string before;
   std::string after;
   const std::pair<std::string, void (*)(Function&)> first_passes[] = {
@@ -83,9 +83,19 @@ std::string before_and_after(const std::string& source, const std::string& pass)
     if (name == pass)
       return cat("--- before\n", before, "--- after\n", to_string(copy));
   }
+  // What most passes leave is easier to read once it has been tidied.
+  const bool is_last = pass == "lower_divisions" || pass == "select_addresses" ||
+                       pass == "merge_tags" || pass == "keep_roots";
+  std::string latest;
   subject.environment.observe = [&](std::string_view name, const Function& function) {
     if (after.empty())
-      (name.find(pass) != std::string::npos ? after : before) = to_string(function);
+      before = std::exchange(latest, to_string(function));
+    if (!after.empty() || name.find(pass) == std::string::npos)
+      return;
+    Function tidied = function;
+    if (!is_last)
+      tidy(tidied);
+    after = to_string(tidied);
   };
   subject.optimized();
   return after.empty() ? "the pass changed nothing\n"

@@ -118,6 +118,21 @@ TEST(Errors, ShowTheLineTheCallsAndTheThread) {
         << tier;
 }
 
+TEST(Errors, ABacktraceLeavesOutTheCallsRoundATailCycle) {
+  const std::string program =
+      R"(@even(n: int): int { one = const 1; q = div one n; n = sub n one; r = call @odd n; ret r; }
+@odd(n: int): int { one = const 1; n = sub n one; r = call @even n; ret r; }
+@enter(n: int): int { r = call @even n; ret r; }
+@main(n: int) { r = call @enter n; }
+)";
+  for (const std::string& tier : tiers())
+    EXPECT_THAT(
+        run_text(program, tier + " 50000").err,
+        ::testing::EndsWith("  in @even at <stdin>:1:37\n  called from @enter at <stdin>:3:23\n"
+                            "  called from @main at <stdin>:4:17\n  on the main thread\n"))
+        << tier;
+}
+
 TEST(Errors, InJsonUseAPositionOrElseAnIndex) {
   const std::string head =
       R"({"functions":[{"name":"main","instrs":[{"op":"nop"},{"op":"print","args":["a\nb"])";

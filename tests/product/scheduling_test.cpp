@@ -83,9 +83,9 @@ TEST(Scheduling, CountsAreSummedOverThreadsAndExactAcrossThrows) {
 // times.
 TEST(Scheduling, ASliceThatEndsInAHelperTakesEffectOnTheWayOut) {
   const std::string program = R"(@halt(stop: ptr<int>) { one = const 1; astore stop one; }
-    @main(n: int) { zero = const 0; one = const 1; stop: ptr<int> = alloc one; store stop zero; trips = const 0; t = spawn @halt stop;
-      .l: p: ptr<int> = alloc n; free p; trips = add trips one; seen = aload stop; c = eq seen zero; br c .l .e;
-      .e: join t; free stop; most = const 200; few = lt trips most; print few; })";
+    @main(n: int) { zero = const 0; one = const 1; stop: ptr<int> = alloc one; store stop zero; trips = const 0; t = spawn @halt stop; box: ptr<ptr<int>> = alloc one;
+      .l: p: ptr<int> = alloc n; store box p; free p; trips = add trips one; seen = aload stop; c = eq seen zero; br c .l .e;
+      .e: join t; free stop; free box; most = const 200; few = lt trips most; print few; })";
   for (const std::string& tier : tiers())
     expect_success(run_text(program, tier + " -w1 --timeslice=0.5 1000000"), "true\n");
 }
