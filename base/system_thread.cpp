@@ -1,6 +1,9 @@
 #include "base/system_thread.h"
 
+#include <sched.h>
+
 #include <cerrno>
+#include <utility>
 
 namespace briljit {
 
@@ -24,6 +27,18 @@ std::unique_ptr<SystemThread> SystemThread::start(std::function<void()> body, Gu
     thread.reset();
   errno = error;
   return thread;
+}
+
+// If the system refuses, the thread just stays where it is.
+void SystemThread::avoid_callers_core() {
+  const int core = sched_getcpu();
+  cpu_set_t cores;
+  if (core < 0 || core >= CPU_SETSIZE || std::exchange(avoided_core_, core) == core ||
+      sched_getaffinity(0, sizeof cores, &cores) != 0)
+    return;
+  CPU_CLR(core, &cores);
+  if (CPU_COUNT(&cores) != 0)
+    pthread_setaffinity_np(thread_, sizeof cores, &cores);
 }
 
 SystemThread::~SystemThread() {

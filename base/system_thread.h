@@ -22,12 +22,18 @@ class SystemThread {
   // Waits for the body to end.
   ~SystemThread();
 
+  // Lets it run anywhere that the caller may, but on the core that the caller is on now. In a virtual
+  // machine, Linux often queues a thread behind the one that woke it although another core is idle,
+  // and leaves it there for milliseconds.
+  void avoid_callers_core();
+
  private:
   explicit SystemThread(std::function<void()> body) : body_(std::move(body)) {}
 
   std::function<void()> body_;
   pthread_t thread_{};
   bool started_ = false;
+  int avoided_core_ = -1;
 };
 
 }  // namespace briljit

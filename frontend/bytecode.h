@@ -209,7 +209,8 @@ struct Function {
   uint32_t result_words = 0;
   TypeId result_type;
   uint32_t loop_count = 0;
-  Slot vm_slot;  // In an examined module: the last slot, which no instruction uses.
+  Slot vm_slot;             // In an examined module: the last slot, which no instruction uses.
+  uint32_t call_sites = 0;  // How many instructions call it.
   // What a caller can notice, so not what it does to allocations that it has made itself.
   uint16_t effects = effect::none;
   // Whether it, or anything that it calls, must know which thread it runs on.

@@ -61,8 +61,10 @@ void summarise_effects(Module& module) {
     work.push_back(id);
     module.functions[id].effects = own_effects(module.functions[id]);
     for (const Instruction& at : module.functions[id].code) {
-      if (at.op == Op::call || at.op == Op::call_cont)
+      if (at.op == Op::call || at.op == Op::call_cont) {
         calls.emplace_back(at.a, id);
+        ++module.functions[at.a].call_sites;
+      }
       module.functions[id].asks_identity |= asks_identity(at);
     }
   }

@@ -17,6 +17,9 @@ constexpr size_t spare_fraction = 16;
 // The unused end of the latest huge page is resident too. It may be this fraction of the heap's
 // limit.
 constexpr size_t huge_pages_in_limit = 16;
+// Faulting in this fraction of a huge page as small pages takes about as long as the whole. So a
+// heap uses small pages until it has touched that much, and a small program never pays for more.
+constexpr size_t break_even_fraction = 16;
 
 }  // namespace
 
@@ -49,11 +52,11 @@ Mapping Regions::map(size_t bytes, bool is_huge) {
   return memory;
 }
 
-// At least three quarters of what they make resident must be needed. A virtual machine may take
-// milliseconds to supply one, so a heap uses small pages until it has touched as much as that.
+// At least three quarters of what they make resident must be needed.
 bool Regions::suits_huge_pages(size_t touched, size_t resident) {
   touched_bytes_ += touched;
-  return huge_page_bytes_ != 0 && touched_bytes_ > huge_page_bytes_ && touched >= resident / 4 * 3;
+  return huge_page_bytes_ != 0 && touched_bytes_ > huge_page_bytes_ / break_even_fraction &&
+         touched >= resident / 4 * 3;
 }
 
 Regions::Piece Regions::take_alone(size_t bytes, size_t touched) {

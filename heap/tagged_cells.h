@@ -24,6 +24,19 @@ inline uint8_t* tags_of(char* cells, uint64_t length) {
   return reinterpret_cast<uint8_t*>(cells) + 8 * length;
 }
 
+// The tags of the eight cells from `first` on, with zero for a cell that is missing, uninitialized
+// or wide. Other threads may be storing to those cells, so this is only a hint.
+__attribute__((no_sanitize("thread"))) inline uint64_t narrow_tags(const uint8_t* tags,
+                                                                   uint64_t first,
+                                                                   uint64_t length) {
+  using Unaligned [[gnu::aligned(1), gnu::may_alias]] = uint64_t;
+  constexpr uint64_t ones = UINT64_MAX / UINT8_MAX;
+  const uint64_t bytes = *reinterpret_cast<const Unaligned*>(tags + first);
+  const uint64_t others = (((bytes & ones * INT8_MAX) + ones * (0x80 - wide_tag)) | bytes) >> 7 & ones;
+  const uint64_t present = UINT64_MAX >> 8 * (8 - std::min<uint64_t>(length - first, 8));
+  return bytes & ~(others * UINT8_MAX) & present;
+}
+
 // Where the entries of an allocation's cells begin in its page's table.
 inline size_t first_wide_entry(const char* cells) {
   return std::bit_cast<uint64_t>(cells) % page_bytes / 8;

@@ -41,6 +41,17 @@ void CalleeCache::add(const Environment& environment, FunctionId id,
   entries_[{id, environment.guards}] = {std::move(function), digest};
 }
 
+Measures CalleeCache::measures_of(FunctionId id) {
+  const std::lock_guard lock(mutex_);
+  const auto found = measures_.find(id);
+  return found == measures_.end() ? Measures() : found->second;
+}
+
+void CalleeCache::note_measures(FunctionId id, Measures measures) {
+  const std::lock_guard lock(mutex_);
+  measures_[id] = measures;
+}
+
 void CalleeCache::clear() {
   const std::lock_guard lock(mutex_);
   entries_.clear();

@@ -1,5 +1,5 @@
-// Functions that are ready to be inlined, kept from one compilation to the next for as long as
-// their profiles say the same.
+// What one compilation leaves for the inlining in later ones: the measures of its function, and the
+// callees that it has prepared. Those are kept for as long as their profiles say the same.
 #pragma once
 
 #include <map>
@@ -10,6 +10,12 @@
 
 namespace briljit::jit {
 
+// Of a compiled function, with all that was inlined in it.
+struct Measures {
+  size_t weight = 0;
+  double run_length = 0;
+};
+
 // Several compilations may use it at once.
 class CalleeCache {
  public:
@@ -18,6 +24,9 @@ class CalleeCache {
   void add(const Environment& environment, FunctionId id, std::shared_ptr<const Function> function);
   void clear();
 
+  Measures measures_of(FunctionId id);
+  void note_measures(FunctionId id, Measures measures);
+
  private:
   struct Entry {
     std::shared_ptr<const Function> function;
@@ -25,7 +34,8 @@ class CalleeCache {
   };
 
   std::atomic<size_t> values_ = 0;  // Of all that has been added since it was last emptied.
-  std::mutex mutex_;                // Protects the entries.
+  std::mutex mutex_;                // Protects the rest.
+  std::map<FunctionId, Measures> measures_;
   std::map<std::pair<uint32_t, Guards>, Entry> entries_;
 };
 

@@ -35,12 +35,11 @@ const Code& Compiler::compile_function(FunctionId id, Guards guards) {
 }
 
 const Code& Compiler::compile_loop(FunctionId id, Outline& outline, uint32_t pc,
-                                   const uint64_t* slots, Guards guards) {
+                                   std::vector<Assumption> assumptions, Guards guards) {
   Environment environment = environment_;
   environment.guards = guards;
-  Code code{id, pc};
-  Function function = build_loop(environment, id, outline, pc, slots, code.assumptions);
-  return finish(environment, function, std::move(code));
+  Function function = build_loop(environment, id, outline, pc, assumptions);
+  return finish(environment, function, {id, pc, std::move(assumptions)});
 }
 
 const Code& Compiler::finish(const Environment& environment, Function& function, Code code) {

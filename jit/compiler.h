@@ -34,8 +34,8 @@ class Compiler {
   // valid.
   const Code& compile_function(FunctionId id, Guards guards = Guards::all);
   // See build_loop().
-  const Code& compile_loop(FunctionId id, Outline& outline, uint32_t pc, const uint64_t* slots,
-                           Guards guards = Guards::all);
+  const Code& compile_loop(FunctionId id, Outline& outline, uint32_t pc,
+                           std::vector<Assumption> assumptions, Guards guards = Guards::all);
 
   // For when code is given up. A callee may have missed what its profile learnt while it was built.
   void forget_callees() { callees_.clear(); }

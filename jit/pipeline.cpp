@@ -51,14 +51,17 @@ struct Pass {
 using Stages = std::initializer_list<std::span<const Pass>>;
 
 // Builds and keeps the functions that one compilation may inline.
-class Callees {
+class Callees final : public CalleeSource {
  public:
   Callees(const Environment& environment, FunctionId self, CalleeCache& cache)
       : environment_(environment), unguarded_(environment), self_(self), cache_(cache) {
     unguarded_.guards = std::min(environment.guards, Guards::late);
   }
 
-  const Function* get(FunctionId id, size_t limit, Guards guards);
+  const Function* get(FunctionId id, size_t limit, bool has_state) override;
+  Measures measures_of(FunctionId id) override {
+    return id == self_ ? Measures() : cache_.measures_of(id);
+  }
   const Function* thread(FunctionId id, Inlined part);
   std::optional<Function> body(FunctionId id, size_t limit, const Environment& environment);
   bool is_preparing() const { return depth_ != 0; }
@@ -116,7 +119,7 @@ constexpr Pass callee_passes[] = {
 };
 
 constexpr Pass inlining_passes[] = {
-    PASS(need::nothing,                     inline_calls, [&](FunctionId id, size_t limit, bool has_state) { return unit.callees.get(id, limit, has_state ? unit.environment.guards : Guards::late); }),
+    PASS(need::nothing,                     inline_calls, unit.environment.module, unit.callees),
     tidying,
 };
 
@@ -178,6 +181,7 @@ constexpr Pass late_passes[] = {
     PASS(need::loops | need::memory,  vectorize_loops, unit.environment),
     tidying,
     PASS(need::loops | need::memory,  reduce_strength),
+    tidying,
     PASS(need::loops,                 unroll_loops),
 };
 
@@ -290,11 +294,11 @@ const Function* Callees::thread(FunctionId id, Inlined part) {
   return found ? &*found : nullptr;
 }
 
-const Function* Callees::get(FunctionId id, size_t limit, Guards guards) {
+const Function* Callees::get(FunctionId id, size_t limit, bool has_state) {
   const bytecode::Function& source = environment_.module.functions[id];
   if (id == self_ || source.code.size() > max_callee_bytecode)
     return nullptr;
-  const Environment& environment = guards > Guards::late ? environment_ : unguarded_;
+  const Environment& environment = has_state && !is_preparing() ? environment_ : unguarded_;
   Callee& callee = callees_[{id, environment.guards}];
   if (!callee.is_tried && !callee.outline)
     callee.is_tried = (callee.function = cache_.find(environment, id)) != nullptr;
@@ -338,6 +342,8 @@ void optimize(Function& function, FunctionId id, const Environment& environment,
   Callees callees(environment, id, cache);
   const Unit unit{function, id, environment, callees};
   prepare(unit, {tail_passes, inlining_passes, middle_passes, late_passes});
+  if (id.valid())
+    cache.note_measures(id, {function.weight, function.run_length});
   drop_states(function);
   clean_flow(function);
   lower_divisions(function);

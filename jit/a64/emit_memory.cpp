@@ -45,6 +45,8 @@ void Emitter::emit_load(const Placed& at, const arm::Mem& from, int bytes) {
     as_.ldr(float_register(at.result), from);
   else if (bytes == 1)
     as_.ldrb(at.out().w(), from);
+  else if (bytes == 2)
+    as_.ldrh(at.out().w(), from);
   else
     as_.ldr(bytes == 4 ? arm::Gp(at.out().w()) : at.out(), from);
 }

@@ -145,6 +145,9 @@ bool LocalRecords::is_tame(Use use, Value record) const {
   if (inst.op == Op::whole_length)
     return use.index < 2 && inst.shape == Shape::tagged &&
            records_.at(record).shape == Shape::tagged;
+  if (inst.op == Op::tags)
+    return use.index == 1 && records_.at(record).shape == Shape::tagged &&
+           inst.last_field() < records_.at(record).length;
   if (inst.op == Op::phi)
     return records_.contains(use.user);
   return is_plain_access(inst.op) && use.index == 0 && word_of(inst, record) >= 0;

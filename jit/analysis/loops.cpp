@@ -77,6 +77,13 @@ size_t Loop::size(const Function& function) const {
   return total;
 }
 
+bool Loop::is_about_own_allocation(const Function& function, const Inst& inst) const {
+  if (inst.op != Op::release && (inst.op != Op::store || function[inst.args[0]].op != Op::cells))
+    return false;
+  const Inst& source = function[inst.op == Op::store ? function[inst.args[0]].args[0] : inst.args[0]];
+  return source.op == Op::alloc && contains(source.block);
+}
+
 double Loop::expected_trips(const Function& function) const {
   return function[header].frequency / std::max(function[preheader].frequency, 1e-30);
 }
@@ -94,11 +101,9 @@ Loops::Loops(Function& function) : cfg_(function) {
       continue;
     Loop& loop = loops_[forest().loop_of(block)];
     for (const Value value : function[BlockId(block)].insts) {
-      // Freeing what the loop itself has allocated changes nothing that is older.
       const Inst& inst = function[value];
-      const bool is_own = inst.op == Op::release && function[inst.args[0]].op == Op::alloc &&
-                          loop.contains(function[inst.args[0]].block);
-      loop.effects |= is_own ? uint16_t{effect::acts} : inst.effects;
+      loop.effects |=
+          loop.is_about_own_allocation(function, inst) ? uint16_t{effect::acts} : inst.effects;
     }
   }
   for (const Loop& loop : loops_)

@@ -28,6 +28,8 @@ struct Loop {
     return (effects & effect::freeing(inst.shape)) != 0 ||
            (inst.op == Op::length && inst.effects != effect::none);
   }
+  // Whether it frees or stores to what the loop itself has allocated. That changes nothing older.
+  bool is_about_own_allocation(const Function& function, const Inst& inst) const;
   // A header phi's value on entry, and on the next iteration.
   Value& initial(Function& function, Value phi) const {
     return function[phi].args[function.pred_index(header, preheader)];

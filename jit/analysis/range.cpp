@@ -81,7 +81,7 @@ Range range_of_result(const Inst& inst, Range left, Range right) {
     case Op::numeric:
       return counts_bits(inst.numeric()) ? Range{0, 64} : Range{};
     case Op::load:
-      return inst.scale() != 1 ? Range{}
+      return inst.width() != 1 ? Range{}
                                : Range{0, inst.shape == Shape::tag || inst.raw ? UINT8_MAX : 1};
     default:
       return {};

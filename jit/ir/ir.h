@@ -3,6 +3,7 @@
 #pragma once
 
 #include <array>
+#include <bit>
 #include <optional>
 #include <string>
 #include <unordered_map>
@@ -40,6 +41,7 @@ namespace effect = bytecode::effect;
   X(cells, pure)        /* (reference) */                                                        \
   X(length, fixed)      /* (reference, cells); with `effects`, its shape is unknown. */          \
   X(cell_type, fixed)   /* (cells) */                                                            \
+  X(tags, kept)         /* (length, cells, state...): a guard of a record's fields; see below. */ \
   X(state, hint)        /* (state...): a place from which the interpreter could go on. */        \
   X(expect_sign, hint)  /* (value, 0, state...): its condition has held so far. */               \
   X(expect_whole, hint) /* (reference, cells, state...): it has been whole so far. */            \
@@ -121,10 +123,14 @@ namespace effect = bytecode::effect;
   X(unwind, kept) /* (frame, parked stack, three results): returns from another frame's call. */  \
   X(unreachable, kept)
 
-// `whole_length` is the word # bytes from the cells, minus the reference: the length of a live and
+// `whole_length` is the header minus the reference: the length of a live and
 // whole allocation. It is a guard that this is greater than `least`, which is not negative. But the
 // VM may find the allocation whole after all, and then repeats the instruction. For the tagged
 // shape it flips heap::typed_bit in that word, and so is a guard that the cells are tagged.
+//
+// `tags` is a guard that some tagged cells exist, and have certain tags. # has a byte for each of
+// eight neighbouring cells: the tag that it has had so far, or zero if that has varied. Inst::tested
+// says which of them count. Its result means nothing, but a `pin` names it.
 //
 // `call_thread` has one `result` more than its function: what the Call names when it returns.
 //
@@ -308,6 +314,7 @@ struct Inst {
   //     alloc                             an index into Module::cell_types
   //     check                             the detail of its Fault
   //     numeric                           the Numeric
+  //     tags                              the tags
   //     the accesses, consult,
   //       whole_length,
   //       the peeks, pokes and addresses  an offset in bytes
@@ -329,7 +336,7 @@ struct Inst {
   uint16_t effects = effect::none;
   BlockId block{};  // Every operation but `constant`: where it is listed.
   SiteId site{};    // Every operation that can fail or call: the Bril instruction that it is for.
-  // guard, whole_length and the hints: where the interpreter would go on. Its values end `args`.
+  // guard, tags, whole_length and the hints: where the interpreter would go on. Its values end `args`.
   StateId state{};
   // guard and whole_length: what its failure teaches. A load that was moved out of a loop carries
   // this for the guards that test it.
@@ -346,8 +353,10 @@ struct Inst {
   Inlined inlined = Inlined::nothing;
   // load and store of a tag: the index counts words, as it does for every wider shape.
   bool counts_words = false;
-  uint8_t bytes = 8;  // The peeks, pokes and stores of several tags: their width. Any vector: that
-                      // of each lane.
+  // The peeks and pokes, and an access to several tags: their width. Any vector: that of each lane.
+  uint8_t bytes = 8;
+  // tags: its eight cells begin at 8 * `window`, and it tests those that have a bit in `tested`.
+  uint8_t window = 0, tested = 0;
 
   // The rest is for lowered code.
   Helper helper = Helper::fail;  // helper and consult: which one it calls.
@@ -386,6 +395,10 @@ struct Inst {
   int scale() const { return std::min(cell_bytes(shape), 8); }
   int width() const { return shape == Shape::tag && bytes < 8 ? bytes : scale(); }
   int index_shift() const { return scale() == 8 || counts_words ? 3 : 0; }
+  // For `tags`. A position is counted within the window, and a field from the first cell.
+  uint8_t tag_at(int position) const { return static_cast<uint8_t>(number >> 8 * position); }
+  int64_t field_at(int position) const { return int64_t{8} * window + position; }
+  int64_t last_field() const { return field_at(std::bit_width(unsigned{tested}) - 1); }
   Condition condition() const { return {cond, args[0], args[1]}; }
   void set_condition(Condition condition);
 };
@@ -491,6 +504,7 @@ class Function {
   std::vector<Site> sites;
   std::vector<FrameState> states;
   SiteId entry_site;
+  double run_length = 0;     // Instructions in one run, with its callees'; see inline_calls().
   size_t weight = 0;         // As HotPaths counts it, with all that has been inlined.
   int64_t record_bytes = 0;  // Of the record at the bottom of its frame. Lowering sets it.
 

@@ -73,6 +73,8 @@ class Printer {
       out += fmt::format(".{}", info(opcode_of(inst.numeric())).spelling);
     else if (inst.op == Op::service)
       out += fmt::format(" {}", name_of(static_cast<bytecode::Service>(inst.number)));
+    else if (inst.op == Op::tags)
+      out += tested_fields(inst);
     else if (inst.op != Op::check && inst.op != Op::whole_length && (numbered || inst.number != 0))
       out += fmt::format(" #{}", inst.number);
     for (size_t i = 0; i < inst.args.size() && inst.op != Op::result; ++i)
@@ -81,6 +83,14 @@ class Printer {
   }
 
  private:
+  static std::string tested_fields(const Inst& tags) {
+    std::string out;
+    for (int i = 0; i < 8; ++i)
+      if ((tags.tested >> i & 1) != 0)
+        out += fmt::format(" [{}]={}", tags.field_at(i), tags.tag_at(i));
+    return out;
+  }
+
   std::string name(Value value) const {
     const Inst& inst = function_[value];
     if (inst.op != Op::constant)

@@ -48,6 +48,41 @@ void Lowering::consult(const Inst& access, Helper helper, Condition condition) {
          .helper = helper});
 }
 
+// One load covers the tags. It may reach beyond the record, which does no harm. Tags that have not
+// varied are tested too if that saves a mask.
+void Lowering::lower_tags(const Inst& tags) {
+  const int first = std::countr_zero(tags.tested);
+  const int end = std::bit_width(tags.tested);
+  const auto bytes = static_cast<uint8_t>(std::bit_ceil<unsigned>(end - first));
+  const int start = std::max(end - bytes, 0);
+  uint64_t mask = 0;
+  uint64_t stable = 0;
+  for (int i = start; i < end; ++i) {
+    mask |= (tags.tested >> i & 1) * (uint64_t{UINT8_MAX} << 8 * (i - start));
+    stable += tags.tag_at(i) != 0 ? 1 : 0;
+  }
+  if (stable == bytes)
+    mask = UINT64_MAX >> 8 * (8 - bytes);
+  Value found = place({.op = Op::load,
+                       .kind = Kind::word,
+                       .args = {tags.args[1], tags.args[0]},
+                       .number = tags.field_at(start),
+                       .shape = bytes == 8 ? Shape::word : Shape::tag,
+                       .counts_words = true,
+                       .bytes = bytes});
+  if (const auto length = function_.constant_of(tags.args[0]); length && *length <= INT16_MAX) {
+    function_[found].number += 8 * std::max<int64_t>(*length, 0);
+    function_[found].args[1] = constant(0);
+  }
+  if (stable != bytes)
+    found = place({Op::bit_and, Kind::word, {found, constant(static_cast<int64_t>(mask))}});
+  Inst guard{.op = Op::guard,
+             .args = {found, constant(static_cast<int64_t>(tags.number >> 8 * start & mask))},
+             .doubt = tags.doubt};
+  guard.take_state(tags);
+  place(std::move(guard));
+}
+
 void Lowering::lower_checked_load(Value load) {
   Inst& inst = function_[load];
   inst.checked = false;

@@ -77,8 +77,10 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
   if (inst.op == Op::check)
     simplify_length_test(function_[value]);
   function_[value].whole |= inst.is_lazy;
-  if (inst.op == Op::whole_length)
+  if (inst.op == Op::whole_length) {
+    function_[value].number = heap::header_offset;
     function_[value].ordered = must_see_first_stores(inst.shape);
+  }
   if (inst.is_service(Service::throw_to))
     lower_throw(value);
   // clang-format off
@@ -86,6 +88,7 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
     case Op::cells: function_.replace(value, cells_of(inst.args[0])); break;
     case Op::length: function_.replace(value, make(Op::excess, make(Op::bit_or, header_of(inst.args[1]), heap::status_bits), inst.args[0])); break;
     case Op::cell_type: function_.replace(value, peek(page_of(inst.args[0]), offsetof(heap::Page, tag))); break;
+    case Op::tags: lower_tags(inst); break;
     case Op::reciprocal: function_.replace(value, call_helper(Helper::reciprocal, inst.args)); break;
     case Op::note_pattern: lower_note_pattern(inst); break;
     case Op::alloc: function_.replace(value, lower_alloc(inst)); break;

@@ -63,6 +63,7 @@ class Lowering final : Folder {
   void simplify_length_test(Inst& check);
   bool must_see_first_stores(Shape shape) const;
   void consult(const Inst& access, Helper helper, Condition condition);
+  void lower_tags(const Inst& tags);
   void lower_checked_load(Value load);
   void lower_note_pattern(const Inst& inst);
   void lower_checked_add(Value add);

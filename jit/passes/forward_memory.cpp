@@ -4,15 +4,18 @@
 // If it may `trust`, an allocation that has been whole so far gets a guard that it still is. That
 // gives its length too, and no access after it needs a test for the pattern.
 //
-// A store of what its cell is known to hold is dropped. That is mostly a tag.
+// The first guard of a record's tags takes on the later ones, if it has seen the same tags. A store
+// of the tag that a cell is known to have is dropped.
 //
 // Memory has a version for the cells of each shape, and one for their lengths. A write makes a new
 // version that remembers its predecessor, so a lookup can step back over writes to other places.
+// In the same way it steps back over the arms of a branch, or a loop, that write only other fields.
 #include <array>
 #include <bit>
 #include <memory_resource>
 #include <tuple>
 
+#include "jit/analysis/fields.h"
 #include "jit/analysis/loops.h"
 #include "jit/analysis/range.h"
 #include "jit/ir/folder.h"
@@ -27,6 +30,7 @@ static_assert((effect::writes | effect::frees) == (1U << memories) - 1);
 // One more is for the lengths of allocations whose shape is unknown, and changes with each of
 // those.
 constexpr size_t any_lengths = memories;
+constexpr auto tag_memory = static_cast<size_t>(Shape::tag);
 constexpr int max_steps_back = 12;
 
 size_t cells_of(const Inst& inst) {
@@ -34,6 +38,13 @@ size_t cells_of(const Inst& inst) {
 }
 size_t lengths_of(Shape shape) {
   return std::countr_zero(effect::freeing(shape));
+}
+
+// A set of fields has a bit for each remainder by a prime, since most fields are multiples of eight.
+using FieldSet = uint64_t;
+constexpr FieldSet all_fields = UINT64_MAX;
+FieldSet set_of(std::optional<int64_t> field) {
+  return field ? FieldSet{1} << static_cast<uint64_t>(*field) % 61 : all_fields;
 }
 
 class Forwarder {
@@ -44,13 +55,18 @@ class Forwarder {
         function_(function),
         table_(function, function.value_count() / 4),
         loops_(function),
-        states_(function.block_count()) {}
+        states_(function.block_count()),
+        loop_writes_(loops_.all().size()),
+        serials_(function.value_count()) {}
 
   bool run() {
+    find_loop_writes();
     for (const uint32_t id : loops_.graph().tree_order()) {
       block_ = BlockId(id);
       enter_block();
       kept_.clear();
+      for (const Value phi : function_[block_].phis)
+        serials_[phi] = ++next_serial_;
       for (const Value value : function_[block_].insts)
         visit(value);
       function_[block_].insts = kept_;
@@ -64,12 +80,12 @@ class Forwarder {
   struct Place {
     Value base, index{};
     int64_t offset = 0;
-    std::optional<int64_t>
-        field{};  // The offset, if it counts from the first cell or the first tag.
+    std::optional<int64_t> field{};
   };
   struct Version {
     uint32_t previous = no_index;  // None if anything may have changed.
-    Place written{};
+    FieldSet fields = all_fields;  // That may have been written since.
+    Place written{};               // If there was just one write.
   };
   struct Known {
     Value value;
@@ -101,69 +117,118 @@ class Forwarder {
       states_[block_][any_lengths] = new_version({});
   }
 
+  void find_loop_writes() {
+    for (const uint32_t block : loops_.graph().order()) {
+      const uint32_t loop = loops_.forest().loop_of(block);
+      if (loop == no_index)
+        continue;
+      for (const Value value : function_[BlockId(block)].insts) {
+        const Inst& inst = function_[value];
+        if ((inst.effects & effect::writes) == 0 ||
+            loops_.all()[loop].is_about_own_allocation(function_, inst))
+          continue;
+        if (inst.op == Op::store)
+          loop_writes_[loop][cells_of(inst)] |= set_of(field_of(function_, inst));
+        for (size_t memory = 0; inst.op != Op::store && memory < shape_count; ++memory)
+          loop_writes_[loop][memory] |= (inst.effects >> memory & 1) != 0 ? all_fields : 0;
+      }
+    }
+    for (size_t loop = 0; loop < loop_writes_.size(); ++loop)
+      if (const uint32_t parent = loops_.all()[loop].shape.parent; parent != no_index)
+        for (size_t memory = 0; memory < shape_count; ++memory)
+          loop_writes_[parent][memory] |= loop_writes_[loop][memory];
+  }
+
+  // What has been allocated since the end of `start` is no concern of what was known there.
+  FieldSet written_since(BlockId start, size_t memory, uint32_t version) const {
+    FieldSet fields = 0;
+    for (int step = 0; version != states_[start][memory]; version = versions_[version].previous) {
+      const Version& change = versions_[version];
+      if (change.previous == no_index || ++step > max_steps_back)
+        return all_fields;
+      const Value source = change.written.base.valid() ? reference_of(change.written) : Value();
+      if (!source.valid() || function_[source].op != Op::alloc ||
+          loops_.graph().dominates(function_[source].block, start))
+        fields |= change.fields;
+    }
+    return fields;
+  }
+
   void enter_block() {
     const Graph& graph = loops_.graph();
-    uint16_t changed = block_ == entry_block ? effect::all : effect::none;
-    bool first = true;
-    for (const BlockId pred : function_[block_].preds) {
-      if (graph.rank(pred) >= graph.rank(block_)) {
-        changed |= graph.dominates(block_, pred)
-                       ? loops_.all()[loops_.forest().loop_of(block_)].effects
-                       : uint16_t{effect::all};
-        continue;
+    const Edges& preds = function_[block_].preds;
+    if (block_ == entry_block)
+      return clobber(effect::all);
+    const BlockId start(graph.dominator(block_));
+    states_[block_] = states_[start];
+    if (preds.size() == 1)
+      return;
+    std::array<FieldSet, memories> written{};
+    for (const BlockId pred : preds) {
+      if (graph.rank(pred) < graph.rank(block_)) {
+        for (size_t memory = 0; memory < memories; ++memory)
+          written[memory] |= written_since(start, memory, states_[pred][memory]);
+        if (states_[pred][any_lengths] != states_[start][any_lengths])
+          states_[block_][any_lengths] = new_version({});
+      } else if (graph.dominates(block_, pred)) {
+        const uint32_t loop = loops_.forest().loop_of(block_);
+        clobber(loops_.all()[loop].effects & effect::frees);
+        for (size_t memory = 0; memory < shape_count; ++memory)
+          written[memory] |= loop_writes_[loop][memory];
+      } else {
+        return clobber(effect::all);
       }
-      if (std::exchange(first, false))
-        states_[block_] = states_[pred];
-      for (size_t i = 0; i < memories; ++i)
-        changed |= states_[pred][i] != states_[block_][i] ? 1U << i : 0;
     }
-    clobber(changed);
+    for (size_t memory = 0; memory < memories; ++memory) {
+      uint32_t& version = states_[block_][memory];
+      if (written[memory] != 0)
+        version = new_version({written[memory] == all_fields ? no_index : version, written[memory]});
+    }
   }
 
-  bool distinct_references(Value left, Value right) const {
-    const auto is_new = [&](Value value) { return function_[value].op == Op::alloc; };
-    const auto is_old = [&](Value value) { return function_[value].op == Op::parameter; };
-    return left != right &&
-           (is_new(left) ? is_new(right) || is_old(right) : is_old(left) && is_new(right));
+  // Invalid if it is not known.
+  Value reference_of(const Place& place) const {
+    if (!place.index.valid())
+      return place.base;
+    return function_[place.base].op == Op::cells ? function_[place.base].args[0] : Value();
   }
 
-  bool disjoint(const Place& left, const Place& right) const {
-    if (!left.index.valid())
-      return distinct_references(left.base, right.base);
-    if (left.base == right.base)
-      return left.index == right.index && left.offset != right.offset;
-    // Allocations never overlap, so different fields differ whichever records they are of.
-    if (left.field && right.field && *left.field != *right.field)
+  // An allocation is different from every reference that is older.
+  bool is_newer(Value allocation, Value other) const {
+    return function_[allocation].op == Op::alloc &&
+           (function_[other].op == Op::alloc ? other != allocation
+                                             : serial_of(other) < serial_of(allocation));
+  }
+  uint32_t serial_of(Value value) const { return value < serials_.size() ? serials_[value] : 0; }
+
+  bool is_spared(const Place& place, const Version& change) const {
+    if ((set_of(place.field) & change.fields) == 0)
       return true;
-    const Inst& first = function_[left.base];
-    const Inst& second = function_[right.base];
-    return first.op == Op::cells && second.op == Op::cells &&
-           distinct_references(first.args[0], second.args[0]);
+    const Place& written = change.written;
+    if (!written.base.valid())
+      return false;
+    if (place.base == written.base)
+      return place.index.valid() && place.index == written.index && place.offset != written.offset;
+    const Value left = reference_of(place);
+    const Value right = reference_of(written);
+    return left.valid() && right.valid() && (is_newer(left, right) || is_newer(right, left));
   }
+
+  // Its own base stands for the index of a field.
+  static Place field_at(Value base, int64_t field) { return {base, base, field, field}; }
 
   Place place_of(const Inst& access) {
+    if (const std::optional<int64_t> field = field_of(function_, access))
+      return field_at(access.args[0], *field);
     const Inst& index = function_[access.args[1]];
     const auto offset = [&](int64_t cells) {
       return static_cast<int64_t>(access.number + static_cast<uint64_t>(cells) * access.scale());
     };
-    Place place{access.args[0], access.args[1], access.number};
     if (index.op == Op::constant)
-      place = {access.args[0], function_.constant(0), offset(index.number)};
+      return {access.args[0], function_.constant(0), offset(index.number)};
     if (index.op == Op::add && function_.is_constant(index.args[1]))
-      place = {access.args[0], index.args[0], offset(function_[index.args[1]].number)};
-    if (function_[place.base].op == Op::cells &&
-        (access.shape == Shape::tag ? is_start_of_tags(place) : index.op == Op::constant))
-      place.field = place.offset;
-    return place;
-  }
-
-  bool is_start_of_tags(const Place& place) const {
-    const Inst& index = function_[place.index];
-    if (index.op != Op::mul || function_.constant_of(index.args[1]) != 8)
-      return false;
-    const Inst& length = function_[index.args[0]];
-    return (length.op == Op::length || length.op == Op::whole_length) &&
-           length.args[1] == place.base;
+      return {access.args[0], index.args[0], offset(function_[index.args[1]].number)};
+    return {access.args[0], access.args[1], access.number};
   }
 
   Value recall(const Key& at) const {
@@ -178,16 +243,19 @@ class Forwarder {
   }
 
   void write(const Place& place, size_t memory, Value value) {
-    states_[block_][memory] = new_version({states_[block_][memory], place});
+    states_[block_][memory] = new_version({states_[block_][memory], set_of(place.field), place});
     remember(place, memory, value);
   }
 
-  Value look_up(const Place& place, size_t memory) const {
+  Value look_up(const Place& place, size_t memory) const { return look_up(place, memory, place); }
+
+  // What has been remembered under `name`, if `place` has not been written since.
+  Value look_up(const Place& place, size_t memory, const Place& name) const {
     uint32_t version = states_[block_][memory];
     for (int step = 0; step < max_steps_back; ++step) {
-      if (const Value earlier = recall(key(place, version)); earlier.valid())
+      if (const Value earlier = recall(key(name, version)); earlier.valid())
         return earlier;
-      if (versions_[version].previous == no_index || !disjoint(place, versions_[version].written))
+      if (versions_[version].previous == no_index || !is_spared(place, versions_[version]))
         break;
       version = versions_[version].previous;
     }
@@ -246,7 +314,6 @@ class Forwarder {
     inst.op = Op::whole_length;
     inst.kind = Kind::word;
     inst.args = {hint.args[0], hint.args[1], function_.constant(0)};
-    inst.number = heap::header_offset;
     inst.doubt = doubt::partial;
     inst.take_state(hint);
     changed_ = true;
@@ -279,7 +346,6 @@ class Forwarder {
     Inst guard = inst;
     guard.op = Op::guard;
     guard.kind = Kind::none;
-    guard.number = 0;
     guard.cond = Cond::gt;
     guard.args = {earlier, inst.args[2]};
     guard.take_state(inst);
@@ -298,25 +364,59 @@ class Forwarder {
       known = value;
   }
 
-  // A tag is a constant once a guard has tested it.
-  void visit_guard(const Inst& guard) {
-    const Inst& load = function_[guard.args[0]];
-    if (guard.cond == Cond::eq && load.op == Op::load && load.shape == Shape::tag &&
-        function_.is_constant(guard.args[1]))
-      tested_tags_[guard.args[0]] = {guard.args[1], block_};
+  void visit_cell_type(Value value, const Inst& cells) {
+    if (cells.op == Op::cells && function_[cells.args[0]].op == Op::alloc)
+      replace(value,
+              function_.constant(environment_.module.cell_types[function_[cells.args[0]].number]));
+  }
+
+  static Place window_at(Value cells, int64_t window) { return {cells, Value(), window}; }
+
+  // The last guard that has seen this tag in the field, which cannot have changed since.
+  Value find_witness(Value cells, int64_t field, int64_t tag) const {
+    const Value found = look_up(field_at(cells, field), tag_memory, window_at(cells, field / 8));
+    return found.valid() && function_[found].tag_at(static_cast<int>(field % 8)) == tag ? found
+                                                                                       : Value();
+  }
+
+  void visit_tags(Value value, Inst& inst) {
+    const Value cells = inst.args[1];
+    Value witness;
+    bool is_shared = true;
+    for (int i = 0; i < 8; ++i) {
+      if ((inst.tested >> i & 1) == 0)
+        continue;
+      const Value stored = look_up(field_at(cells, inst.field_at(i)), tag_memory);
+      if (stored.valid() && function_.constant_of(stored) == inst.tag_at(i)) {
+        inst.tested &= ~(1U << i);
+        changed_ = true;
+        continue;
+      }
+      const Value found = find_witness(cells, inst.field_at(i), inst.tag_at(i));
+      is_shared &= found.valid() && (!witness.valid() || witness == found);
+      witness = found;
+    }
+    if (inst.tested == 0)
+      return drop(value);
+    if (!is_shared)
+      return remember(window_at(cells, inst.window), tag_memory, value);
+    function_[witness].tested |= inst.tested;
+    replace(value, witness);
   }
 
   bool holds_tag(const Inst& store) {
-    const Value held = look_up(place_of(store), cells_of(store));
-    const auto tested = held.valid() ? tested_tags_.find(held) : tested_tags_.end();
-    return held == store.args[2] ||
-           (tested != tested_tags_.end() && tested->second.value == store.args[2] &&
-            loops_.graph().dominates(tested->second.block, block_));
+    const Place place = place_of(store);
+    if (look_up(place, tag_memory) == store.args[2])
+      return true;
+    const std::optional<int64_t> tag = function_.constant_of(store.args[2]);
+    const Value witness = tag > 0 && place.field >= 0 ? find_witness(place.base, *place.field, *tag) : Value();
+    return witness.valid() && (function_[witness].tested >> *place.field % 8 & 1) != 0;
   }
 
   void visit(Value value) {
     Inst& inst = function_[value];
     function_.resolve_args(inst);
+    serials_[value] = ++next_serial_;
     if (inst.op == Op::load) {
       visit_load(value, inst);
     } else if (inst.op == Op::store) {
@@ -333,8 +433,10 @@ class Forwarder {
     } else if (inst.op == Op::cells || inst.op == Op::pin || inst.op == Op::add ||
                inst.op == Op::mul) {
       reuse_address(value, inst);
-    } else if (inst.op == Op::guard) {
-      visit_guard(inst);
+    } else if (inst.op == Op::cell_type) {
+      visit_cell_type(value, function_[inst.args[0]]);
+    } else if (inst.op == Op::tags) {
+      visit_tags(value, inst);
     } else if (inst.op == Op::length) {
       read({inst.args[0]}, inst.effects == effect::none ? lengths_of(inst.shape) : any_lengths,
            value);
@@ -367,9 +469,11 @@ class Forwarder {
   BlockId block_;
   std::vector<State> states_;
   std::vector<Version> versions_;
+  std::vector<std::array<FieldSet, shape_count>> loop_writes_;
+  std::vector<uint32_t> serials_;  // The order in which values have been visited.
+  uint32_t next_serial_ = 0;
   std::pmr::monotonic_buffer_resource memory_;
   std::pmr::unordered_map<Key, Known, KeyHash> known_{function_.value_count() / 2, &memory_};
-  std::pmr::unordered_map<uint32_t, Known> tested_tags_{&memory_};
   bool changed_ = false;
 };
 

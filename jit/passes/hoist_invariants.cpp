@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "jit/analysis/loops.h"
+#include "jit/ir/folder.h"
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
@@ -37,6 +38,20 @@ bool can_move(const Function& function, const Inst& inst, const Loop& loop, bool
   }
 }
 
+// Tidying merges all else that is moved twice, but it takes no two lengths to be equal.
+bool merge_with_moved(Function& function, ValueTable& moved, Value value) {
+  const Inst& inst = function[value];
+  if (inst.op != Op::cells && inst.op != Op::length)
+    return false;
+  Value& same = moved.entry(inst);
+  if (!same.valid() || function[same].shape != inst.shape) {
+    same = value;
+    return false;
+  }
+  function.replace(value, same);
+  return true;
+}
+
 }  // namespace
 
 bool hoist_invariants(Function& function) {
@@ -51,6 +66,7 @@ bool hoist_invariants(Function& function) {
   for (size_t i = 0; i < loops.all().size(); ++i) {
     const Loop& loop = loops.all()[i];
     std::vector<Value>& target = function[loop.preheader].insts;
+    ValueTable moved(function);
     for (const uint32_t id : own_blocks[i]) {
       Block& block = function[BlockId(id)];
       if (block.frequency < least_hoisted_share * function[loop.preheader].frequency)
@@ -58,6 +74,7 @@ bool hoist_invariants(Function& function) {
       bool runs_first = id == loop.header;
       std::erase_if(block.insts, [&](Value value) {
         Inst& inst = function[value];
+        function.resolve_args(inst);
         const bool varies = std::any_of(inst.args.begin(), inst.args.end(), [&](Value arg) {
           return loop.contains(function[arg].block);
         });
@@ -67,13 +84,16 @@ bool hoist_invariants(Function& function) {
         }
         BRILJIT_ASSERT(!inst.has_side_effect() && !is_terminator(inst.op));
         moves[value] += inst.op == Op::result ? 0 : 1;
+        changed = true;
+        if (merge_with_moved(function, moved, value))
+          return true;
         inst.block = loop.preheader;
         target.insert(target.end() - 1, value);
-        changed = true;
         return true;
       });
     }
   }
+  function.apply_replacements();
   return changed;
 }
 

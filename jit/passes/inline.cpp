@@ -2,7 +2,8 @@
 // takes a good share of the time, and a recursive function in itself, a few levels deep.
 //
 // It works from the outside in, the most frequent call first. The calls of an inlined callee then
-// become candidates too, and are judged by how often they run here.
+// become candidates too, and are judged by how often they run here. A callee that has been compiled
+// is judged by what it then grew to, so a large tree of calls is not copied into every caller.
 #include <algorithm>
 #include <cmath>
 #include <queue>
@@ -14,11 +15,13 @@
 namespace briljit::jit {
 namespace {
 
-constexpr size_t tiny_weight = 14;
+constexpr size_t tiny_weight = 16;
 constexpr size_t max_weight = 200;
 // A callee may weigh this much, divided by the root of the number of instructions between its
 // calls.
-const double weight_by_distance = getenv("K") ? atof(getenv("K")) : 1500;
+constexpr double weight_by_distance = 1100;
+// A function that has no other caller then need not be compiled on its own.
+constexpr double sole_site_bonus = 3;
 // So many are taken to run between two runs of the function, so its loops count for more than it
 // does.
 constexpr double instructions_elsewhere = 500;
@@ -27,9 +30,10 @@ constexpr size_t recursion_size = 220;
 constexpr int recursion_rounds = 3;
 
 // For a call that is made once in so many instructions.
-size_t weight_limit(double distance) {
+size_t weight_limit(double distance, uint32_t call_sites) {
+  const double factor = weight_by_distance * (call_sites == 1 ? sole_site_bonus : 1);
   return static_cast<size_t>(
-      std::clamp<double>(weight_by_distance / std::sqrt(distance), tiny_weight, max_weight));
+      std::clamp<double>(factor / std::sqrt(distance), tiny_weight, max_weight));
 }
 
 // How many instructions of these blocks run for each run of the function.
@@ -141,35 +145,42 @@ const Inst* state_within(const Function& function, std::span<const Value> before
   return nullptr;
 }
 
-bool inline_calls(Function& function, const CalleeSource& callees) {
+bool inline_calls(Function& function, const bytecode::Module& module, CalleeSource& callees) {
   std::priority_queue<std::pair<double, Value>> candidates;
-  double instructions_run = instructions_elsewhere;
   const auto add_candidates = [&](const std::vector<BlockId>& blocks) {
-    instructions_run += run_length(function, blocks);
-    for (const Value call : calls_in(function, blocks))
-      candidates.emplace(function[function[call].block].frequency, call);
+    function.run_length += run_length(function, blocks);
+    for (const Value call : calls_in(function, blocks)) {
+      const double frequency = function[function[call].block].frequency;
+      function.run_length +=
+          frequency * callees.measures_of(FunctionId(function[call].number)).run_length;
+      candidates.emplace(frequency, call);
+    }
   };
-  const std::vector<BlockId> blocks = function.blocks();
-  if (calls_in(function, blocks).empty())
-    return false;
   estimate_frequencies(function, Cfg(function));
-  add_candidates(blocks);
+  function.run_length = 0;
+  add_candidates(function.blocks());
   size_t growth = 0;
   while (!candidates.empty() && growth < 4 * max_growth) {
     const auto [frequency, call] = candidates.top();
     candidates.pop();
     const FunctionId id(function[call].number);
-    const auto limit = [&, frequency = frequency](double callee_length) {
-      const double distance = instructions_run / frequency + callee_length;
-      return growth < max_growth ? weight_limit(distance) : tiny_weight;
+    const auto limit = [&, frequency = frequency](double uncounted_length) {
+      const double distance =
+          (instructions_elsewhere + function.run_length) / frequency + uncounted_length;
+      return growth < max_growth ? weight_limit(distance, module.functions[id].call_sites)
+                                 : tiny_weight;
     };
     if (is_inside(function, function[call].site, id))
       continue;
-    const Function* callee = callees(id, limit(0), state_of(function, call) != nullptr);
-    if (callee != nullptr && callee->weight <= limit(run_length(*callee, callee->blocks()))) {
-      growth += callee->weight + 1;
-      add_candidates(splice(function, call, *callee));
-    }
+    const Measures compiled = callees.measures_of(id);
+    const Function* callee = callees.get(id, compiled.weight > limit(0) ? tiny_weight : limit(0),
+                                         state_of(function, call) != nullptr);
+    if (callee == nullptr ||
+        callee->weight > limit(compiled.weight != 0 ? 0 : run_length(*callee, callee->blocks())))
+      continue;
+    growth += callee->weight + 1;
+    function.run_length -= frequency * compiled.run_length;
+    add_candidates(splice(function, call, *callee));
   }
   function.apply_replacements();
   return growth != 0;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "jit/analysis/fields.h"
+
 namespace briljit::jit {
 namespace {
 
@@ -23,6 +25,8 @@ LoopPlan::LoopPlan(Function& function, const Environment& environment, const Gra
     if (loop.forest->loop_of(block) == loop.forest->loop_of(loop.header))
       blocks_.push_back(block);
     for (const Value value : function[block].insts) {
+      if (loop.is_about_own_allocation(function, function[value]))
+        continue;
       if (function[value].op == Op::store)
         stores_.push_back(value);
       else
@@ -71,7 +75,7 @@ void LoopPlan::choose() {
         range_checks.push_back(value);
       else if (remedy)
         changes_.push_back({*remedy, value, inst});
-      if (remedy == Remedy::hoist || remedy == Remedy::hoist_load || remedy == Remedy::hoist_length)
+      if (remedy == Remedy::hoist || remedy == Remedy::hoist_load || remedy == Remedy::hoist_guard)
         induction_->assume_invariant(value);
     }
   }
@@ -112,10 +116,15 @@ std::optional<LoopPlan::Remedy> LoopPlan::remedy_for(const Inst& inst, bool alwa
       };
       if (is_fixed && !is_blocked_ && fallback_ == Fallback::interpreter && may_move(inst) &&
           !loop_.may_free(inst) && std::none_of(stores_.begin(), stores_.end(), fills))
-        return Remedy::hoist_length;
+        return Remedy::hoist_guard;
       is_blocked_ |= is_fixed && inst.shape == Shape::tagged;
       return {};
     }
+    case Op::tags:
+      return is_fixed && !is_blocked_ && fallback_ == Fallback::interpreter && may_move(inst) &&
+                     can_keep_tags(inst)
+                 ? std::optional(Remedy::hoist_guard)
+                 : std::nullopt;
     case Op::note_pattern:
       return invariant(inst.args[2]) && may_move(inst) ? std::optional(Remedy::test_pattern)
                                                        : std::nullopt;
@@ -142,6 +151,17 @@ std::optional<LoopPlan::Remedy> LoopPlan::remedy_for(const Inst& inst, bool alwa
                  ? std::optional(Remedy::hoist)
                  : std::nullopt;
   }
+}
+
+// A test before the loop can show that its stores of tags are to other allocations.
+bool LoopPlan::can_keep_tags(const Inst& tags) {
+  return (other_writes_ & effect::writing(Shape::tag)) == 0 &&
+         std::ranges::all_of(stores_, [&](Value value) {
+           const Inst& store = function_[value];
+           return store.shape != Shape::tag ||
+                  (store.args[0] != tags.args[1] && induction_->is_invariant(store.args[0]) &&
+                   (environment_.doubts_about(function_, tags.site) & doubt::aliases) == 0);
+         });
 }
 
 std::optional<LoopPlan::Remedy> LoopPlan::remedy_for_load(Value load) {
@@ -206,8 +226,11 @@ bool LoopPlan::same_cell(const Inst& left, const Inst& right) {
 }
 
 // The words of wider cells lie at different offsets from an index that counts whole cells.
-bool LoopPlan::may_overlap(const Inst& load, const Inst& store) {
-  return load.shape == store.shape && load.number == store.number && !same_cell(load, store);
+bool LoopPlan::may_overlap(const Inst& load, const Inst& store) const {
+  const std::optional<int64_t> loaded = field_of(function_, load);
+  const std::optional<int64_t> stored = field_of(function_, store);
+  return load.shape == store.shape && load.number == store.number && !same_cell(load, store) &&
+         (!loaded || !stored || loaded == stored);
 }
 
 bool LoopPlan::is_sweep(Value index) {

@@ -14,7 +14,7 @@ class LoopPlan {
 
   enum class Remedy : uint8_t {
     hoist,
-    hoist_length,  // A `whole_length`.
+    hoist_guard,  // A `whole_length` or a `tags`.
     test_once,
     test_pattern,
     test_sign,  // Of an invariant index into allocations that vary. The check stays.
@@ -41,13 +41,14 @@ class LoopPlan {
   bool is_sweep(Value index);
 
   static bool same_cell(const Inst& left, const Inst& right);
-  static bool may_overlap(const Inst& load, const Inst& store);
+  bool may_overlap(const Inst& load, const Inst& store) const;
 
  private:
   void choose();
   bool is_usual(BlockId block) const;
   bool may_move(const Inst& inst) const;
   std::optional<Remedy> remedy_for(const Inst& inst, bool always_runs);
+  bool can_keep_tags(const Inst& tags);
   std::optional<Remedy> remedy_for_load(Value load);
   void choose_ranges(const std::vector<Value>& checks);
   void choose_carried(Value only_store);

@@ -3,13 +3,23 @@
 #pragma once
 
 #include "jit/analysis/loops.h"
+#include "jit/callee_cache.h"
 #include "jit/environment.h"
 
 namespace briljit::jit {
 
-// Gives a function that is ready to be inlined, or null if that would weigh more than the limit. It
-// has no guards unless the call has a state.
-using CalleeSource = std::function<const Function*(FunctionId, size_t limit, bool has_state)>;
+// What inline_calls() asks about the functions that it meets.
+class CalleeSource {
+ public:
+  // The function, ready to be inlined, or null if it would weigh more than the limit. It has no
+  // guards unless the call has a state.
+  virtual const Function* get(FunctionId id, size_t limit, bool has_state) = 0;
+  // All zero unless it has been compiled on its own.
+  virtual Measures measures_of(FunctionId id) = 0;
+
+ protected:
+  ~CalleeSource() = default;
+};
 
 void promote_variables(Function& function);
 void simplify(Function& function);
@@ -30,7 +40,7 @@ bool loop_tail_calls(Function& function, FunctionId self, const Environment& env
                      const BodySource& bodies);
 // The state that a call has, if that ends the instructions `before` it but for pure ones.
 const Inst* state_within(const Function& function, std::span<const Value> before, Value call);
-bool inline_calls(Function& function, const CalleeSource& callees);
+bool inline_calls(Function& function, const bytecode::Module& module, CalleeSource& callees);
 bool inline_recursion(Function& function, FunctionId self);
 // One level, at every call to itself but the one numbered `skipped`. False if there is no such
 // call.

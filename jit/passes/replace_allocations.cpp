@@ -155,7 +155,7 @@ class AllocationReplacer {
     Inst& inst = function_[value];
     const Value record = inst.op == Op::alloc        ? records_.record_of(value)
                          : inst.operand_count() == 0 ? Value()
-                                                     : records_.record_of(inst.args[0]);
+                                                     : records_.record_of(inst.args[inst.op == Op::tags ? 1 : 0]);
     if (!record.valid()) {
       rewrite_state(inst);
       return function_[block_].insts.push_back(value);
@@ -178,15 +178,26 @@ class AllocationReplacer {
     } else if (inst.op == Op::load || inst.op == Op::store) {
       rewrite_access(value, record);
     }
-    if (inst.op == Op::whole_length) {
-      Inst guard{.op = Op::guard,
-                 .args = {get(length), inst.args[2]},
-                 .cond = Cond::gt,
-                 .site = inst.site};
-      guard.take_state(inst);
-      rewrite_state(guard);
-      function_.append(block_, std::move(guard));
-    }
+    if (inst.op == Op::whole_length)
+      add_guard(inst, {Cond::gt, get(length), inst.args[2]});
+    if (inst.op != Op::tags)
+      return;
+    for (int i = 0; i < 8; ++i)
+      if ((inst.tested >> i & 1) != 0)
+        add_guard(inst, {Cond::eq, get(word_variable(record, layout.length + inst.field_at(i))),
+                         constant(inst.tag_at(i))});
+    // A reference among the fields must stay behind those guards.
+    function_.replace(value, get(word_variable(record, layout.length + inst.last_field())));
+  }
+
+  void add_guard(const Inst& like, Condition condition) {
+    Inst guard{.op = Op::guard,
+               .args = {condition.left, condition.right},
+               .cond = condition.cond,
+               .site = like.site};
+    guard.take_state(like);
+    rewrite_state(guard);
+    function_.append(block_, std::move(guard));
   }
 
   void rewrite_access(Value value, Value record) {

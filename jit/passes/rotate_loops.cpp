@@ -7,6 +7,20 @@
 #include "jit/passes/passes.h"
 
 namespace briljit::jit {
+namespace {
+
+// Whether the reference is carried round the loop, or is loaded from a field that it may write.
+bool varies(const Function& function, const Loop& loop, Value reference) {
+  const Inst& inst = function[reference];
+  if (!loop.contains(inst.block))
+    return false;
+  if (inst.op == Op::pin || inst.op == Op::cells)
+    return varies(function, loop, inst.args[0]);
+  return inst.op != Op::load || (loop.effects & effect::writing(inst.shape)) != 0 ||
+         varies(function, loop, inst.args[0]) || varies(function, loop, inst.args[1]);
+}
+
+}  // namespace
 
 bool rotate_loops(Function& function) {
   constexpr size_t max_header = 32;
@@ -21,10 +35,14 @@ bool rotate_loops(Function& function) {
     };
     if (!exits(loop.header) || exits(loop.latch) || function.size_of(loop.header) > max_header)
       continue;
-    // Guards could not go before a loop whose first side effect has already happened.
+    // Guards could not go before a loop whose first side effect has already happened. And if the
+    // test guards a new record each time, as a walk down a list does, the body relies on that.
     const std::vector<Value>& insts = function[loop.header].insts;
     if (std::any_of(insts.begin(), insts.end(), [&](Value value) {
-          return function[value].has_side_effect() && function[value].op != Op::count;
+          const Inst& inst = function[value];
+          return (inst.has_side_effect() && inst.op != Op::count) ||
+                 (inst.op == Op::whole_length && inst.shape == Shape::tagged &&
+                  varies(function, loop, inst.args[0]));
         }))
       continue;
     BRILJIT_ASSERT(function[loop.preheader].succs.size() == 1);

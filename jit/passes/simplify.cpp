@@ -88,7 +88,6 @@ class Simplifier final : public Folder {
   struct Facts {
     Range range;
     bool has_range = false;
-    bool is_tag = false;
   };
 
   struct Undo {
@@ -168,7 +167,7 @@ class Simplifier final : public Folder {
     for (const BlockId succ : block.succs) {
       const size_t index = function_[succ].phis.empty() ? 0 : function_.pred_index(succ, block_);
       for (const Value phi : function_[succ].phis)
-        function_[phi].args[index] = as_constant(function_.resolve(function_[phi].args[index]));
+        function_[phi].args[index] = function_.resolve(function_[phi].args[index]);
     }
   }
 
@@ -284,8 +283,6 @@ class Simplifier final : public Folder {
       table_.entry(inst) = value;
     if (inst.kind == Kind::word)
       set_range(value, result_range(inst));
-    if (inst.op == Op::load && inst.kind == Kind::word)
-      facts_[value].is_tag = inst.shape == Shape::tag;
   }
 
   Value place(Inst inst) override {
@@ -331,24 +328,14 @@ class Simplifier final : public Folder {
     return *insts.insert(after, function_.create(function_[inst.args[0]].block, inst));
   }
 
-  // A tag that has been tested is a constant from there on.
-  Value as_constant(Value value) {
-    if (value >= facts_.size() || !facts_[value].is_tag) [[likely]]
-      return value;
-    const Range known = facts_[value].range;
-    return known.low == known.high ? constant(known.low) : value;
-  }
-
   // False if control cannot pass the instruction.
   bool visit(Value value) {
     Inst& inst = function_[value];
     site_ = inst.site;
     const bool call_was_reused = inst.op == Op::result && function_.is_replaced(inst.args[0]);
     function_.resolve_args(inst);
-    // A pin must keep the value that was tested, or it would let go.
-    if (inst.op != Op::pin)
-      for (Value& arg : inst.args)
-        arg = as_constant(arg);
+    if (inst.op == Op::tags)
+      return visit_tags(value);
     if (inst.op == Op::expect_sign && decide(inst.condition()))
       return true;
     if (inst.op == Op::div || inst.op == Op::rem)
@@ -397,6 +384,25 @@ class Simplifier final : public Folder {
     return true;
   }
 
+  // Its test that the fields exist is set apart at the end, when no more can be added.
+  bool visit_tags(Value value) {
+    const Inst& tags = function_[value];
+    Inst exist{.op = Op::guard,
+               .args = {tags.args[0], constant(tags.last_field())},
+               .cond = Cond::gt,
+               .site = tags.site,
+               .doubt = tags.doubt};
+    if (!lowers_) {
+      assume(exist.condition());
+    } else {
+      exist.take_state(tags);
+      if (!visit(function_.create(block_, std::move(exist))))
+        return false;
+    }
+    keep(value);
+    return true;
+  }
+
   // Lets the guard that gave a length make a bounds check too. The fields of a record then share
   // one test, for the last of them. An index that varies is left to the end, when loops have lost
   // the checks that they can.
@@ -405,7 +411,7 @@ class Simplifier final : public Folder {
     const Value index = check.args[is_guard ? 1 : 0];
     const Value bound = check.args[is_guard ? 0 : 1];
     Inst& length = function_[bound];
-    // Such a guard is what forward_memory() has left of another `whole_length`.
+    // Such a guard is part of a `tags`, or what forward_memory() has left of a `whole_length`.
     if (length.op != Op::whole_length ||
         (is_guard ? check.cond != Cond::gt || check.doubt != length.doubt
                   : check.cond != Cond::below) ||

@@ -15,6 +15,9 @@ namespace {
 constexpr size_t smallest_frame = 16;
 constexpr size_t max_tail = 24;
 constexpr size_t max_cycle_weight = 2000;
+// A cycle is left as it is if fewer of the function's calls go on round it. An interpreter of trees
+// is such a case, and is faster if its leaves need not enter a loop.
+constexpr double least_circling_share = 0.4;
 
 class TailCall {
  public:
@@ -112,8 +115,13 @@ class TailLooper {
         words_(environment.module.functions[self].result_words) {}
 
   bool run(Function& original) {
-    if (std::ranges::none_of(original.blocks(),
-                             [&](BlockId block) { return find_call(original, block).has_value(); }))
+    estimate_frequencies(original, Cfg(original));
+    std::optional<double> share;
+    for (const BlockId block : original.blocks())
+      if (find_call(original, block))
+        share = share.value_or(0) + original[block].frequency;
+    if (!share || (!environment_.module.functions[self_].circling_calls.empty() &&
+                   *share < least_circling_share))
       return false;
     start(original);
     for (size_t i = 0; i < ends_.size(); ++i) {

@@ -61,10 +61,12 @@ class Versioner {
       take(change);
     }
     for (const Change& change : plan_.changes()) {
+      if (change.original.op == Op::tags)
+        test_tag_stores(change.original);
       if (change.remedy != Remedy::hoist_load && change.remedy != Remedy::keep_in_register)
         continue;
       for (const Value store : plan_.stores())
-        if (LoopPlan::may_overlap(change.original, function_[store]))
+        if (plan_.may_overlap(change.original, function_[store]))
           test_alias(change.original, function_[store]);
     }
     close_preheader(function_, loop_, code_.block());
@@ -108,7 +110,7 @@ class Versioner {
         if (inst.op == Op::pin && inst.raw)
           require_no_pattern(inst.args[0], Shape::pair);
         return code_.adopt(change.value);
-      case Remedy::hoist_length:
+      case Remedy::hoist_guard:
         code_.take_over(inst);
         return code_.adopt(change.value);
       case Remedy::test_once:
@@ -209,6 +211,13 @@ class Versioner {
     require({Cond::ne, safe, code_.constant(0)});
     if (test != code_.block())
       function_[test].probability = odds::fair;
+  }
+
+  void test_tag_stores(const Inst& tags) {
+    code_.blame(tags.site, doubt::aliases);
+    for (const Value store : plan_.stores())
+      if (function_[store].shape == Shape::tag)
+        require({Cond::ne, tags.args[1], function_[store].args[0]});
   }
 
   void rebuild() {

@@ -11,6 +11,30 @@ namespace {
 using Opcode = bytecode::Op;
 using bytecode::Slot;
 
+void sort_uniquely(std::vector<Slot>& slots) {
+  std::sort(slots.begin(), slots.end());
+  slots.erase(std::unique(slots.begin(), slots.end()), slots.end());
+}
+
+// Both are sorted.
+struct LoopSlots {
+  std::vector<Slot> used, written;
+};
+
+LoopSlots slots_of_loop(const bytecode::Function& source, Outline& outline, uint32_t pc) {
+  LoopSlots slots;
+  for (const uint32_t block : outline.region(pc))
+    for (uint32_t at = outline.start(block); at < outline.end(block); ++at)
+      source.slots_of(source.code[at], slots.used, slots.written);
+  sort_uniquely(slots.written);
+  slots.used.insert(slots.used.end(), slots.written.begin(), slots.written.end());
+  std::erase_if(slots.used, [&](Slot slot) {
+    return source.known_slots[slot] || !outline.is_live(outline.block_at(pc), slot);
+  });
+  sort_uniquely(slots.used);
+  return slots;
+}
+
 class Builder {
  public:
   Builder(const Environment& environment, FunctionId id, Outline& outline)
@@ -34,36 +58,20 @@ class Builder {
     return finish(0);
   }
 
-  Function loop(uint32_t pc, const uint64_t* values, std::vector<Assumption>& assumptions) {
+  Function loop(uint32_t pc, std::span<const Assumption> assumptions) {
     region_ = outline_.region(pc);
     std::sort(region_.begin(), region_.end());
-    std::vector<Slot> used;
-    for (const uint32_t block : region_)
-      for (uint32_t at = outline_.start(block); at < outline_.end(block); ++at)
-        source_.slots_of(source_.code[at], used, written_);
-    used.insert(used.end(), written_.begin(), written_.end());
-    const std::vector<Slot> changing =
-        values == nullptr ? std::vector<Slot>() : written_in_nest(pc);
-    for (std::vector<Slot>* list : {&used, &written_}) {
-      std::sort(list->begin(), list->end());
-      list->erase(std::unique(list->begin(), list->end()), list->end());
-    }
+    LoopSlots slots = slots_of_loop(source_, outline_, pc);
+    written_ = std::move(slots.written);
     translator_.keep_only_in_states(written_);
     frame_ = translator_.emit({Op::parameter, Kind::word});
-    for (const Slot slot : used) {
-      if (source_.known_slots[slot] || !outline_.is_live(outline_.block_at(pc), slot))
-        continue;
+    for (const Slot slot : slots.used) {
       const Kind kind = translator_.kind_of(slot);
-      bytecode::Known known;
-      // A large word is probably a reference, which is cheaper in a register than as a constant.
-      if (values != nullptr && !std::binary_search(changing.begin(), changing.end(), slot) &&
-          (kind == Kind::real || values[slot] + (uint64_t{1} << 40) < uint64_t{1} << 41)) {
-        known = values[slot];
-        assumptions.push_back({slot, values[slot]});
-      }
+      const auto known = std::ranges::lower_bound(assumptions, slot, {}, &Assumption::slot);
       translator_.write(slot,
-                        known ? function_.constant(*known, kind)
-                              : translator_.emit({Op::peek, kind, {frame_}, int64_t{8} * slot}));
+                        known != assumptions.end() && known->slot == slot
+                            ? function_.constant(static_cast<int64_t>(known->value), kind)
+                            : translator_.emit({Op::peek, kind, {frame_}, int64_t{8} * slot}));
     }
     // Every way out writes these again. Meanwhile their first values must not look alive, or the
     // head of a queue would keep all that ever followed it.
@@ -76,20 +84,6 @@ class Builder {
   }
 
  private:
-  // Sorted: the slots that the outermost loop around `pc` writes.
-  std::vector<Slot> written_in_nest(uint32_t pc) {
-    while (const auto outer = outline_.enclosing_loop(pc))
-      pc = *outer;
-    std::vector<Slot> read;
-    std::vector<Slot> written;
-    for (const uint32_t block : outline_.region(pc))
-      for (uint32_t at = outline_.start(block); at < outline_.end(block); ++at)
-        source_.slots_of(source_.code[at], read, written);
-    written.insert(written.end(), written_.begin(), written_.end());
-    std::sort(written.begin(), written.end());
-    return written;
-  }
-
   Function finish(uint32_t first_pc) {
     function_.weight = hot_paths_.emplace(environment_, id_, outline_, first_pc, region_).weight();
     jump_to(first_pc);
@@ -209,8 +203,27 @@ Function build_function(const Environment& environment, FunctionId id, Outline& 
 }
 
 Function build_loop(const Environment& environment, FunctionId id, Outline& outline, uint32_t pc,
-                    const uint64_t* slots, std::vector<Assumption>& assumptions) {
-  return Builder(environment, id, outline).loop(pc, slots, assumptions);
+                    std::span<const Assumption> assumptions) {
+  return Builder(environment, id, outline).loop(pc, assumptions);
+}
+
+std::vector<Assumption> find_assumptions(const bytecode::Function& source, Outline& outline,
+                                         uint32_t pc, const uint64_t* slots) {
+  const LoopSlots own = slots_of_loop(source, outline, pc);
+  uint32_t outermost = pc;
+  while (const auto outer = outline.enclosing_loop(outermost))
+    outermost = *outer;
+  const std::vector<Slot> written_in_nest =
+      outermost == pc ? std::vector<Slot>() : slots_of_loop(source, outline, outermost).written;
+  std::vector<Assumption> assumptions;
+  for (const Slot slot : own.used) {
+    // A large word is probably a reference, which is cheaper in a register than as a constant.
+    if (!std::ranges::binary_search(own.written, slot) &&
+        !std::ranges::binary_search(written_in_nest, slot) &&
+        (source.real_slots[slot] || slots[slot] + (uint64_t{1} << 40) < uint64_t{1} << 41))
+      assumptions.push_back({slot, slots[slot]});
+  }
+  return assumptions;
 }
 
 }  // namespace briljit::jit

@@ -17,10 +17,10 @@ Function build_function(const Environment& environment, FunctionId id, Outline& 
 
 // A function that takes the address of an interpreter's slots and runs the loop at `pc`. It writes
 // back what is live when it leaves the loop, and returns the pc at which to go on.
-//
-// Given the current `slots`, it treats the small values that its loop nest does not change as
-// constants and lists them in `assumptions`.
 Function build_loop(const Environment& environment, FunctionId id, Outline& outline, uint32_t pc,
-                    const uint64_t* slots, std::vector<Assumption>& assumptions);
+                    std::span<const Assumption> assumptions);
+// The small values among the current `slots` that the loop uses, and that its nest does not change.
+std::vector<Assumption> find_assumptions(const bytecode::Function& source, Outline& outline,
+                                         uint32_t pc, const uint64_t* slots);
 
 }  // namespace briljit::jit

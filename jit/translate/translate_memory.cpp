@@ -7,7 +7,8 @@
 namespace briljit::jit {
 namespace {
 
-constexpr size_t max_expected_whole = 100;
+// The lists of what a block has guarded are searched at each access, so they are kept short.
+constexpr size_t max_listed = 100;
 
 }  // namespace
 
@@ -29,7 +30,7 @@ Translator::Cell Translator::locate(const Instruction& at, Shape shape, Fault fa
   const bool checks = environment_.options.checks_memory;
   if (checks && shape != Shape::tagged && has_been_whole(at) &&
       std::ranges::count(expected_whole_, reference) == 0) {
-    if (expected_whole_.size() == max_expected_whole)
+    if (expected_whole_.size() == max_listed)
       expected_whole_.clear();
     expected_whole_.push_back(reference);
     emit_with_state({.op = Op::expect_whole, .args = {reference, base}, .shape = shape}, pc_of(at));
@@ -122,17 +123,16 @@ void Translator::access_any(const Instruction& at) {
 
 void Translator::access_cells_of(const Instruction& at, TypeId type, BlockId other_cells,
                                  BlockId other_value) {
-  const Value base = emit({Op::cells, Kind::word, {read(at.b)}});
   Value length;
-  if (type == type::any && !other_cells.valid())
-    length = emit_with_state({.op = Op::whole_length,
-                              .kind = Kind::word,
-                              .args = {read(at.b), base, constant(0)},
-                              .number = heap::header_offset,
-                              .shape = Shape::tagged},
-                             pc_of(at));
-  else if (at.op == bytecode::Op::load_any || at.op == bytecode::Op::store_any)
+  if (type == type::any && !other_cells.valid()) {
+    const Record record = guard_record(at);
+    if (access_field(at, record))
+      return;
+    length = record.length;
+  } else if (at.op == bytecode::Op::load_any || at.op == bytecode::Op::store_any) {
+    const Value base = emit({Op::cells, Kind::word, {read(at.b)}});
     require({Cond::eq, emit({Op::cell_type, Kind::word, {base}}), constant(type)}, at, other_cells);
+  }
   if (type == type::any)
     return is_load(at.op) ? load_tagged(at, length, other_value)
                           : store_tagged(at, length, other_value);
@@ -147,6 +147,72 @@ void Translator::access_cells_of(const Instruction& at, TypeId type, BlockId oth
   write(at.a + 2, constant(type));
 }
 
+Translator::Record Translator::guard_record(const Instruction& at) {
+  const Value reference = read(at.b);
+  if (const auto found = std::ranges::find(records_, reference, &Record::reference);
+      found != records_.end())
+    return *found;
+  if (records_.size() == max_listed)
+    records_.clear();
+  const Value base = emit({Op::cells, Kind::word, {reference}});
+  const Value length = emit_with_state({.op = Op::whole_length,
+                                        .kind = Kind::word,
+                                        .args = {reference, base, constant(0)},
+                                        .shape = Shape::tagged},
+                                       pc_of(at));
+  records_.push_back({reference, base, length});
+  return records_.back();
+}
+
+// If the access has always been to one field, whose tag has always been that of the value, it is a
+// guard and a plain load or store. forward_memory() lets one guard serve a record's other fields.
+bool Translator::access_field(const Instruction& at, const Record& record) {
+  const uint32_t pc = pc_of(at);
+  const std::optional<int64_t> field = profile_.field(pc);
+  if (!field)
+    return false;
+  const int position = static_cast<int>(*field % 8);
+  const Inst guard{.op = Op::tags,
+                   .kind = Kind::word,
+                   .args = {record.length, record.base},
+                   .number = static_cast<int64_t>(profile_.neighbours(pc)),
+                   .shape = Shape::tag,
+                   .window = static_cast<uint8_t>(*field / 8),
+                   .tested = static_cast<uint8_t>(1U << position)};
+  const Value tag = constant(guard.tag_at(position));
+  if (guard.tag_at(position) == 0 || guard.tag_at(position) != profile_.tag(pc))
+    return false;
+  if (const Inst& offset = function_[read(at.b + 1)]; offset.op != Op::constant) {
+    // What is added to the field's number is the pointer's own offset. Any other sum is probably
+    // an index into an array, which just has not varied yet.
+    if (offset.op == Op::add ? function_.constant_of(offset.args[1]) != field : field != 0)
+      return false;
+    require({Cond::eq, offset.op == Op::add ? offset.args[0] : read(at.b + 1), constant(0)}, at, {});
+  } else if (offset.number != field) {
+    return false;
+  }
+  const Value proof = emit_with_state(guard, pc);
+  if (is_load(at.op)) {
+    const Value first =
+        access(Op::load, Kind::word, {record.base, constant(*field)}, Shape::tagged, effect::reads);
+    write_narrow(at, first, tag, guard.tag_at(position) == type::pointer ? proof : Value());
+    return true;
+  }
+  require({Cond::eq, read(at.a + 2), tag}, at, {});
+  if (guard.tag_at(position) >= type::pointer)
+    require({Cond::eq, read(at.a + 1), constant(0)}, at, {});
+  access(Op::store, Kind::none, {record.base, constant(*field), read(at.a)}, Shape::tagged,
+         effect::writing(Shape::tagged) & ~effect::writing(Shape::tag));
+  return true;
+}
+
+// A guard of the tag settles the checks that would have pinned a reference, so its `proof` does.
+void Translator::write_narrow(const Instruction& at, Value first, Value tag, Value proof) {
+  write(at.a, proof.valid() ? word(Op::pin, first, proof) : first);
+  write(at.a + 1, constant(0));
+  write(at.a + 2, tag);
+}
+
 // The test of the tag finds an uninitialized cell too.
 void Translator::load_tagged(const Instruction& at, Value length, BlockId otherwise) {
   const Cell cell = locate(at, Shape::tagged, Fault::bad_load, length);
@@ -159,22 +225,29 @@ void Translator::load_tagged(const Instruction& at, Value length, BlockId otherw
       at, otherwise);
   const Value first =
       access(Op::load, Kind::word, {cell.base, cell.index}, Shape::tagged, effect::reads);
-  // The checks that would have pinned a reference are all settled by the guard.
-  write(at.a, is_expected && seen == type::pointer ? word(Op::pin, first, tag) : first);
-  write(at.a + 1, constant(0));
-  write(at.a + 2, tag);
+  write_narrow(at, first, is_expected ? constant(seen) : tag,
+               is_expected && seen == type::pointer ? tag : Value());
 }
 
 // The tests are those of vm::is_narrow().
+void Translator::require_narrow(const Instruction& at, BlockId otherwise) {
+  const Value tag = read(at.a + 2);
+  require({Cond::below, tag, constant(heap::wide_tag)}, at, otherwise);
+  const std::optional<int64_t> known = function_.constant_of(tag);
+  if (known && *known < type::pointer)
+    return;
+  const Value second = known ? read(at.a + 1)
+                             : emit({Op::select,
+                                     Kind::word,
+                                     {tag, constant(type::pointer), constant(0), read(at.a + 1)},
+                                     0,
+                                     Cond::below});
+  require({Cond::eq, second, constant(0)}, at, otherwise);
+}
+
 void Translator::store_tagged(const Instruction& at, Value length, BlockId otherwise) {
   const Value tag = read(at.a + 2);
-  const Value second = emit({Op::select,
-                             Kind::word,
-                             {tag, constant(type::pointer), constant(0), read(at.a + 1)},
-                             0,
-                             Cond::below});
-  require({Cond::below, tag, constant(heap::wide_tag)}, at, otherwise);
-  require({Cond::eq, second, constant(0)}, at, otherwise);
+  require_narrow(at, otherwise);
   const Cell cell = locate(at, Shape::tagged, Fault::bad_store, length);
   access(Op::store, Kind::none, {cell.base, cell.index, read(at.a)}, Shape::tagged,
          effect::writing(Shape::tagged));
@@ -193,9 +266,12 @@ Value Translator::length_of(Value reference, Value base, Shape shape, bool has_s
 void Translator::length(const Instruction& at) {
   const Value reference = read(at.b);
   const Value offset = read(at.b + 1);
+  const bool is_record = environment_.guards >= Guards::types &&
+                         profile_.cell_type(pc_of(at)) == type::any && has_state(pc_of(at));
   const Value length =
-      length_of(reference, emit({Op::cells, Kind::word, {reference}}), at.shape, at.c == 0);
-  if (environment_.options.checks_memory) {
+      is_record ? guard_record(at).length
+                : length_of(reference, emit({Op::cells, Kind::word, {reference}}), at.shape, at.c == 0);
+  if (environment_.options.checks_memory && (!is_record || offset != constant(0))) {
     check(Cond::below, constant(0), length, Fault::bad_length);
     check(Cond::below_eq, offset, length, Fault::bad_length);
   }
@@ -204,6 +280,7 @@ void Translator::length(const Instruction& at) {
 
 void Translator::free(const Instruction& at) {
   const bool has_shape = at.b == 0;
+  records_.clear();
   const Value reference = read(at.a);
   const Value base = emit({Op::cells, Kind::word, {reference}});
   if (environment_.options.checks_memory) {
@@ -218,6 +295,7 @@ void Translator::free(const Instruction& at) {
 
 void Translator::atomic(const Instruction& at) {
   const bool stores = at.op == bytecode::Op::atomic_store;
+  records_.clear();
   const Cell cell = locate(at, Shape::word, stores ? Fault::bad_store : Fault::bad_load);
   const Value base = cell.base;
   const Value index = cell.index;

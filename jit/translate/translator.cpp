@@ -235,6 +235,8 @@ void Translator::binary(const Instruction& at, Op op, Kind kind) {
 Value Translator::word(Op op, Value left, Value right) {
   if (op == Op::add && function_.constant_of(left) == 0)
     return right;
+  if (op == Op::sub && function_.constant_of(right) == 0)
+    return left;
   return emit({op, Kind::word, {left, right}});
 }
 
@@ -249,6 +251,8 @@ void Translator::check(Cond cond, Value left, Value right, Fault fault, int64_t 
 
 void Translator::check_tag(const Instruction& at, Cond cond) {
   const Value tag = read(at.a);
+  if (const auto known = function_.constant_of(tag); known && evaluate(cond, *known, at.b))
+    return;
   check(cond, tag, constant(at.b), Fault::complaint, at.c);
   // Until its tag has been checked, the first word may be no address at all.
   if (at.shape == Shape::pair) {
@@ -292,6 +296,7 @@ std::vector<Value> Translator::call(Op op, uint32_t target, Arguments args, size
   const uint16_t effects = op == Op::call      ? environment_.module.functions[target].effects
                            : op == Op::service ? effects_of(static_cast<Service>(target))
                                                : uint16_t{effect::all};
+  records_.clear();
   const Value call =
       emit({.op = op, .args = std::move(args), .number = target, .effects = effects});
   std::vector<Value> values;

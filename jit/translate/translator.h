@@ -15,6 +15,7 @@ class Translator {
   void start_block(BlockId block) {
     block_ = block;
     expected_whole_.clear();
+    records_.clear();
   }
   // Stores the slots that the block wrote. The caller then gives it a terminator.
   void finish_block();
@@ -38,6 +39,10 @@ class Translator {
   struct Cell {
     Value base, index;
     Value tag_index{};  // Of a tagged cell's tag, in bytes from the base.
+  };
+  // A reference that has been guarded to be live, and to have tagged cells.
+  struct Record {
+    Value reference, base, length;
   };
   struct SlotState {
     int64_t variable;
@@ -77,6 +82,10 @@ class Translator {
   // The two blocks are for require(): for cells of another type, and for a value that does not fit.
   void access_cells_of(const Instruction& at, TypeId type, BlockId other_cells,
                        BlockId other_value);
+  Record guard_record(const Instruction& at);
+  bool access_field(const Instruction& at, const Record& record);
+  void write_narrow(const Instruction& at, Value first, Value tag, Value proof);
+  void require_narrow(const Instruction& at, BlockId otherwise);
   void load_tagged(const Instruction& at, Value length, BlockId otherwise);
   void store_tagged(const Instruction& at, Value length, BlockId otherwise);
   void free(const Instruction& at);
@@ -98,6 +107,7 @@ class Translator {
   std::vector<std::vector<bytecode::Slot>> live_;
   std::optional<std::span<const bytecode::Slot>> state_slots_;
   std::vector<Value> expected_whole_;  // In the current block.
+  std::vector<Record> records_;        // The same, since the last call or `free`.
   BlockId block_;
   SiteId site_;
   std::unordered_map<uint32_t, SlotState> slots_;

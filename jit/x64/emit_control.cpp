@@ -103,7 +103,7 @@ void Emitter::emit_whole_length(const Placed& at) {
   const x86::Gp length = shares_register ? x86::Gp(x86::rax) : at.out();
   as_.mov(length, x86::qword_ptr(at.in(1), static_cast<int32_t>(at.inst.number)));
   if (at.inst.shape == Shape::tagged)
-    as_.btc(length, std::countr_zero(heap::typed_bit));
+    as_.xor_(length, pooled(heap::typed_bit));
   if (immediate(at.operands[2]) == 0) {
     emit_test_of(mnemonic::kIdSub, length, operand(at.operands[0]));
   } else {

@@ -85,7 +85,7 @@ void Emitter::emit_with_deferred_load(const Placed& user) {
 }
 
 void Emitter::emit_load(const Placed& at, const x86::Mem& from) {
-  if (from.size() == 1)
+  if (from.size() <= 2)
     as_.movzx(at.out().r32(), from);
   else if (from.size() == 4)
     as_.mov(at.out().r32(), from);

@@ -21,7 +21,7 @@ void lower_and_compile(Program& program, bool counts) {
     for (uint32_t pc = 0; pc < module.functions[id].code.size(); ++pc)
       if (module.functions[id].code[pc].op == bytecode::Op::loop &&
           module.functions[id].code[pc].a < 2)
-        compiler.compile_loop(bytecode::FunctionId(id), outline, pc, nullptr);
+        compiler.compile_loop(bytecode::FunctionId(id), outline, pc, {});
   }
 }
 

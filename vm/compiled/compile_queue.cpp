@@ -1,6 +1,7 @@
 #include "vm/compiled/compile_queue.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace briljit::vm {
 
@@ -14,6 +15,8 @@ bool CompileQueue::serve() {
   if (thread_ == nullptr && !has_stopped_)
     has_stopped_ = (thread_ = SystemThread::start([this] { run_thread(); })) == nullptr;
   const bool has_thread = !has_stopped_;
+  if (has_thread)
+    thread_->avoid_callers_core();
   const bool was_wanted = std::exchange(is_wanted_, true);
   lock.unlock();
   if (!was_wanted)

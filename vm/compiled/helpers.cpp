@@ -47,7 +47,7 @@ uint64_t shortest_row(const Types& types, heap::Ref table, uint64_t first, uint6
 }
 
 // The collector must see the registers, which it can only once the helper has returned.
-heap::Ref allocate_for_compiled_code(Runner& runner, Request request) {
+heap::Ref allocate_for_compiled_code(Runner& runner, Request&& request) {
   const heap::Ref ref = try_to_allocate(runner, request);
   if (ref == 0) {
     runner.request = request;
@@ -58,7 +58,8 @@ heap::Ref allocate_for_compiled_code(Runner& runner, Request request) {
 
 uint64_t perform(Runner& runner, Helper helper) {
   jit::Context& context = runner.context;
-  const auto [first, second, third] = context.helper_arguments;
+  // A copy would load two at once, and have to wait for the stores that just wrote them.
+  const auto& [first, second, third] = context.helper_arguments;
   switch (helper) {
     case Helper::fail: {
       const jit::MachineCode::Call& call =

@@ -25,9 +25,9 @@ constexpr int64_t idle_nanoseconds = 20;
 constexpr uint32_t count_between_requests = 500;
 // Beyond Settings::free_compiling, workers may spend this share of the run on compiling.
 constexpr double compiling_share = 0.2;
-// A guard for a type or a cold arm may fail this often before its code is given up. That costs much
-// less than a compilation, and meanwhile other arms may be found.
-constexpr uint32_t max_misses = 20;
+// A guard for a type or a cold arm may fail once for so many bytes of its code, before that is given
+// up. The failures have then cost about as much as a compilation, and may have found other arms.
+constexpr size_t bytes_for_a_miss = 16;
 // After a guard has failed, so many more calls or iterations are seen before the next compilation.
 constexpr uint32_t calls_after_failure = 20;
 constexpr uint32_t iterations_after_failure = 50;
@@ -71,7 +71,7 @@ Tiering::Tiering(const Program& program, const bytecode::Module& module, const S
     origins += origin_count(function);
   }
   loops_ = std::vector<LoopState>(loops);
-  counts_ = std::vector<std::atomic<uint32_t>>(profiles() ? 2 * instructions : 0);
+  profiles_ = std::vector<jit::Profile::Entry>(profiles() ? instructions : 0);
   doubts_ = std::vector<std::atomic<uint8_t>>(profiles() ? origins : 0);
   std::minstd_rand random(settings.tier_seed.value_or(0) + 1);
   const auto threshold = [&](uint32_t usual) {
@@ -90,7 +90,7 @@ Tiering::Tiering(const Program& program, const bytecode::Module& module, const S
     function.loops = loops_.data() + std::exchange(loops, loops + function.source->loop_count);
     if (profiles())
       function.profile = {
-          &counts_[2 * std::exchange(instructions, instructions + function.source->code.size())],
+          &profiles_[std::exchange(instructions, instructions + function.source->code.size())],
           &doubts_[std::exchange(origins, origins + origin_count(*function.source))]};
   }
   make_accumulators();
@@ -128,7 +128,7 @@ void Tiering::on_failed_guard(const jit::Code& code, const jit::Site& site, uint
   LoopState* loop =
       code.loop_pc ? &function.loops[function.source->code[*code.loop_pc].a] : nullptr;
   Heat& heat = loop != nullptr ? loop->heat : function.heat;
-  if (doubt == jit::doubt::none && !settings_.tier_seed && bump(heat.misses) < max_misses)
+  if (doubt == jit::doubt::none && !settings_.tier_seed && bump(heat.misses) < code.size / bytes_for_a_miss)
     return;
   const jit::Code* old_code = &code;
   const void* old_entry = code.entry;
@@ -248,17 +248,16 @@ CompileQueue::Work Tiering::work_for_loop(FunctionState& function, uint32_t pc,
                                           const uint64_t* slots) {
   LoopState& loop = function.loops[function.source->code[pc].a];
   // A function that is hot in its first call probably has no other.
-  const bool specialises = loop.code == nullptr && function.heat.count <= 1;
-  std::vector<uint64_t> values(slots, slots + (specialises ? function.slot_count : 0));
-  return work_for(function, loop.heat,
-                  [this, &function, &loop, pc, values = std::move(values)]() -> const jit::Code& {
-                    const jit::Code& code = compiler_.compile_loop(
-                        function.id, *function.outline, pc,
-                        values.empty() ? nullptr : values.data(), guards_after(loop.heat.failures));
-                    loop.code = &code;
-                    loop.heat.threshold = 0;
-                    return code;
-                  });
+  std::vector<jit::Assumption> assumptions;
+  if (loop.code == nullptr && function.heat.count <= 1)
+    assumptions = jit::find_assumptions(*function.source, *function.outline, pc, slots);
+  return work_for(function, loop.heat, [this, &function, &loop, pc, assumptions]() -> const jit::Code& {
+    const jit::Code& code = compiler_.compile_loop(function.id, *function.outline, pc, assumptions,
+                                                   guards_after(loop.heat.failures));
+    loop.code = &code;
+    loop.heat.threshold = 0;
+    return code;
+  });
 }
 
 CompileQueue::Work Tiering::work_for(FunctionState& function, Heat& heat,

@@ -110,7 +110,7 @@ class Tiering {
   std::atomic<int64_t> time_on_workers_ = 0;  // Spent compiling.
   std::vector<FunctionState> functions_;
   std::vector<LoopState> loops_;
-  std::vector<std::atomic<uint32_t>> counts_;
+  std::vector<jit::Profile::Entry> profiles_;
   std::vector<std::atomic<uint8_t>> doubts_;
   std::array<Accumulator, max_result_words> accumulators_;
   jit::Compiler compiler_;

@@ -33,41 +33,55 @@ inline bool holds_narrow_value(const uint64_t* pointer, const uint64_t* value) {
   return tag != nullptr && is_narrow(value) && *tag == value[2] && first_word(pointer) == value[0];
 }
 
-// A narrow value in a tagged cell is dealt with here, and all else by the services.
-template <bool profiles>
-void access_any(Runner& runner, const jit::Profile& profile, const bytecode::Instruction& at,
-                uint32_t pc, uint64_t* slots) {
-  // A load may overwrite its own pointer.
-  const uint64_t pointer[] = {slots[at.b], slots[at.b + 1]};
-  uint64_t* value = slots + at.a;
-  uint8_t* tag = find_tag(pointer);
-  bool is_wide = false;
-  if (is_load(at.op) && tag != nullptr && *tag < heap::wide_tag) {
-    value[0] = first_word(pointer);
-    value[1] = 0;
-    value[2] = *tag;
-  } else if (is_store(at.op) && tag != nullptr && is_narrow(value)) {
+// The access, if it is of a narrow value and a tagged cell. False if it is not.
+template <bool profiles, bool stores>
+[[gnu::always_inline]] inline bool access_narrow(const jit::Profile& profile, uint32_t pc,
+                                                 const uint64_t* pointer, uint64_t* value) {
+  uint8_t* const tag = find_tag(pointer);
+  if (tag == nullptr || (stores ? !is_narrow(value) : *tag >= heap::wide_tag))
+    return false;
+  if (profiles) {
+    const uint64_t offset = pointer[1];
+    profile.note_cell_type(pc, type::any);
+    profile.note_tagged_cell(
+        pc, stores ? value[2] : *tag, offset,
+        heap::narrow_tags(tag - offset, offset & -8, heap::tagged_length_of(pointer[0])));
+  }
+  if (stores) {
     first_word(pointer) = value[0];
     *tag = value[2];
-  } else if (is_load(at.op)) {
-    is_wide = tag != nullptr;
+  } else {
+    // A load may overwrite its own pointer.
+    const uint64_t first = first_word(pointer);
+    value[0] = first;
+    value[1] = 0;
+    value[2] = *tag;
+  }
+  return true;
+}
+
+// Any other access is left to the services.
+template <bool profiles>
+[[gnu::noinline]] void access_other(Runner& runner, const jit::Profile& profile,
+                                    const bytecode::Instruction& at, uint32_t pc, uint64_t* slots) {
+  const uint64_t pointer[] = {slots[at.b], slots[at.b + 1]};
+  uint64_t* value = slots + at.a;
+  if (is_load(at.op)) {
     value[0] = pointer[0];
     value[1] = pointer[1];
     load_any(runner, value);
   } else {
-    is_wide = tag != nullptr;
     const uint64_t words[] = {pointer[0], pointer[1], value[0], value[1], value[2], at.d};
     store_any(runner, words);
   }
   if (!profiles)
     return;
-  const TypeId type =
-      tag != nullptr ? type::any : TypeId(heap::page_of(heap::cells_of(pointer[0]))->tag);
+  const TypeId type(heap::page_of(heap::cells_of(pointer[0]))->tag);
   profile.note_cell_type(pc, type);
-  if (tag == nullptr)
-    note_wholeness(profile, pc, pointer[0], runner.machine.program.types.shape(type));
+  if (type == type::any)
+    profile.note_tagged_cell(pc, jit::Profile::wide, pointer[1], 0);
   else
-    profile.note_tag(pc, is_wide ? jit::Profile::wide : value[2]);
+    note_wholeness(profile, pc, pointer[0], runner.machine.program.types.shape(type));
 }
 
 }  // namespace briljit::vm

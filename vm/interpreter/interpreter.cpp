@@ -333,13 +333,24 @@ free:
 length:
   if constexpr (examines)
     examiner->memory.require_live(s[pc->b], SITE());
+  if (profiles)
+    frame->function->profile.note_cell_type(
+        pc - code, heap::tagged_length_of(s[pc->b]) > 0 ? uint32_t{type::any} : jit::Profile::various);
   COMPUTE(cells.remaining(frame, pc, s + pc->b));
 load_any:
+  if constexpr (examines)
+    examine_access_of_any(*examiner, *pc, s, SITE());
+  if (access_narrow<profiles, false>(frame->function->profile, pc - code, s + pc->b, s + pc->a))
+    NEXT();
+  goto other_access;
 store_any:
   if constexpr (examines)
     examine_access_of_any(*examiner, *pc, s, SITE());
+  if (access_narrow<profiles, true>(frame->function->profile, pc - code, s + pc->b, s + pc->a))
+    NEXT();
+other_access:
   PARK();
-  access_any<profiles>(runner, frame->function->profile, *pc, pc - code, s);
+  access_other<profiles>(runner, frame->function->profile, *pc, pc - code, s);
   NEXT();
 load : {
   if (pc->shape == Shape::tagged)
