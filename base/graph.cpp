@@ -40,9 +40,14 @@ uint32_t UnionFind::find(uint32_t item) {
 
 Graph::Graph(size_t nodes, const Groups::Pairs& edges)
     : successors_(nodes, edges), predecessors_(nodes, edges, true), rank_(nodes, no_index) {
-  std::vector<uint32_t> preorder{0};
+  std::vector<uint32_t> preorder;
   std::vector<uint32_t> parent(nodes, no_index);
-  Groups::Pairs path{{0, 0}};
+  Groups::Pairs path;
+  preorder.reserve(nodes);
+  path.reserve(nodes);
+  order_.reserve(nodes);
+  preorder.push_back(0);
+  path.emplace_back(0, 0);
   parent[0] = 0;
   while (!path.empty()) {
     auto& [node, visited] = path.back();

@@ -150,6 +150,8 @@ Reaching::Reaching(const Graph& graph, size_t variables, const std::vector<Acces
     : graph_(graph), seen_(accesses.size()), first_merge_(accesses.size() + variables) {
   Groups::Pairs writes;
   Groups::Pairs reads;
+  writes.reserve(accesses.size());
+  reads.reserve(accesses.size());
   std::vector<uint32_t> latest(variables, no_index);  // In `writes`.
   for (uint32_t i = 0; i < accesses.size(); ++i) {
     const auto [block, variable, is_write] = accesses[i];

@@ -16,9 +16,9 @@ template <class T>
 class SmallVector {
  public:
   SmallVector() = default;
-  SmallVector(std::initializer_list<T> items) { assign({items.begin(), items.size()}); }
-  SmallVector(const std::vector<T>& items) { assign(items); }
-  SmallVector(const SmallVector& other) { assign({other.begin(), other.size()}); }
+  SmallVector(std::initializer_list<T> items) { append({items.begin(), items.size()}); }
+  SmallVector(const std::vector<T>& items) { append(items); }
+  SmallVector(const SmallVector& other) { append({other.begin(), other.size()}); }
   SmallVector(SmallVector&& other) noexcept { swap(other); }
   SmallVector& operator=(SmallVector other) noexcept {
     swap(other);
@@ -47,6 +47,12 @@ class SmallVector {
       reserve(2 * size_t{size_});
     begin()[size_++] = item;
   }
+  void append(std::span<const T> items) {
+    if (size_ + items.size() > capacity_)
+      reserve(size_ + items.size());
+    for (const T item : items)
+      begin()[size_++] = item;
+  }
   void pop_back() { --size_; }
   void clear() { size_ = 0; }
 
@@ -66,13 +72,6 @@ class SmallVector {
       delete[] storage_.elsewhere;
     storage_.elsewhere = items;
     capacity_ = capacity;
-  }
-
-  void assign(std::span<const T> items) {
-    if (items.size() > in_place)
-      reserve(items.size());
-    for (const T item : items)
-      begin()[size_++] = item;
   }
 
   union Storage {

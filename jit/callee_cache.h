@@ -10,7 +10,7 @@
 
 namespace briljit::jit {
 
-// Of a compiled function, with all that was inlined in it.
+// The largest that a compilation of a function, or of one of its loops, has had after inlining.
 struct Measures {
   size_t weight = 0;
   double run_length = 0;

@@ -64,6 +64,7 @@ const Code& Compiler::finish(const Environment& environment, Function& function,
   if (environment_.options.dumps_asm)
     dump(machine.listing);
   code.size = machine.bytes.size();
+  code.run_length = function.run_length;
   code.checks_in_loops = machine.checks_in_loops;
   code.sites = std::move(function.sites);
   code.calls = std::move(machine.calls);

@@ -18,6 +18,7 @@ struct Code {
   const uint8_t* entry = nullptr;
   size_t size = 0;
   uint32_t checks_in_loops = 0;
+  double run_length = 0;  // The instructions that one run is expected to take.
   std::vector<Site> sites{};
   std::vector<FrameState> states{};
   std::vector<MachineCode::Call> calls{};

@@ -234,6 +234,7 @@ bool is_disabled(const Pass& pass, const Options& options) {
 void run_passes(const Unit& unit, std::span<const Pass> passes, uint8_t met) {
   for (const Pass& pass : passes) {
     unit.environment.heed_cancellation();
+    unit.function.drop_old_graphs();
     const bool is_needed = (pass.needs & ~met) == 0;
     if ((pass.needs & (need::change | need::untidy)) == 0)
       met &= ~need::change;
@@ -342,8 +343,8 @@ void optimize(Function& function, FunctionId id, const Environment& environment,
   Callees callees(environment, id, cache);
   const Unit unit{function, id, environment, callees};
   prepare(unit, {tail_passes, inlining_passes, middle_passes, late_passes});
-  if (id.valid())
-    cache.note_measures(id, {function.weight, function.run_length});
+  cache.note_measures(function.sites[function.entry_site].function,
+                      {function.weight, function.run_length});
   drop_states(function);
   clean_flow(function);
   lower_divisions(function);

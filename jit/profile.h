@@ -56,7 +56,9 @@ class Profile {
 
   // A load or a store.
   void note_allocation(uint32_t pc, bool is_whole) const {
-    update(pc, 0, word(pc, 0) | (is_whole ? 1 : 2));
+    const uint32_t old = entries_[pc].words[0].load(std::memory_order_relaxed);
+    if (const uint32_t bit = is_whole ? 1 : 2; (old & bit) == 0) [[unlikely]]
+      set(pc, 0, old | bit);
   }
   Seen met_whole_allocation(uint32_t pc) const { return static_cast<Seen>(word(pc, 0) % 4); }
 
@@ -131,7 +133,7 @@ class Profile {
   }
   // Writing only what is new keeps the cache line shared among workers.
   void update(uint32_t pc, int which, uint32_t value) const {
-    if (word(pc, which) != value)
+    if (entries_[pc].words[which].load(std::memory_order_relaxed) != value) [[unlikely]]
       set(pc, which, value);
   }
   void flag(uint32_t pc, int which) const { update(pc, which, 1); }

@@ -39,7 +39,7 @@ class Finder {
         }
       }
     }
-    const Graph graph = function_.graph();
+    const Graph& graph = function_.graph();
     while (!found_.offsets.empty() && !follow(graph)) {
     }
     return std::move(found_);

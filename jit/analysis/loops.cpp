@@ -6,6 +6,7 @@ namespace briljit::jit {
 namespace {
 
 constexpr double max_trips = 1000;
+constexpr double least_leaving = 1e-6;  // A probability has no more digits.
 constexpr double max_frequency = 1e30;
 // Before there are counts, an edge to an error and an edge out of a loop weigh this much beside
 // another.
@@ -157,13 +158,20 @@ double edge_frequency(const Function& function, BlockId from, BlockId to) {
 void estimate_frequencies(Function& function, const Cfg& cfg) {
   const LoopForest& forest = cfg.forest;
   std::vector<double> trips(forest.loops().size(), 8);
+  // A loop whose trips have been cut short must still be left once for each time that it is entered.
+  std::vector<double> exit_factors(forest.loops().size(), 1);
+  const auto flow = [&](BlockId from, BlockId to) {
+    const uint32_t loop = forest.loop_of(from);
+    const bool leaves = loop != no_index && !forest.contains(forest.loops()[loop], to);
+    return edge_frequency(function, from, to) * (leaves ? exit_factors[loop] : 1);
+  };
   // Spreads one run of the first block over the others, and returns how much flows back to it.
   const auto spread = [&](std::span<const uint32_t> blocks) {
     const auto inflow = [&](BlockId block, bool back) {
       double total = 0;
       for (const BlockId pred : function[block].preds)
         if (cfg.graph.reachable(pred) && (forest.rank(pred) >= forest.rank(block)) == back)
-          total += edge_frequency(function, pred, block);
+          total += flow(pred, block);
       return total;
     };
     function[BlockId(blocks[0])].frequency = 1;
@@ -174,9 +182,13 @@ void estimate_frequencies(Function& function, const Cfg& cfg) {
     }
     return inflow(BlockId(blocks[0]), true);
   };
-  for (size_t i = 0; i < trips.size(); ++i)
-    if (forest.loops()[i].size <= largest_measured_loop)
-      trips[i] = 1 / std::max(1 - spread(forest.members(forest.loops()[i])), 1 / max_trips);
+  for (size_t i = 0; i < trips.size(); ++i) {
+    if (forest.loops()[i].size > largest_measured_loop)
+      continue;
+    const double leaving = std::max(1 - spread(forest.members(forest.loops()[i])), least_leaving);
+    trips[i] = std::min(1 / leaving, max_trips);
+    exit_factors[i] = 1 / (leaving * trips[i]);
+  }
   spread(forest.order());
 }
 

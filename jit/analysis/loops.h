@@ -8,8 +8,8 @@ namespace briljit::jit {
 struct Cfg {
   explicit Cfg(const Function& function)
       : graph(function.graph()), forest(function.loop_forest()) {}
-  Graph graph;
-  LoopForest forest;
+  const Graph& graph;
+  const LoopForest& forest;
 };
 
 // The header has two predecessors: the preheader, which jumps to it, and the latch.

@@ -193,6 +193,7 @@ Label CodeWriter::failure_of_guard(const Placement& guard, uint32_t retry_offset
     using Source = MachineCode::Source;
     call_stub(offsetof(Context, stubs.guard_stub));
     std::vector<Source> sources;
+    sources.reserve(guard.operands.size());
     for (const Location& place :
          guard.operands.subspan(retry_offset == no_index ? guard.inst.operand_count() : 0)) {
       if (const auto number = function_.constant_of(place.value))

@@ -205,8 +205,7 @@ std::vector<BlockId> copy_function(Function& function, const Function& original,
         if (!inst.state.valid())
           continue;
         inst.state = StateId(first_state + inst.state);
-        for (const Value arg : within->args)
-          inst.args.push_back(arg);
+        inst.args.append({within->args.begin(), within->args.size()});
       }
     }
   }

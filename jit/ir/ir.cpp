@@ -89,6 +89,8 @@ Value Function::create(BlockId block, Inst inst) {
 }
 
 Value Function::append(BlockId block, Inst inst) {
+  constexpr size_t usual_block = 14;
+  blocks_[block].insts.reserve(usual_block);
   return blocks_[block].insts.emplace_back(create(block, std::move(inst)));
 }
 
@@ -235,7 +237,9 @@ BlockId Function::split_edge(BlockId block, size_t index) {
 
 std::vector<bool> Function::reached_from(BlockId from) const {
   std::vector<bool> reached(blocks_.size());
-  for (std::vector<BlockId> work{from}; !work.empty();) {
+  std::vector<BlockId> work;
+  work.reserve(blocks_.size());
+  for (work.push_back(from); !work.empty();) {
     const BlockId block = work.back();
     work.pop_back();
     for (const BlockId succ : blocks_[block].succs) {
@@ -247,26 +251,40 @@ std::vector<bool> Function::reached_from(BlockId from) const {
   return reached;
 }
 
+bool Function::has_edges(const Groups::Pairs& edges) const {
+  auto edge = edges.begin();
+  for (uint32_t block = 0; block < blocks_.size(); ++block)
+    for (const BlockId pred : blocks_[block].preds)
+      if (edge == edges.end() || *edge++ != std::pair<uint32_t, uint32_t>(pred, block))
+        return false;
+  return edge == edges.end();
+}
+
 Function::Flow& Function::current_flow() const {
+  if (!flows_.empty() && flows_.back()->graph.size() == blocks_.size() &&
+      has_edges(flows_.back()->edges))
+    return *flows_.back();
   Groups::Pairs edges;
   edges.reserve(blocks_.size() * 2);
   for (uint32_t block = 0; block < blocks_.size(); ++block)
     for (const BlockId pred : blocks_[block].preds)
       edges.emplace_back(pred, block);
-  if (!flow_ || flow_->graph.size() != blocks_.size() || flow_->edges != edges) {
-    Graph graph(blocks_.size(), edges);
-    flow_ = {std::move(edges), std::move(graph)};
-  }
-  return *flow_;
+  Graph graph(blocks_.size(), edges);
+  return *flows_.emplace_back(std::make_shared<Flow>(Flow{std::move(edges), std::move(graph)}));
 }
 
-Graph Function::graph() const {
+const Graph& Function::graph() const {
   return current_flow().graph;
 }
 
-LoopForest Function::loop_forest() const {
+const LoopForest& Function::loop_forest() const {
   Flow& flow = current_flow();
   return flow.forest ? *flow.forest : flow.forest.emplace(flow.graph);
+}
+
+void Function::drop_old_graphs() {
+  if (flows_.size() > 1)
+    flows_.erase(flows_.begin(), flows_.end() - 1);
 }
 
 }  // namespace briljit::jit

@@ -4,6 +4,7 @@
 
 #include <array>
 #include <bit>
+#include <memory>
 #include <optional>
 #include <string>
 #include <unordered_map>
@@ -494,9 +495,11 @@ class Function {
   // Puts a new block on the edge from a block's predecessor.
   BlockId split_edge(BlockId block, size_t index);
 
-  // These two are computed again only if an edge has changed.
-  Graph graph() const;
-  LoopForest loop_forest() const;
+  // These two are computed again only if an edge has changed. A pass may go on using an older one,
+  // so those are kept until drop_old_graphs().
+  const Graph& graph() const;
+  const LoopForest& loop_forest() const;
+  void drop_old_graphs();
   // For each block, whether one or more edges lead to it from `from`.
   std::vector<bool> reached_from(BlockId from) const;
 
@@ -517,9 +520,11 @@ class Function {
 
   Value follow_replacements(Value value);
   void apply_replacements_in(std::vector<Value>& list);
+  bool has_edges(const Groups::Pairs& edges) const;
   Flow& current_flow() const;
 
-  mutable std::optional<Flow> flow_;  // So only one thread at a time may ask for the graph.
+  // The last is the newest. Only one thread at a time may ask for the graph.
+  mutable std::vector<std::shared_ptr<Flow>> flows_;
   StableVector<Inst> insts_;
   StableVector<Block> blocks_;
   std::vector<Value> replacements_;

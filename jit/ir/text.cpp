@@ -24,7 +24,7 @@ class Printer {
   explicit Printer(const Function& function) : function_(function) {}
 
   std::string whole() {
-    const Graph graph = function_.graph();
+    const Graph& graph = function_.graph();
     const LoopForest forest(graph);
     for (const uint32_t block : forest.order()) {
       for (const auto* list : {&function_[BlockId(block)].phis, &function_[BlockId(block)].insts})

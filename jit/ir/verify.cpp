@@ -131,7 +131,7 @@ class Verifier {
   }
 
   const Function& function_;
-  Graph graph_;
+  const Graph& graph_;
   std::vector<uint32_t> positions_;
 };
 

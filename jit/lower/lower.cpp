@@ -7,7 +7,7 @@ namespace briljit::jit {
 
 void Lowering::run() {
   // Definitions come before their uses, so that each use sees what its operands have become.
-  const Graph graph = function_.graph();
+  const Graph& graph = function_.graph();
   constexpr size_t large_size = 4000;
   std::optional<LoopForest> forest;
   if (function_.value_count() > large_size)
@@ -47,7 +47,8 @@ void Lowering::skip_test_of(Value outcome) {
 }
 
 void Lowering::lower_block(BlockId block) {
-  const std::vector<Value> insts = std::exchange(function_[block].insts, {});
+  const std::vector<Value> insts = function_[block].insts;
+  function_[block].insts.clear();
   const Edges succs = std::exchange(function_[block].succs, {});
   const float probability = function_[block].probability;
   start(block);

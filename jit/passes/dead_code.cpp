@@ -7,6 +7,7 @@ void remove_dead_code(Function& function) {
   const std::vector<BlockId> blocks = function.blocks();
   std::vector<uint8_t> needed(function.value_count());
   std::vector<Value> work;
+  work.reserve(function.value_count());
   const auto need_args = [&](Value value) {
     for (const Value arg : function[value].args)
       if (needed[arg] == 0) {

@@ -42,7 +42,7 @@ class JoinExpander {
   // True if it has inlined a whole thread.
   bool run() {
     const size_t budget = budget_;
-    const Graph graph = function_.graph();
+    const Graph& graph = function_.graph();
     for (const uint32_t block : graph.order())
       expand_block(BlockId(block));
     function_.apply_replacements();

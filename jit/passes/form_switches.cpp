@@ -125,7 +125,7 @@ class Chain {
 }  // namespace
 
 bool form_switches(Function& function) {
-  const Graph graph = function.graph();
+  const Graph& graph = function.graph();
   std::vector<bool> is_seen(function.block_count());
   std::vector<Chain> chains;
   for (const uint32_t block : graph.order())

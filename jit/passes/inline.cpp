@@ -20,6 +20,8 @@ constexpr size_t max_weight = 200;
 // A callee may weigh this much, divided by the root of the number of instructions between its
 // calls.
 constexpr double weight_by_distance = 1100;
+// One that has been compiled may have grown to this much, divided by that number itself.
+constexpr double tree_weight_by_distance = 50'000;
 // A function that has no other caller then need not be compiled on its own.
 constexpr double sole_site_bonus = 3;
 // So many are taken to run between two runs of the function, so its loops count for more than it
@@ -164,17 +166,16 @@ bool inline_calls(Function& function, const bytecode::Module& module, CalleeSour
     const auto [frequency, call] = candidates.top();
     candidates.pop();
     const FunctionId id(function[call].number);
-    const auto limit = [&, frequency = frequency](double uncounted_length) {
-      const double distance =
-          (instructions_elsewhere + function.run_length) / frequency + uncounted_length;
-      return growth < max_growth ? weight_limit(distance, module.functions[id].call_sites)
-                                 : tiny_weight;
-    };
     if (is_inside(function, function[call].site, id))
       continue;
     const Measures compiled = callees.measures_of(id);
-    const Function* callee = callees.get(id, compiled.weight > limit(0) ? tiny_weight : limit(0),
-                                         state_of(function, call) != nullptr);
+    const double distance = (instructions_elsewhere + function.run_length) / frequency;
+    const auto limit = [&](double uncounted_length) {
+      return growth < max_growth && static_cast<double>(compiled.weight) * distance <= tree_weight_by_distance
+                 ? weight_limit(distance + uncounted_length, module.functions[id].call_sites)
+                 : tiny_weight;
+    };
+    const Function* callee = callees.get(id, limit(0), state_of(function, call) != nullptr);
     if (callee == nullptr ||
         callee->weight > limit(compiled.weight != 0 ? 0 : run_length(*callee, callee->blocks())))
       continue;

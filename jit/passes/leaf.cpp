@@ -24,7 +24,7 @@ bool is_light(const Inst& inst) {
 }  // namespace
 
 std::optional<Function> leaf_of(Function function, size_t result_words) {
-  const Graph graph = function.graph();
+  const Graph& graph = function.graph();
   // Whether all paths from a block end in the leaf, and whether some do.
   std::vector<bool> always(function.block_count());
   std::vector<bool> sometimes(function.block_count());
@@ -75,7 +75,7 @@ std::optional<Function> leaf_of(Function function, size_t result_words) {
 }
 
 std::optional<Function> sure_leaf_of(Function leaf, size_t result_words) {
-  const Graph graph = leaf.graph();
+  const Graph& graph = leaf.graph();
   const BlockId gives_up = leaf.add_block();
   leaf.append(gives_up, {Op::ret, Kind::none, std::vector(result_words + 1, leaf.constant(0))});
   std::vector<bool> has_acted(leaf.block_count());

@@ -14,7 +14,7 @@ class CalleeSource {
   // The function, ready to be inlined, or null if it would weigh more than the limit. It has no
   // guards unless the call has a state.
   virtual const Function* get(FunctionId id, size_t limit, bool has_state) = 0;
-  // All zero unless it has been compiled on its own.
+  // All zero until something of it has been compiled.
   virtual Measures measures_of(FunctionId id) = 0;
 
  protected:

@@ -9,6 +9,8 @@ void promote_variables(Function& function) {
     return;
   std::vector<Access> accesses;
   std::vector<Value> sources;
+  accesses.reserve(function.value_count() / 4);
+  sources.reserve(function.value_count() / 4);
   for (const BlockId block : function.blocks()) {
     for (const Value value : function[block].insts) {
       const Inst& inst = function[value];
@@ -19,7 +21,7 @@ void promote_variables(Function& function) {
       sources.push_back(value);
     }
   }
-  const Graph graph = function.graph();
+  const Graph& graph = function.graph();
   const Reaching reaching(graph, function.variables.size(), accesses);
   std::vector<Value> values(reaching.value_count());
   for (size_t i = 0; i < accesses.size(); ++i)

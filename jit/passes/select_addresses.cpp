@@ -1,6 +1,6 @@
 // The last touches before registers are allocated. Constant parts of indices move into the
 // accesses, and each step of a counter moves down to its first use, so that the old and the new
-// value can share a register.
+// value can share a register. Floats in cells of `any` lose their conversions.
 #include <algorithm>
 
 #include "jit/passes/passes.h"
@@ -40,6 +40,36 @@ void fold_scale(Function& function, Inst& access) {
   access.args[1] = index.args[0];
 }
 
+// A cell of `any` is a word, but a float can go straight to and from it. A state takes either kind.
+void fold_casts(Function& function, const std::vector<BlockId>& blocks) {
+  std::vector<uint32_t> uses(function.value_count());
+  std::vector<Value> casts;
+  for (const BlockId block : blocks) {
+    for (const auto* list : {&function[block].phis, &function[block].insts}) {
+      for (const Value value : *list) {
+        Inst& inst = function[value];
+        for (size_t i = 0; i < inst.args.size(); ++i) {
+          const bool is_in_state = inst.state.valid() && i >= inst.operand_count();
+          const Inst& arg = function[inst.args[i]];
+          if (arg.op == Op::cast && (is_in_state || (inst.op == Op::store && i == 2 && inst.shape == Shape::tagged)))
+            inst.args[i] = arg.args[0];
+          uses[inst.args[i]] += is_in_state ? 0 : 1;
+        }
+        if (inst.op == Op::cast && inst.kind == Kind::real)
+          casts.push_back(value);
+      }
+    }
+  }
+  for (const Value cast : casts) {
+    const Value word = function[cast].args[0];
+    if (function[word].op == Op::load && function[word].shape == Shape::tagged && uses[word] == 1) {
+      function[word].kind = Kind::real;
+      function.replace(cast, word);
+    }
+  }
+  function.apply_replacements();
+}
+
 void sink_steps(Function& function, Block& block) {
   for (size_t i = block.insts.size() - 1; i-- > 0;) {
     const Value step = block.insts[i];
@@ -64,6 +94,7 @@ void sink_steps(Function& function, Block& block) {
 void select_addresses(Function& function) {
   const std::vector<BlockId> blocks = function.blocks();
   function.constant(0);
+  fold_casts(function, blocks);
   std::vector<bool> checked(function.value_count());
   for (const BlockId block : blocks)
     for (const Value value : function[block].insts)

@@ -73,7 +73,7 @@ void share(Function& function, Value call, int64_t flag, size_t words, bool may_
 
 // Returns how many calls may now be saved.
 size_t reuse_calls(Function& function, const bytecode::Module& module) {
-  const Graph graph = function.graph();
+  const Graph& graph = function.graph();
   Numbering numbering(function);
   std::map<int64_t, std::vector<Value>> groups;
   for (const uint32_t id : graph.order()) {

@@ -48,6 +48,7 @@ class Simplifier final : public Folder {
         table_(function, function.value_count() / 4),
         facts_(function.value_count()) {
     forms_remainders_ = !lowers;
+    undo_.reserve(function.value_count() / 4);
   }
 
   void run() {
@@ -155,7 +156,7 @@ class Simplifier final : public Folder {
     }
     for (size_t i = 0; i < block.phis.size(); ++i)
       visit_phi(i);
-    pending_.swap(block.insts);
+    pending_ = block.insts;
     block.insts.clear();
     for (const Value value : pending_) {
       if (visit(value))
@@ -441,7 +442,7 @@ class Simplifier final : public Folder {
   }
 
   bool lowers_;
-  Graph graph_;
+  const Graph& graph_;
   ValueTable table_;
   BlockId block_;
   SiteId site_;     // Of the instruction that is being visited.

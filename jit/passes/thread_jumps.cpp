@@ -48,7 +48,7 @@ bool is_worth_copying(const Function& function, const Graph& graph, BlockId id) 
 }  // namespace
 
 bool thread_jumps(Function& function) {
-  const Graph graph = function.graph();
+  const Graph& graph = function.graph();
   std::vector<std::vector<BlockId>> chosen;
   for (const uint32_t id : graph.order())
     if (is_worth_copying(function, graph, BlockId(id)))

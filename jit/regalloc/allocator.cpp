@@ -106,6 +106,7 @@ void RegisterAllocator::allocate_block() {
   const Block& block = function_[block_];
   position_ = liveness_.first_position(block_);
   available_ = rules_.allocatable & ~scratch_[block_];
+  assignment_.blocks[block_].reserve(block.insts.size() + 2);
   enter_block();
   entries_[cfg_.forest.rank(block_)] = state_;
   for (const Value phi : block.phis)

@@ -65,7 +65,8 @@ void Outline::find_liveness() {
   Groups::Pairs killed;
   std::vector<Slot> read;
   std::vector<Slot> written;
-
+  exposed.reserve(function_.code.size());
+  killed.reserve(function_.code.size());
   for (uint32_t pc = 0; pc < function_.code.size(); ++pc) {
     const bytecode::Instruction& at = function_.code[pc];
     read.clear();

@@ -1,6 +1,8 @@
 // Translates single bytecode instructions, spelling out their checks.
 #pragma once
 
+#include <memory_resource>
+
 #include "jit/environment.h"
 #include "jit/translate/outline.h"
 
@@ -110,7 +112,8 @@ class Translator {
   std::vector<Record> records_;        // The same, since the last call or `free`.
   BlockId block_;
   SiteId site_;
-  std::unordered_map<uint32_t, SlotState> slots_;
+  std::pmr::monotonic_buffer_resource memory_;
+  std::pmr::unordered_map<uint32_t, SlotState> slots_{&memory_};
   std::vector<SlotState*> dirty_;
   std::vector<uint32_t> spawned_;  // By this function first, and then by any.
 };

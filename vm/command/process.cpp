@@ -57,6 +57,9 @@ void set_up_process() {
   rlimit addresses{};
   getrlimit(RLIMIT_AS, &addresses);
   mallopt(M_ARENA_MAX, addresses.rlim_cur == RLIM_INFINITY ? 4 : 1);
+  // Such an arena would grow by one system call for each page.
+  if (addresses.rlim_cur == RLIM_INFINITY)
+    mallopt(M_TOP_PAD, 4 << 20);
   // A failed write is reported where it happens.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);

@@ -18,8 +18,8 @@ struct Heat {
   std::atomic<uint32_t> threshold = 0;    // From this count on, the interpreter asks for code.
   std::atomic<uint32_t> misses = 0;       // Failures of its code's guards that have been let pass.
   std::atomic<uint32_t> failures = 0;     // How often its code was given up.
-  std::atomic<int64_t> last_asked =
-      0;  // When the count last reached the threshold, if it is large.
+  std::atomic<uint32_t> saving = 0;       // The nanoseconds that one run of its code saves.
+  std::atomic<int64_t> last_asked = 0;    // When it last asked for code, if it is large.
   // Whoever sets this may make a job. It is cleared when that is done or dropped.
   std::atomic<bool> is_requested = false;
 

@@ -23,8 +23,11 @@ constexpr size_t max_awaited_size = 4000;
 constexpr int64_t idle_nanoseconds = 20;
 // While it waits for code, the interpreter asks again after this many more.
 constexpr uint32_t count_between_requests = 500;
-// Beyond Settings::free_compiling, workers may spend this share of the run on compiling.
+// Beyond Settings::free_compiling, workers may spend this share of the run on compiling, and what
+// compiled code has saved: at least so much for each of its instructions.
 constexpr double compiling_share = 0.2;
+constexpr double saved_nanoseconds = 2;
+constexpr double longest_credited_run = 10'000;
 // A guard for a type or a cold arm may fail once for so many bytes of its code, before that is given
 // up. The failures have then cost about as much as a compilation, and may have found other arms.
 constexpr size_t bytes_for_a_miss = 16;
@@ -207,6 +210,7 @@ const void* Tiering::on_hot_loop(FunctionState& function, uint32_t pc, const uin
       return nullptr;
     // Every arrival at the loop is to come here, and the count must never wrap.
     loop.heat.count.store(loop.heat.threshold, std::memory_order_relaxed);
+    note_saving(loop.heat, worker);
     return code->entry;
   };
   if (const void* entry = usable_entry())
@@ -267,7 +271,9 @@ CompileQueue::Work Tiering::work_for(FunctionState& function, Heat& heat,
     const int64_t start = sched::now_nanoseconds();
     try {
       heat.misses = function.settled = 0;
-      report(function, compile(), track, start);
+      const jit::Code& code = compile();
+      heat.saving = static_cast<uint32_t>(std::min(code.run_length, longest_credited_run) * saved_nanoseconds);
+      report(function, code, track, start);
     } catch (const jit::Cancelled&) {
     } catch (const std::bad_alloc&) {
       // The interpreter gives the same results.
@@ -294,7 +300,7 @@ void Tiering::request(Heat& heat, uint32_t worker,
   if (is_new)
     queue_.add(heat, make_work());
   // If the background has not begun by the next request, this worker has nothing better to do.
-  if (!is_forced && ((has_free_core() && queue_.serve() && is_new) || !affords_compiling()))
+  if (!is_forced && ((has_free_core() && queue_.serve() && is_new) || !affords_compiling(worker)))
     return;
   if (const std::optional<CompileQueue::Work> work = queue_.take(heat))
     (*work)(worker);
@@ -307,12 +313,13 @@ bool Tiering::has_free_core() const {
 }
 
 // Pinned runs are meant to be repeatable, so what they compile does not depend on the clock.
-bool Tiering::affords_compiling() const {
+bool Tiering::affords_compiling(uint32_t worker) const {
   if (settings_.sched.pins_workers)
     return true;
   const double run_time =
       static_cast<double>(sched::now_nanoseconds() - start_) * active_workers_();
-  return static_cast<double>(time_on_workers_ - settings_.free_compiling) <
+  const int64_t saved = savings_[worker % savings_.size()].nanoseconds;
+  return static_cast<double>(time_on_workers_ - settings_.free_compiling - saved) <
          compiling_share * run_time;
 }
 

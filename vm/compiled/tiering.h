@@ -61,8 +61,10 @@ class Tiering {
 
   // The code for a call that is about to be made, or null if it is to be interpreted.
   const void* on_call(FunctionState& function, uint32_t worker) {
-    if (const void* entry = function.entry; entry != nullptr || settings_.tier == Tier::interpreter)
+    if (const void* entry = function.entry; entry != nullptr || settings_.tier == Tier::interpreter) {
+      note_saving(function.heat, worker);
       return entry;
+    }
     return bump(function.heat.count) >= function.heat.threshold ? on_hot_function(function, worker)
                                                                 : nullptr;
   }
@@ -99,7 +101,11 @@ class Tiering {
   // Sees to it that a compilation is waiting, under way or done.
   void request(Heat& heat, uint32_t worker, const std::function<CompileQueue::Work()>& make_work);
   bool has_free_core() const;
-  bool affords_compiling() const;
+  void note_saving(const Heat& heat, uint32_t worker) {
+    std::atomic<int64_t>& sum = savings_[worker % savings_.size()].nanoseconds;
+    sum.store(sum.load(std::memory_order_relaxed) + heat.saving.load(std::memory_order_relaxed), std::memory_order_relaxed);
+  }
+  bool affords_compiling(uint32_t worker) const;
   void report(FunctionState& function, const jit::Code& code, uint32_t track, int64_t start);
 
   const Program& program_;
@@ -108,6 +114,12 @@ class Tiering {
   std::function<uint32_t()> active_workers_;
   const int64_t start_ = sched::now_nanoseconds();
   std::atomic<int64_t> time_on_workers_ = 0;  // Spent compiling.
+  // What each worker has gained by running compiled code in place of the interpreter. These are
+  // estimates, so they order nothing.
+  struct alignas(64) Savings {
+    std::atomic<int64_t> nanoseconds = 0;
+  };
+  std::array<Savings, 16> savings_;
   std::vector<FunctionState> functions_;
   std::vector<LoopState> loops_;
   std::vector<jit::Profile::Entry> profiles_;

@@ -10,10 +10,13 @@
 
 namespace briljit::vm {
 
-// Once it has met an allocation that is not whole, there is no need to look.
-inline void note_wholeness(const jit::Profile& profile, uint32_t pc, heap::Ref ref, Shape shape) {
-  if (profile.met_whole_allocation(pc) < jit::Profile::Seen::never)
-    profile.note_allocation(pc, heap::is_whole(ref) || heap::settle(ref, cell_bytes(shape)));
+// Once it has met an allocation that is not whole, there is no need to look through another.
+[[gnu::always_inline]] inline void note_wholeness(const jit::Profile& profile, uint32_t pc,
+                                                  heap::Ref ref, Shape shape) {
+  if (heap::is_whole(ref)) [[likely]]
+    profile.note_allocation(pc, true);
+  else if (profile.met_whole_allocation(pc) < jit::Profile::Seen::never) [[unlikely]]
+    profile.note_allocation(pc, heap::settle(ref, cell_bytes(shape)));
 }
 
 // Null unless the pointer leads to a live, tagged cell.

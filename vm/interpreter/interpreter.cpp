@@ -44,6 +44,15 @@ Fault fault_of_atomic(Op op) {
   return op == Op::atomic_store ? Fault::bad_store : Fault::bad_load;
 }
 
+// The cell of a load or a store, if it is an int or a float and exists. Otherwise null.
+uint64_t* plain_cell(const Instruction& at, const uint64_t* slots) {
+  const heap::Ref ref = slots[at.b];
+  const uint64_t offset = slots[at.b + 1];
+  return (at.shape == Shape::word || at.shape == Shape::real) && offset < heap::length_of(ref)
+             ? reinterpret_cast<uint64_t*>(heap::cells_of(ref)) + offset
+             : nullptr;
+}
+
 // The cell that a load or store means. The slow paths are kept out of the dispatch loop.
 class Cells {
  public:
@@ -155,6 +164,7 @@ Exit interpret(Runner& runner, Frame* frame, bool resuming) {
   const Instruction* code = nullptr;
   const Instruction* pc = nullptr;
   uint64_t* s = nullptr;
+  jit::Profile profile;
 
 #define DISPATCH() goto* handlers[static_cast<size_t>(pc->op)]
 #define NEXT() goto* handlers[static_cast<size_t>((++pc)->op)]
@@ -170,7 +180,7 @@ Exit interpret(Runner& runner, Frame* frame, bool resuming) {
   {                                                           \
     const bool taken = (condition);                           \
     if (profiles)                                             \
-      frame->function->profile.note_branch(pc - code, taken); \
+      profile.note_branch(pc - code, taken); \
     if (taken) {                                              \
       pc = code + pc->c;                                      \
       DISPATCH();                                             \
@@ -190,15 +200,17 @@ Exit interpret(Runner& runner, Frame* frame, bool resuming) {
     examiner->start_thread(*frame);
 begin:
   s = frame->slots();
+  profile = frame->function->profile;
   pc = code = frame->function->source->code.data();
   for (uint32_t i = frame->function->source->parameter_words; i-- > 0;)
     s[i] = arguments[i];
   if (profiles)
-    frame->function->profile.note_run();
+    profile.note_run();
   goto enter;
 resume:
   s = frame->slots();
   code = frame->function->source->code.data();
+  profile = frame->function->profile;
   pc = frame->pc;
   if (pc->op == Op::loop || pc->op == Op::enter || pc->op == Op::switch_point) {
     pc = code + arguments[0];
@@ -288,7 +300,7 @@ branch_le:  BRANCH(integer(s[pc->a]) <= integer(s[pc->b]))
 div:
   REQUIRE(s[pc->c] != 0, Fault::division_by_zero, 0, 0)
   if (profiles)
-    frame->function->profile.note_operands(pc - code, integer(s[pc->b] | s[pc->c]) >= 0);
+    profile.note_operands(pc - code, integer(s[pc->b] | s[pc->c]) >= 0);
   COMPUTE(integer(s[pc->c]) == -1 ? -s[pc->b] : integer(s[pc->b]) / integer(s[pc->c]));
 numeric:
   REQUIRE(static_cast<Numeric>(pc->d) != Numeric::float2int || fits_int(real(s[pc->b])),
@@ -334,25 +346,31 @@ length:
   if constexpr (examines)
     examiner->memory.require_live(s[pc->b], SITE());
   if (profiles)
-    frame->function->profile.note_cell_type(
+    profile.note_cell_type(
         pc - code, heap::tagged_length_of(s[pc->b]) > 0 ? uint32_t{type::any} : jit::Profile::various);
   COMPUTE(cells.remaining(frame, pc, s + pc->b));
 load_any:
   if constexpr (examines)
     examine_access_of_any(*examiner, *pc, s, SITE());
-  if (access_narrow<profiles, false>(frame->function->profile, pc - code, s + pc->b, s + pc->a))
+  if (access_narrow<profiles, false>(profile, pc - code, s + pc->b, s + pc->a))
     NEXT();
   goto other_access;
 store_any:
   if constexpr (examines)
     examine_access_of_any(*examiner, *pc, s, SITE());
-  if (access_narrow<profiles, true>(frame->function->profile, pc - code, s + pc->b, s + pc->a))
+  if (access_narrow<profiles, true>(profile, pc - code, s + pc->b, s + pc->a))
     NEXT();
 other_access:
   PARK();
   access_other<profiles>(runner, frame->function->profile, *pc, pc - code, s);
   NEXT();
 load : {
+  if (const uint64_t* cell = examines ? nullptr : plain_cell(*pc, s);
+      cell != nullptr && integer(*cell) != heap::uninitialized) [[likely]] {
+    if (profiles)
+      note_wholeness(profile, pc - code, s[pc->b], Shape::word);
+    COMPUTE(*cell);
+  }
   if (pc->shape == Shape::tagged)
     goto load_any;
   if constexpr (examines)
@@ -361,7 +379,7 @@ load : {
   if constexpr (examines)
     examiner->memory.read(s + pc->b, cell, pc->shape, SITE());
   if (profiles)
-    note_wholeness(frame->function->profile, pc - code, s[pc->b], pc->shape);
+    note_wholeness(profile, pc - code, s[pc->b], pc->shape);
   uint64_t* to = s + pc->a;
   if (pc->shape == Shape::boolean) {
     *to = static_cast<uint8_t>(*cell);
@@ -375,6 +393,13 @@ load : {
   NEXT();
 }
 store : {
+  if (uint64_t* cell = examines ? nullptr : plain_cell(*pc, s);
+      cell != nullptr && integer(s[pc->a]) != heap::uninitialized) [[likely]] {
+    if (profiles)
+      note_wholeness(profile, pc - code, s[pc->b], Shape::word);
+    *cell = s[pc->a];
+    NEXT();
+  }
   if (pc->shape == Shape::tagged)
     goto store_any;
   if constexpr (examines)
@@ -385,7 +410,7 @@ store : {
     examiner->storing(cell, s + pc->a, pc->shape);
   }
   if (profiles)
-    note_wholeness(frame->function->profile, pc - code, s[pc->b], pc->shape);
+    note_wholeness(profile, pc - code, s[pc->b], pc->shape);
   if (pc->shape == Shape::boolean)
     *cell = static_cast<char>(s[pc->a]);
   else if (word_count(pc->shape) == 1)
@@ -422,7 +447,7 @@ ret : {
   if (pc->op == Op::service) {
     const auto service = static_cast<bytecode::Service>(pc->a);
     if (profiles && (service == bytecode::Service::join || service == bytecode::Service::wait))
-      frame->function->profile.note_awaited(pc - code, function_of(arguments[0]));
+      profile.note_awaited(pc - code, function_of(arguments[0]));
     const Exit exit =
         examines ? examiner->serve(runner, service, SITE()) : run_service(runner, service);
     if (exit != Exit::none)

@@ -125,7 +125,8 @@ void Roots::add_running(Runner& runner) {
     add({context.arguments(),
          words_in_use(runner.fiber->service, runner.halt == Halt::after_service)});
   if (runner.halt == Halt::in_helper)
-    for (uint32_t reg = 0; reg < target::general_registers; ++reg)
+    // A cell of `any` may be loaded as a float before its tag has been checked.
+    for (uint32_t reg = 0; reg < jit::register_count; ++reg)
       if ((walker_.caller_at(place.address).call->dead.registers & jit::bit(reg)) == 0)
         marking_->add_root(target::read_register(context.snapshot, reg));
   add_frames(place, runner.held.empty());
