@@ -22,9 +22,9 @@ class SystemThread {
   // Waits for the body to end.
   ~SystemThread();
 
-  // Lets it run anywhere that the caller may, but on the core that the caller is on now. In a virtual
-  // machine, Linux often queues a thread behind the one that woke it although another core is idle,
-  // and leaves it there for milliseconds.
+  // Lets it run anywhere that the caller may, but on the core that the caller is on now. In a
+  // virtual machine, Linux often queues a thread behind the one that woke it although another core
+  // is idle, and leaves it there for milliseconds.
   void avoid_callers_core();
 
  private:

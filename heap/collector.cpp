@@ -10,10 +10,12 @@
 namespace briljit::heap {
 namespace {
 
-// The heap may grow to this many halves of the most that has lately been live, and by this much
-// more for each worker.
-constexpr size_t growth_in_halves = 5;
+// The heap may grow to the most that has lately been live, and beyond that by this many halves of
+// what usually is, since that is what a collection costs. Each worker adds some headroom.
+constexpr size_t growth_in_halves = 3;
 constexpr size_t headroom = size_t{3} << 20;
+// What is usually live is an average, in which the last collection has this part.
+constexpr size_t averaged_collections = 4;
 // "Lately" is this period and the one before. A heap whose live data comes and goes would otherwise
 // keep shrinking, and pay for its page faults again.
 constexpr std::chrono::milliseconds shortest_period{500};
@@ -238,11 +240,13 @@ void Collector::finish(size_t marked_bytes, size_t root_bytes) {
     earlier_peak_ = std::exchange(period_, {now}).peak;
   ++period_.collections;
   period_.peak = std::max(period_.peak, live);
+  const size_t weight = std::min<size_t>(collections_, averaged_collections);
+  usual_live_bytes_ = (usual_live_bytes_ * (weight - 1) + live) / weight;
   // Under a seed the gaps grow, so that every program gets to its end.
-  set_budget(random_ ? (*random_)() %
-                           (collections_ * collections_ * 16 + (live + root_bytes) / 16 + 200)
-                     : growth_in_halves * std::max(period_.peak, earlier_peak_) / 2 - live +
-                           headroom * workers_ + root_bytes);
+  set_budget(
+      random_ ? (*random_)() % (collections_ * collections_ * 16 + (live + root_bytes) / 16 + 200)
+              : std::max(period_.peak, earlier_peak_) - live +
+                    growth_in_halves * usual_live_bytes_ / 2 + headroom * workers_ + root_bytes);
   last_handed_bytes_ = handed_bytes_.exchange(0);
   is_due_ = false;
 }

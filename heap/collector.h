@@ -123,6 +123,7 @@ class Collector {
   std::atomic<bool> is_due_ = false;  // And once in between.
   uint64_t collections_ = 0;
   size_t live_bytes_ = 0;
+  size_t usual_live_bytes_ = 0;
   struct Period {
     std::chrono::steady_clock::time_point start;
     uint64_t collections = 0;

@@ -148,6 +148,14 @@ constexpr uint32_t size_class(size_t bytes) {
   return linear_classes + (top - 8) * 4 + ((last >> (top - 2)) & 3);
 }
 
+// The same for a size in words, rounded up, as compiled code looks it up.
+inline constexpr auto size_classes_by_words = [] {
+  std::array<uint8_t, largest_small / 8 + 1> classes{};
+  for (size_t words = 0; words < classes.size(); ++words)
+    classes[words] = size_class(8 * words);
+  return classes;
+}();
+
 constexpr size_t slot_bytes(uint32_t size_class) {
   if (size_class < linear_classes)
     return size_t{16} * (size_class + 1);

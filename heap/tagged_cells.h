@@ -32,7 +32,8 @@ __attribute__((no_sanitize("thread"))) inline uint64_t narrow_tags(const uint8_t
   using Unaligned [[gnu::aligned(1), gnu::may_alias]] = uint64_t;
   constexpr uint64_t ones = UINT64_MAX / UINT8_MAX;
   const uint64_t bytes = *reinterpret_cast<const Unaligned*>(tags + first);
-  const uint64_t others = (((bytes & ones * INT8_MAX) + ones * (0x80 - wide_tag)) | bytes) >> 7 & ones;
+  const uint64_t others =
+      (((bytes & ones * INT8_MAX) + ones * (0x80 - wide_tag)) | bytes) >> 7 & ones;
   const uint64_t present = UINT64_MAX >> 8 * (8 - std::min<uint64_t>(length - first, 8));
   return bytes & ~(others * UINT8_MAX) & present;
 }

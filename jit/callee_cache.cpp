@@ -50,7 +50,8 @@ Measures CalleeCache::measures_of(FunctionId id) {
 void CalleeCache::note_measures(FunctionId id, Measures measures) {
   const std::lock_guard lock(mutex_);
   Measures& known = measures_[id];
-  known = {std::max(known.weight, measures.weight), std::max(known.run_length, measures.run_length)};
+  known = {std::max(known.weight, measures.weight),
+           std::max(known.run_length, measures.run_length)};
 }
 
 void CalleeCache::clear() {

@@ -116,9 +116,10 @@ class Profile {
   uint64_t digest(const bytecode::Function& function) const {
     uint64_t sum = 0;
     for (uint32_t pc = 0; pc < function.code.size(); ++pc) {
-      const uint64_t facts = is_branch(function.code[pc].op)
-                                 ? static_cast<uint64_t>(seen(pc))
-                                 : (uint64_t{word(pc, 0)} << 32 | word(pc, 1)) + neighbours(pc) * 31;
+      const uint64_t facts =
+          is_branch(function.code[pc].op)
+              ? static_cast<uint64_t>(seen(pc))
+              : (uint64_t{word(pc, 0)} << 32 | word(pc, 1)) + neighbours(pc) * 31;
       sum = (sum * 33 + facts) * 33 + doubts_at(function.origins[pc]);
     }
     return sum;

@@ -83,6 +83,7 @@ struct StubAddresses {
 
   const void* service_stub;
   const void* helper_stub;
+  const void* word_helper_stub;  // For code without floats, whose registers it need not keep.
   const void* call_stub;
   const void* guard_stub;
 };

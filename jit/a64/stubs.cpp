@@ -96,6 +96,8 @@ static_assert(offsetof(Snapshot, general) == 512 && offsetof(Snapshot, flags) ==
       br x17
     end_stub briljit_service_stub
 
+    stub briljit_word_helper_stub
+    end_stub briljit_word_helper_stub
     stub briljit_helper_stub
       str x30, [x26, -8]!
       link_to_fiber

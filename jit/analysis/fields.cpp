@@ -8,7 +8,8 @@ std::optional<uint64_t> field_of_tag(const Function& function, Value cells, Valu
   const Inst* inst = &function[index];
   if (inst->op == Op::constant) {
     const Inst& source = function[function[cells].args[0]];
-    const auto length = source.op == Op::alloc ? function.constant_of(source.args[0]) : std::nullopt;
+    const auto length =
+        source.op == Op::alloc ? function.constant_of(source.args[0]) : std::nullopt;
     return length ? std::optional(inst->number - uint64_t{8} * *length) : std::nullopt;
   }
   uint64_t field = 0;
@@ -19,8 +20,8 @@ std::optional<uint64_t> field_of_tag(const Function& function, Value cells, Valu
   if (inst->op != Op::mul || function.constant_of(inst->args[1]) != 8)
     return std::nullopt;
   const Inst& length = function[inst->args[0]];
-  const bool is_own = (length.op == Op::length || length.op == Op::whole_length) &&
-                      length.args[1] == cells;
+  const bool is_own =
+      (length.op == Op::length || length.op == Op::whole_length) && length.args[1] == cells;
   return is_own ? std::optional(field) : std::nullopt;
 }
 

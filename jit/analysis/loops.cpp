@@ -81,7 +81,8 @@ size_t Loop::size(const Function& function) const {
 bool Loop::is_about_own_allocation(const Function& function, const Inst& inst) const {
   if (inst.op != Op::release && (inst.op != Op::store || function[inst.args[0]].op != Op::cells))
     return false;
-  const Inst& source = function[inst.op == Op::store ? function[inst.args[0]].args[0] : inst.args[0]];
+  const Inst& source =
+      function[inst.op == Op::store ? function[inst.args[0]].args[0] : inst.args[0]];
   return source.op == Op::alloc && contains(source.block);
 }
 
@@ -158,7 +159,8 @@ double edge_frequency(const Function& function, BlockId from, BlockId to) {
 void estimate_frequencies(Function& function, const Cfg& cfg) {
   const LoopForest& forest = cfg.forest;
   std::vector<double> trips(forest.loops().size(), 8);
-  // A loop whose trips have been cut short must still be left once for each time that it is entered.
+  // A loop whose trips have been cut short must still be left once for each time that it is
+  // entered.
   std::vector<double> exit_factors(forest.loops().size(), 1);
   const auto flow = [&](BlockId from, BlockId to) {
     const uint32_t loop = forest.loop_of(from);

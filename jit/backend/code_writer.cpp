@@ -25,6 +25,7 @@ CodeWriter::CodeWriter(const Allocated& allocated)
         const Inst& inst = function_[value];
         for (const Value arg : inst.args)
           ++use_counts_[arg];
+        has_floats_ |= inst.kind == Kind::real || inst.kind == Kind::vector;
         makes_calls_ |= inst.op == Op::call;
       }
     }

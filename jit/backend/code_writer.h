@@ -96,6 +96,7 @@ class CodeWriter {
   std::vector<uint32_t> use_counts_;
   uint32_t frame_bytes_;
   bool makes_calls_ = false;
+  bool has_floats_ = false;
   BlockId block_;
 
  private:

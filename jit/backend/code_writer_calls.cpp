@@ -45,7 +45,8 @@ void CodeWriter::emit_call(const Placement& at) {
 
 void CodeWriter::call_helper(Helper helper, Fault fault, int64_t detail) {
   set_request(static_cast<uint32_t>(helper));
-  call_stub(offsetof(Context, stubs.helper_stub));
+  call_stub(has_floats_ ? offsetof(Context, stubs.helper_stub)
+                        : offsetof(Context, stubs.word_helper_stub));
   note_call(fault, detail);
 }
 

@@ -5,6 +5,7 @@ namespace briljit::jit::target {
 StubAddresses::StubAddresses()
     : service_stub(briljit_service_stub),
       helper_stub(briljit_helper_stub),
+      word_helper_stub(briljit_word_helper_stub),
       call_stub(briljit_call_stub),
       guard_stub(briljit_guard_stub) {}
 

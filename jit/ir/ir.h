@@ -33,36 +33,36 @@ namespace effect = bytecode::effect;
 // but stays until a pass does so. `#` is Inst::number. `state...` is the values of a FrameState.
 //
 // These are gone before a back end sees the function. jit/lower/ spells out most of them.
-#define IR_ABSTRACT_OPS(X)                                                                       \
-  X(constant, pure) /* In no block. */                                                           \
-  X(phi, fixed)                                                                                  \
-  X(get_variable, fixed) /* These two exist only until promote_variables(). */                   \
-  X(set_variable, kept)                                                                          \
-  X(pin, fixed)         /* (x, y): x, a reference only if y passed a check. With #, x >= 0. */   \
-  X(cells, pure)        /* (reference) */                                                        \
-  X(length, fixed)      /* (reference, cells); with `effects`, its shape is unknown. */          \
-  X(cell_type, fixed)   /* (cells) */                                                            \
+#define IR_ABSTRACT_OPS(X)                                                                        \
+  X(constant, pure) /* In no block. */                                                            \
+  X(phi, fixed)                                                                                   \
+  X(get_variable, fixed) /* These two exist only until promote_variables(). */                    \
+  X(set_variable, kept)                                                                           \
+  X(pin, fixed)         /* (x, y): x, a reference only if y passed a check. With #, x >= 0. */    \
+  X(cells, pure)        /* (reference) */                                                         \
+  X(length, fixed)      /* (reference, cells); with `effects`, its shape is unknown. */           \
+  X(cell_type, fixed)   /* (cells) */                                                             \
   X(tags, kept)         /* (length, cells, state...): a guard of a record's fields; see below. */ \
-  X(state, hint)        /* (state...): a place from which the interpreter could go on. */        \
-  X(expect_sign, hint)  /* (value, 0, state...): its condition has held so far. */               \
-  X(expect_whole, hint) /* (reference, cells, state...): it has been whole so far. */            \
-  X(reciprocal, pure)   /* (divisor): see reciprocal_of(). */                                    \
-  X(note_pattern, kept) /* As a store, ahead of one that may write `uninitialized`. */           \
-  X(alloc, kept)        /* (length) of cell kind #. */                                           \
-  X(release, kept)      /* (reference, cells) */                                                 \
-  X(count, kept)                                                                                 \
-  X(call_cont, kept)                                                                             \
-  X(spawn, kept)                                                                                 \
-  X(spawn_ended, kept) /* (three words): the handle of a thread of function # that has ended. */ \
-  X(collect, kept)     /* (handle, record): whether it has ended, and could be consumed. */      \
-  X(defer, kept)  /* (Unnamed, arguments...): a latent spawn, kept at # in the frame record. */  \
-  X(recall, kept) /* (how far the next newer one is, or 0): unlinks it, and gives its thread. */ \
-  X(count_spawn, kept) /* Of a thread that may never get a record. */                            \
-  X(mid_join, kept)    /* Sets Worker::is_mid_join to #. */                                      \
-  X(claim, kept)       /* (handle, record, whether that is kept): whether to run it, as #. */    \
-  X(recycle, kept)     /* (record) */                                                            \
-  X(call_thread, kept) /* (thread, arguments...): a call under a sched::Call. See below. */      \
-  X(finish,                                                                                      \
+  X(state, hint)        /* (state...): a place from which the interpreter could go on. */         \
+  X(expect_sign, hint)  /* (value, 0, state...): its condition has held so far. */                \
+  X(expect_whole, hint) /* (reference, cells, state...): it has been whole so far. */             \
+  X(reciprocal, pure)   /* (divisor): see reciprocal_of(). */                                     \
+  X(note_pattern, kept) /* As a store, ahead of one that may write `uninitialized`. */            \
+  X(alloc, kept)        /* (length) of cell kind #. */                                            \
+  X(release, kept)      /* (reference, cells) */                                                  \
+  X(count, kept)                                                                                  \
+  X(call_cont, kept)                                                                              \
+  X(spawn, kept)                                                                                  \
+  X(spawn_ended, kept) /* (three words): the handle of a thread of function # that has ended. */  \
+  X(collect, kept)     /* (handle, record): whether it has ended, and could be consumed. */       \
+  X(defer, kept)  /* (Unnamed, arguments...): a latent spawn, kept at # in the frame record. */   \
+  X(recall, kept) /* (how far the next newer one is, or 0): unlinks it, and gives its thread. */  \
+  X(count_spawn, kept) /* Of a thread that may never get a record. */                             \
+  X(mid_join, kept)    /* Sets Worker::is_mid_join to #. */                                       \
+  X(claim, kept)       /* (handle, record, whether that is kept): whether to run it, as #. */     \
+  X(recycle, kept)     /* (record) */                                                             \
+  X(call_thread, kept) /* (thread, arguments...): a call under a sched::Call. See below. */       \
+  X(finish,                                                                                       \
     kept) /* (handle, record, three words): whether it could end the thread. With #, a join. */
 
 // A back end emits these. None of them knows the layout of the heap or of a thread.
@@ -130,8 +130,8 @@ namespace effect = bytecode::effect;
 // shape it flips heap::typed_bit in that word, and so is a guard that the cells are tagged.
 //
 // `tags` is a guard that some tagged cells exist, and have certain tags. # has a byte for each of
-// eight neighbouring cells: the tag that it has had so far, or zero if that has varied. Inst::tested
-// says which of them count. Its result means nothing, but a `pin` names it.
+// eight neighbouring cells: the tag that it has had so far, or zero if that has varied.
+// Inst::tested says which of them count. Its result means nothing, but a `pin` names it.
 //
 // `call_thread` has one `result` more than its function: what the Call names when it returns.
 //
@@ -337,7 +337,8 @@ struct Inst {
   uint16_t effects = effect::none;
   BlockId block{};  // Every operation but `constant`: where it is listed.
   SiteId site{};    // Every operation that can fail or call: the Bril instruction that it is for.
-  // guard, tags, whole_length and the hints: where the interpreter would go on. Its values end `args`.
+  // guard, tags, whole_length and the hints: where the interpreter would go on. Its values end
+  // `args`.
   StateId state{};
   // guard and whole_length: what its failure teaches. A load that was moved out of a loop carries
   // this for the guards that test it.

@@ -85,8 +85,8 @@ class Verifier {
       for (StateId state = inst.state; state.valid(); state = function_.states[state].caller)
         words += function_.states[state].slots.size();
       if (words != inst.args.size() ||
-          inst.state.valid() !=
-              (inst.is_hint() || inst.op == Op::guard || inst.op == Op::tags || inst.op == Op::whole_length))
+          inst.state.valid() != (inst.is_hint() || inst.op == Op::guard || inst.op == Op::tags ||
+                                 inst.op == Op::whole_length))
         return about(value, "disagrees with its state");
       for (const Value arg : inst.args) {
         if (!available(arg, id, positions_[value]))

@@ -8,7 +8,7 @@ namespace {
 // Up to this many cells are marked as uninitialized one by one, without a loop.
 constexpr int64_t max_unrolled_fill = 12;
 // The helper fills more bytes than this faster, since it uses vectors.
-constexpr size_t max_inline_fill = 1024;
+constexpr size_t max_inline_fill = 768;
 // An inline path is some thirty instructions, and a generated function may have a great many.
 constexpr size_t max_heap_paths = 1000;
 
@@ -127,11 +127,8 @@ Value Lowering::lower_alloc(const Inst& inst) {
   const Shape shape = environment_.program.types.shape(environment_.module.cell_types[inst.number]);
   const int64_t cell_size = shape == Shape::tagged ? heap::tagged_cell_bytes : cell_bytes(shape);
   const std::optional<int64_t> known = function_.constant_of(length);
-  // The later size classes take some arithmetic, so they are only for a length that is known.
-  const auto longest = static_cast<int64_t>((!known       ? heap::largest_linear
-                                             : inst.whole ? heap::largest_small
-                                                          : max_inline_fill) /
-                                            cell_size);
+  const auto longest =
+      static_cast<int64_t>((inst.whole ? heap::largest_small : max_inline_fill) / cell_size);
   const auto call_allocate = [&] {
     return call_helper(inst.whole ? Helper::allocate_whole : Helper::allocate,
                        {constant(inst.number), length});
@@ -142,12 +139,13 @@ Value Lowering::lower_alloc(const Inst& inst) {
   const BlockId slow = function_.add_block();
   if (!known)
     require({Cond::below, make(Op::add, length, -1), constant(longest)}, slow, odds::likely);
-  // The size classes grow by 16 bytes, and so do the places of their lists.
-  static_assert(sizeof(heap::FreeList) == 16 && heap::slot_bytes(1) == 32 &&
-                heap::size_class(9) == 1);
   const Value bytes = make(Op::mul, length, cell_size);
-  const Value class_offset = known ? constant(int64_t{16} * heap::size_class(*known * cell_size))
-                                   : make(Op::bit_and, make(Op::add, bytes, 7), -16);
+  const Value size_class =
+      known ? constant(heap::size_class(*known * cell_size))
+            : peek(make(Op::add, make(Op::shr, make(Op::add, bytes, 7), 3),
+                        std::bit_cast<int64_t>(heap::size_classes_by_words.data())),
+                   0, 1);
+  const Value class_offset = make(Op::mul, size_class, sizeof(heap::FreeList));
   Value lists = peek_context(CONTEXT_OFFSET(heap.free_lists));
   hold_worker();
   auto list = static_cast<int64_t>(sizeof(heap::FreeList) * heap::size_classes * inst.number);
@@ -170,10 +168,13 @@ Value Lowering::lower_alloc(const Inst& inst) {
       Op::sub, length, static_cast<int64_t>(heap::lacking_bit(shape == Shape::tagged, inst.whole)));
   poke(cells, heap::header_offset, place({Op::add, Kind::word, {reference, stated}}));
   let_go();
-  if (!inst.whole)
+  if (!inst.whole) {
+    // A short allocation has no mark, so its first cell takes the store.
+    const Condition has_mark{Cond::gt, bytes, constant(heap::largest_linear)};
+    if (decide(has_mark) != false)
+      poke(select(has_mark, make(Op::add, cells, heap::mark_offset), cells), 0, constant(0));
     fill(cells, bytes, shape);
-  if (!inst.whole && known && *known * cell_size > int64_t{heap::largest_linear})
-    poke(cells, heap::mark_offset, constant(0));
+  }
   leave(done, {reference, cells});
   start(slow);
   const Value given = call_allocate();

@@ -40,7 +40,8 @@ size_t lengths_of(Shape shape) {
   return std::countr_zero(effect::freeing(shape));
 }
 
-// A set of fields has a bit for each remainder by a prime, since most fields are multiples of eight.
+// A set of fields has a bit for each remainder by a prime, since most fields are multiples of
+// eight.
 using FieldSet = uint64_t;
 constexpr FieldSet all_fields = UINT64_MAX;
 FieldSet set_of(std::optional<int64_t> field) {
@@ -182,7 +183,8 @@ class Forwarder {
     for (size_t memory = 0; memory < memories; ++memory) {
       uint32_t& version = states_[block_][memory];
       if (written[memory] != 0)
-        version = new_version({written[memory] == all_fields ? no_index : version, written[memory]});
+        version =
+            new_version({written[memory] == all_fields ? no_index : version, written[memory]});
     }
   }
 
@@ -376,7 +378,7 @@ class Forwarder {
   Value find_witness(Value cells, int64_t field, int64_t tag) const {
     const Value found = look_up(field_at(cells, field), tag_memory, window_at(cells, field / 8));
     return found.valid() && function_[found].tag_at(static_cast<int>(field % 8)) == tag ? found
-                                                                                       : Value();
+                                                                                        : Value();
   }
 
   void visit_tags(Value value, Inst& inst) {
@@ -409,7 +411,8 @@ class Forwarder {
     if (look_up(place, tag_memory) == store.args[2])
       return true;
     const std::optional<int64_t> tag = function_.constant_of(store.args[2]);
-    const Value witness = tag > 0 && place.field >= 0 ? find_witness(place.base, *place.field, *tag) : Value();
+    const Value witness =
+        tag > 0 && place.field >= 0 ? find_witness(place.base, *place.field, *tag) : Value();
     return witness.valid() && (function_[witness].tested >> *place.field % 8 & 1) != 0;
   }
 

@@ -171,7 +171,8 @@ bool inline_calls(Function& function, const bytecode::Module& module, CalleeSour
     const Measures compiled = callees.measures_of(id);
     const double distance = (instructions_elsewhere + function.run_length) / frequency;
     const auto limit = [&](double uncounted_length) {
-      return growth < max_growth && static_cast<double>(compiled.weight) * distance <= tree_weight_by_distance
+      return growth < max_growth &&
+                     static_cast<double>(compiled.weight) * distance <= tree_weight_by_distance
                  ? weight_limit(distance + uncounted_length, module.functions[id].call_sites)
                  : tiny_weight;
     };

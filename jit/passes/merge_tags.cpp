@@ -39,7 +39,8 @@ bool merge_tags(Function& function) {
     for (const Value value : function[block].insts) {
       const Inst& inst = function[value];
       // The first words of the cells are stored in between.
-      if (!inst.is_kept() ? inst.shape != Shape::tag : inst.op == Op::store && inst.shape != Shape::tag)
+      if (!inst.is_kept() ? inst.shape != Shape::tag
+                          : inst.op == Op::store && inst.shape != Shape::tag)
         continue;
       const bool is_next = !run.empty() && stores_known_tag(function, inst) &&
                            inst.args[0] == function[run.back()].args[0] &&

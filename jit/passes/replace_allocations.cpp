@@ -153,9 +153,10 @@ class AllocationReplacer {
     for (auto copy = first; copy != end; ++copy)
       make_copy(copy->second);
     Inst& inst = function_[value];
-    const Value record = inst.op == Op::alloc        ? records_.record_of(value)
-                         : inst.operand_count() == 0 ? Value()
-                                                     : records_.record_of(inst.args[inst.op == Op::tags ? 1 : 0]);
+    const Value record = inst.op == Op::alloc ? records_.record_of(value)
+                         : inst.operand_count() == 0
+                             ? Value()
+                             : records_.record_of(inst.args[inst.op == Op::tags ? 1 : 0]);
     if (!record.valid()) {
       rewrite_state(inst);
       return function_[block_].insts.push_back(value);

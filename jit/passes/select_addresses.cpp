@@ -51,7 +51,8 @@ void fold_casts(Function& function, const std::vector<BlockId>& blocks) {
         for (size_t i = 0; i < inst.args.size(); ++i) {
           const bool is_in_state = inst.state.valid() && i >= inst.operand_count();
           const Inst& arg = function[inst.args[i]];
-          if (arg.op == Op::cast && (is_in_state || (inst.op == Op::store && i == 2 && inst.shape == Shape::tagged)))
+          if (arg.op == Op::cast &&
+              (is_in_state || (inst.op == Op::store && i == 2 && inst.shape == Shape::tagged)))
             inst.args[i] = arg.args[0];
           uses[inst.args[i]] += is_in_state ? 0 : 1;
         }

@@ -187,7 +187,8 @@ bool Translator::access_field(const Instruction& at, const Record& record) {
     // an index into an array, which just has not varied yet.
     if (offset.op == Op::add ? function_.constant_of(offset.args[1]) != field : field != 0)
       return false;
-    require({Cond::eq, offset.op == Op::add ? offset.args[0] : read(at.b + 1), constant(0)}, at, {});
+    require({Cond::eq, offset.op == Op::add ? offset.args[0] : read(at.b + 1), constant(0)}, at,
+            {});
   } else if (offset.number != field) {
     return false;
   }
@@ -268,9 +269,9 @@ void Translator::length(const Instruction& at) {
   const Value offset = read(at.b + 1);
   const bool is_record = environment_.guards >= Guards::types &&
                          profile_.cell_type(pc_of(at)) == type::any && has_state(pc_of(at));
-  const Value length =
-      is_record ? guard_record(at).length
-                : length_of(reference, emit({Op::cells, Kind::word, {reference}}), at.shape, at.c == 0);
+  const Value length = is_record ? guard_record(at).length
+                                 : length_of(reference, emit({Op::cells, Kind::word, {reference}}),
+                                             at.shape, at.c == 0);
   if (environment_.options.checks_memory && (!is_record || offset != constant(0))) {
     check(Cond::below, constant(0), length, Fault::bad_length);
     check(Cond::below_eq, offset, length, Fault::bad_length);

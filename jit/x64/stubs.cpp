@@ -101,19 +101,24 @@ namespace briljit::jit::target {
     end_stub briljit_service_stub
 
     # No vector wider than a float is live where a helper can be called.
-    stub briljit_helper_stub
+    .macro helper_stub name, keeps_floats
+    stub \name
       switch_to_system
       .irp reg, rcx, rdx, rsi, rdi, r8, r9, r10, r11
         push %%\reg
       .endr
-      sub $128, %%rsp
       clear_upper_halves
-      move_vectors movsd, xmm, 0, 8
+      .if \keeps_floats
+        sub $128, %%rsp
+        move_vectors movsd, xmm, 0, 8
+      .endif
       mov %%r15, %%rdi
       mov %%eax, %%esi
       call *%c[helper](%%r15)
-      move_vectors movsd, xmm, 1, 8
-      add $128, %%rsp
+      .if \keeps_floats
+        move_vectors movsd, xmm, 1, 8
+        add $128, %%rsp
+      .endif
       .irp reg, r11, r10, r9, r8, rdi, rsi, rdx, rcx
         pop %%\reg
       .endr
@@ -128,7 +133,10 @@ namespace briljit::jit::target {
       jne 2b
       3: popq %c[snapshot_address](%%r15)
       jmp briljit_interrupt_stub
-    end_stub briljit_helper_stub
+    end_stub \name
+    .endm
+    helper_stub briljit_helper_stub, 1
+    helper_stub briljit_word_helper_stub, 0
 
     stub briljit_call_stub
       mov %%rax, %c[callee](%%r15)
@@ -154,7 +162,7 @@ namespace briljit::jit::target {
     stub briljit_return_from_segment
       mov %%rbp, %%rsp
       mov %[shrink_stack], %%eax
-      call briljit_helper_stub
+      call briljit_word_helper_stub
       pop %%rbp
       ret
     end_stub briljit_return_from_segment

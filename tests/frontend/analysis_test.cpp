@@ -78,8 +78,8 @@ TEST(Lowering, ALoosePointerCostsOnlyWhereItGoes) {
     @exact(table: ptr<ptr<int>>) { p: ptr<int> = load table; v: int = load p; }
     @main(n: int) { p: ptr<int> = alloc n; table: ptr<ptr<int>> = alloc n; store table p;
       q: ptr<int> = call @hide p; store q p; call @loose q; call @exact table; })");
-  const size_t exact = text.find("@exact");
-  ASSERT_LT(text.find("@loose"), exact);
+  const size_t exact = text.find("@exact:");
+  ASSERT_LT(text.find("@loose:"), exact);
   EXPECT_THAT(text.substr(0, exact), HasSubstr("load_any"));
   EXPECT_THAT(text.substr(exact), Not(HasSubstr("load_any")));
 }

@@ -1,9 +1,11 @@
 // Each file in passes/ is a Bril function @f, and its IR before and after the pass that the file is
-// named for, as the real pipeline runs it. BRILJIT_UPDATE=1 rewrites the files. A comment `#
-// counts: A B` gives its line those two words in the Profile.
+// named for, as the real pipeline runs it. BRILJIT_UPDATE=1 rewrites the files. A comment
+// `# counts: A B [NEIGHBOURS]` gives its line that entry in the Profile; a number may be in hex.
 #include "jit/passes/passes.h"
 
 #include <gtest/gtest.h>
+
+#include <iomanip>
 
 #include "frontend/loader.h"
 #include "frontend/lowering.h"
@@ -32,12 +34,12 @@ struct Subject {
                     }},
         function(build_function(environment, FunctionId(1))) {}
 
-  std::vector<std::atomic<uint32_t>> read_counts(const std::string& source) const {
+  std::vector<Profile::Entry> read_counts(const std::string& source) const {
     const bytecode::Function& code = module.functions[FunctionId(1)];
     const auto& instructions = program.definitions[code.definition].instructions;
     const std::string mark = "# counts:";
-    std::vector<std::atomic<uint32_t>> counts(
-        source.find(mark) == std::string::npos ? 0 : 2 * code.code.size());
+    std::vector<Profile::Entry> counts(source.find(mark) == std::string::npos ? 0
+                                                                              : code.code.size());
     std::istringstream lines(source);
     uint32_t row = 1;
     for (std::string line; std::getline(lines, line); ++row) {
@@ -46,8 +48,11 @@ struct Subject {
             instructions[code.origins[pc]].position.row != row)
           continue;
         std::istringstream numbers(line.substr(line.find(mark) + mark.size()));
-        for (uint32_t which = 0, count = 0; numbers >> count; ++which)
-          counts[2 * pc + which] = count;
+        std::array<uint64_t, 3> given{};
+        numbers >> std::setbase(0) >> given[0] >> given[1] >> given[2];
+        counts[pc].words[0] = given[0];
+        counts[pc].words[1] = given[1];
+        counts[pc].neighbours = given[2];
       }
     }
     return counts;
@@ -61,7 +66,7 @@ struct Subject {
 
   Program program;
   bytecode::Module module;
-  std::vector<std::atomic<uint32_t>> profile;
+  std::vector<Profile::Entry> profile;
   Environment environment;
   Function function;
 };

@@ -87,6 +87,7 @@ class ProgramGenerator : Writer {
   // An arm that runs only in or from some late round.
   void late(const Text& round, const Body& arm);
   void objects();
+  void record_fields();
   void chain_of_tests();
   void late_arms();
   void neighbouring_stores();

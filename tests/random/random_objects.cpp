@@ -53,6 +53,94 @@ void ProgramGenerator::objects() {
   line({"free", ring.name});
 }
 
+// Records of several lengths, whose field 0 is an int and field 1 the next record. Each round works
+// on the other fields of two that may be the same. Late rounds change a field's type, or the
+// record.
+void ProgramGenerator::record_fields() {
+  const int shortest = pick<int>({3, 4, 7, 11});
+  std::vector<Text> types{"int", "ptr<any>"};
+  while (std::ssize(types) < shortest + 2)
+    types.push_back(scalar_type());
+  const auto field = [&](const Text& record, int index) {
+    return index == 0 && chance(50) ? record : cell({record, "any"}, number(index));
+  };
+  const auto make = [&](int length) {
+    Text record = value("ptr<any>", {"alloc", number(length)});
+    for (int i = 0; i < length; ++i)
+      if (i < shortest || !misbehaves(10))
+        line({"store", field(record, i), i == 1 ? record : operand(types[i])});
+    return record;
+  };
+  const std::vector<Text> records{make(shortest), make(shortest + below(3)), make(shortest + 2)};
+  for (size_t i = 0; i < records.size(); ++i)
+    line({"store", field(records[i], 1), records[(i + 1) % records.size()]});
+  const Text setter = fresh("@set");
+  Text caller = std::exchange(text_, cat(setter, "(p: ptr<any>, v: any) {\n"));
+  line({"store", field("p", 2), "v"});
+  accessors_ += std::exchange(text_, std::move(caller)) + "}\n";
+  const std::vector<Text> pair{assign(fresh(), "ptr<any>", {"id", records[0]}),
+                               assign(fresh(), "ptr<any>", {"id", pick(records)})};
+  repeat(number(between(20, 90)), [&](const Text& round) {
+    int depth = 0;
+    Body step;
+    step = [&] {
+      const Body steps = [&] {
+        ++depth;
+        for (int count = between(1, 3); count > 0; --count)
+          step();
+        --depth;
+      };
+      const Text record = pick(pair);
+      const int index = between(2, shortest - (misbehaves(5) ? 0 : 1));
+      switch (below(depth < 2 ? 13 : 10)) {
+        case 0:
+          return line({"print", value("any", {"load", field(record, index)})});
+        case 1:
+          return fold_into("int", integer({"load", field(record, 0)}));
+        case 2:
+          return line(
+              {"store", field(record, 0), integer({"add", integer({"load", pick(pair)}), round})});
+        case 3:
+          return line({"store", field(record, index), operand(types[index])});
+        case 4:
+          return late(round, [&] {
+            line({"store", field(record, index), operand(scalar_type())});
+          });
+        case 5:
+          return line({"call", setter, record, operand(chance(70) ? types[2] : scalar_type())});
+        case 6:
+          return line({"store",
+                       cell({record, "any"},
+                            integer({"add", remainder(round, number(shortest - 2)), number(2)})),
+                       value("any", {"load", field(pick(pair), index)})});
+        case 7:
+          assign(record, "ptr<any>", {"load", field(pick(pair), 1)});
+          return fold_into("int", integer({portable_ ? "load" : "length", record}));
+        case 8:
+          if (misbehaves(20))
+            return late(round, [&] { assign(record, "ptr<any>", {"id", field(record, 1)}); });
+          return late(round, [&] { assign(record, "ptr<any>", {"id", pick(records)}); });
+        case 9: {
+          const Text brief = make(shortest);
+          line({"store", field(record, index), value("any", {"load", field(brief, index)})});
+          return line({"free", brief});
+        }
+        case 10:
+          return repeat(number(between(2, 6)), [&](const Text& /*counter*/) { steps(); });
+        default:
+          return when(value("bool", {"lt", remainder(round, number(3)), number(1)}), steps,
+                      chance(50) ? steps : Body());
+      }
+    };
+    for (int count = between(3, 8); count > 0; --count)
+      step();
+  });
+  for (const Text& record : records) {
+    line({"print", value("any", {"load", field(record, 2)})});
+    line({"free", record});
+  }
+}
+
 // Some cases come only in later rounds, and some never.
 void ProgramGenerator::chain_of_tests() {
   const int cases = between(4, 40);

@@ -28,8 +28,9 @@ constexpr uint32_t count_between_requests = 500;
 constexpr double compiling_share = 0.2;
 constexpr double saved_nanoseconds = 2;
 constexpr double longest_credited_run = 10'000;
-// A guard for a type or a cold arm may fail once for so many bytes of its code, before that is given
-// up. The failures have then cost about as much as a compilation, and may have found other arms.
+// A guard for a type or a cold arm may fail once for so many bytes of its code, before that is
+// given up. The failures have then cost about as much as a compilation, and may have found other
+// arms.
 constexpr size_t bytes_for_a_miss = 16;
 // After a guard has failed, so many more calls or iterations are seen before the next compilation.
 constexpr uint32_t calls_after_failure = 20;
@@ -131,7 +132,8 @@ void Tiering::on_failed_guard(const jit::Code& code, const jit::Site& site, uint
   LoopState* loop =
       code.loop_pc ? &function.loops[function.source->code[*code.loop_pc].a] : nullptr;
   Heat& heat = loop != nullptr ? loop->heat : function.heat;
-  if (doubt == jit::doubt::none && !settings_.tier_seed && bump(heat.misses) < code.size / bytes_for_a_miss)
+  if (doubt == jit::doubt::none && !settings_.tier_seed &&
+      bump(heat.misses) < code.size / bytes_for_a_miss)
     return;
   const jit::Code* old_code = &code;
   const void* old_entry = code.entry;
@@ -255,13 +257,14 @@ CompileQueue::Work Tiering::work_for_loop(FunctionState& function, uint32_t pc,
   std::vector<jit::Assumption> assumptions;
   if (loop.code == nullptr && function.heat.count <= 1)
     assumptions = jit::find_assumptions(*function.source, *function.outline, pc, slots);
-  return work_for(function, loop.heat, [this, &function, &loop, pc, assumptions]() -> const jit::Code& {
-    const jit::Code& code = compiler_.compile_loop(function.id, *function.outline, pc, assumptions,
-                                                   guards_after(loop.heat.failures));
-    loop.code = &code;
-    loop.heat.threshold = 0;
-    return code;
-  });
+  return work_for(
+      function, loop.heat, [this, &function, &loop, pc, assumptions]() -> const jit::Code& {
+        const jit::Code& code = compiler_.compile_loop(
+            function.id, *function.outline, pc, assumptions, guards_after(loop.heat.failures));
+        loop.code = &code;
+        loop.heat.threshold = 0;
+        return code;
+      });
 }
 
 CompileQueue::Work Tiering::work_for(FunctionState& function, Heat& heat,
@@ -272,7 +275,8 @@ CompileQueue::Work Tiering::work_for(FunctionState& function, Heat& heat,
     try {
       heat.misses = function.settled = 0;
       const jit::Code& code = compile();
-      heat.saving = static_cast<uint32_t>(std::min(code.run_length, longest_credited_run) * saved_nanoseconds);
+      heat.saving = static_cast<uint32_t>(std::min(code.run_length, longest_credited_run) *
+                                          saved_nanoseconds);
       report(function, code, track, start);
     } catch (const jit::Cancelled&) {
     } catch (const std::bad_alloc&) {

@@ -61,7 +61,8 @@ class Tiering {
 
   // The code for a call that is about to be made, or null if it is to be interpreted.
   const void* on_call(FunctionState& function, uint32_t worker) {
-    if (const void* entry = function.entry; entry != nullptr || settings_.tier == Tier::interpreter) {
+    if (const void* entry = function.entry;
+        entry != nullptr || settings_.tier == Tier::interpreter) {
       note_saving(function.heat, worker);
       return entry;
     }
@@ -103,7 +104,8 @@ class Tiering {
   bool has_free_core() const;
   void note_saving(const Heat& heat, uint32_t worker) {
     std::atomic<int64_t>& sum = savings_[worker % savings_.size()].nanoseconds;
-    sum.store(sum.load(std::memory_order_relaxed) + heat.saving.load(std::memory_order_relaxed), std::memory_order_relaxed);
+    sum.store(sum.load(std::memory_order_relaxed) + heat.saving.load(std::memory_order_relaxed),
+              std::memory_order_relaxed);
   }
   bool affords_compiling(uint32_t worker) const;
   void report(FunctionState& function, const jit::Code& code, uint32_t track, int64_t start);

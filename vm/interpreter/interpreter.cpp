@@ -176,17 +176,17 @@ Exit interpret(Runner& runner, Frame* frame, bool resuming) {
 #define ARITHMETIC(sign) \
   COMPUTE(               \
       processor::float_result(real(s[pc->b]), real(s[pc->c]), real(s[pc->b]) sign real(s[pc->c])))
-#define BRANCH(condition)                                     \
-  {                                                           \
-    const bool taken = (condition);                           \
-    if (profiles)                                             \
+#define BRANCH(condition)                    \
+  {                                          \
+    const bool taken = (condition);          \
+    if (profiles)                            \
       profile.note_branch(pc - code, taken); \
-    if (taken) {                                              \
-      pc = code + pc->c;                                      \
-      DISPATCH();                                             \
-    }                                                         \
-    pc = code + pc->d;                                        \
-    DISPATCH();                                               \
+    if (taken) {                             \
+      pc = code + pc->c;                     \
+      DISPATCH();                            \
+    }                                        \
+    pc = code + pc->d;                       \
+    DISPATCH();                              \
   }
 #define REQUIRE(condition, fault, detail, value) \
   if (!(condition)) [[unlikely]] {               \
@@ -346,8 +346,8 @@ length:
   if constexpr (examines)
     examiner->memory.require_live(s[pc->b], SITE());
   if (profiles)
-    profile.note_cell_type(
-        pc - code, heap::tagged_length_of(s[pc->b]) > 0 ? uint32_t{type::any} : jit::Profile::various);
+    profile.note_cell_type(pc - code, heap::tagged_length_of(s[pc->b]) > 0 ? uint32_t{type::any}
+                                                                           : jit::Profile::various);
   COMPUTE(cells.remaining(frame, pc, s + pc->b));
 load_any:
   if constexpr (examines)
