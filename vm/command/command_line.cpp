@@ -344,11 +344,10 @@ std::string usage() {
       "Runs a Bril program, in JSON or text, passing ARGS to @main. FILE ends in .bril\n"
       "or .json; without one, the program is read from standard input.\n\n";
   for (const Option& option : options) {
-    std::string line = fmt::format(
+    const std::string line = fmt::format(
         "  {}--{}{}{}", option.letter != 0 ? fmt::format("-{}, ", option.letter) : "    ",
         option.name, option.value.starts_with('[') ? "" : " ", option.value);
-    line.resize(25, ' ');
-    text += fmt::format("{}{}\n", line, option.help);
+    text += fmt::format("{:<26} {}\n", line, option.help);
   }
   return text +
          "\nThe exit status is 0, or 2 after any fault in the program, its arguments or the "

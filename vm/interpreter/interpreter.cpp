@@ -45,7 +45,7 @@ Fault fault_of_atomic(Op op) {
 }
 
 // The cell of a load or a store, if it is an int or a float and exists. Otherwise null.
-uint64_t* plain_cell(const Instruction& at, const uint64_t* slots) {
+[[gnu::always_inline]] inline uint64_t* plain_cell(const Instruction& at, const uint64_t* slots) {
   const heap::Ref ref = slots[at.b];
   const uint64_t offset = slots[at.b + 1];
   return (at.shape == Shape::word || at.shape == Shape::real) && offset < heap::length_of(ref)
