@@ -66,7 +66,6 @@ bool fill_allocations(Function& function, const Environment& environment);
 
 bool separate_rare_paths(Function& function);
 bool rotate_loops(Function& function);
-bool hoist_invariants(Function& function);
 bool evaluate_loops(Function& function);
 bool flatten_loops(Function& function, const Environment& environment);
 bool convert_branches(Function& function);
