@@ -8,6 +8,7 @@
 
 #include <map>
 #include <set>
+#include <tuple>
 #include <vector>
 
 #include "frontend/program.h"
@@ -43,7 +44,9 @@ struct Place {
   static Place result(DefinitionId function) { return {Kind::result, function}; }
   static Place thread_result() { return {Kind::thread_result}; }
   static Place content(TypeId element) { return {Kind::content, element}; }
-  auto operator<=>(const Place&) const = default;
+  bool operator<(const Place& other) const {
+    return std::tie(kind, owner, index) < std::tie(other.kind, other.owner, other.index);
+  }
 
   Kind kind;
   uint32_t owner = 0;

@@ -222,7 +222,8 @@ bool LocalRecords::find_escapes(Value record, std::vector<Escape>& escapes) cons
   if (uses.size() > max_uses)
     return false;
   // A phi is listed where it stands, which may be before the escape that its argument follows.
-  std::ranges::stable_partition(uses, [&](Use use) { return function_[use.user].op != Op::phi; });
+  std::stable_partition(uses.begin(), uses.end(),
+                        [&](Use use) { return function_[use.user].op != Op::phi; });
   std::unordered_set<uint64_t> covered;
   for (const Use use : uses) {
     const bool is_phi = function_[use.user].op == Op::phi;
