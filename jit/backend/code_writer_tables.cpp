@@ -10,8 +10,9 @@ namespace {
 
 // An indirect jump costs about as much as this many branches.
 constexpr double least_saved_branches = 3.5;
+// Processors predict only so many targets for one jump. A larger tree gets a table for each part.
+constexpr size_t max_branches = 64;
 constexpr int64_t max_entries_for_a_branch = 8;
-constexpr int64_t max_entries = 4096;
 constexpr int64_t max_case = 1 << 24;
 
 }  // namespace
@@ -54,8 +55,8 @@ void CodeWriter::try_jump_table(const Placement& root) {
       if (inner_test(succ, subject) != nullptr)
         tree.push_back(succ);
   }
-  const int64_t most = std::min(max_entries, max_entries_for_a_branch * std::ssize(tree));
-  if (runs <= least_saved_branches * function_[block_].frequency || high - low >= most)
+  if (runs <= least_saved_branches * function_[block_].frequency || tree.size() > max_branches ||
+      high - low >= max_entries_for_a_branch * std::ssize(tree))
     return;
   for (const BlockId block : tree)
     is_in_table_[block] = true;
