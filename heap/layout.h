@@ -52,9 +52,9 @@ constexpr int header_offset = -8;
 constexpr uint64_t max_length = generation_step / 2 - 1;
 static_assert((uint64_t{1} << address_bits >> address_shift) - 1 + max_length <= address_mask);
 
-// The content of a cell that was never stored to. It fits a sign-extended 32-bit immediate, it is a
-// NaN that arithmetic does not produce, it is no reference, and none of its bytes is a bool.
-constexpr int64_t uninitialized = -0x6B3A59C7;
+// The content of a cell that was never stored to. It is a signalling NaN, which arithmetic cannot
+// give. It is also no reference, and none of its bytes is a bool.
+constexpr int64_t uninitialized = -0x8'0000'6B3A'59C7;
 
 inline char* cells_of(Ref ref) {
   return std::bit_cast<char*>((ref & address_mask) << address_shift);

@@ -43,9 +43,9 @@ enum class Helper : uint8_t {
   refill_threads,
   spawned,
   publish,
-  claim,       // (handle, whether it keeps its record) -> sched::claim()
-  grow_stack,  // (frame bytes) -> the frame pointer to go on with
-  shrink_stack,
+  claim,         // (handle, whether it keeps its record) -> sched::claim()
+  grow_stack,    // (frame bytes) -> the frame pointer to go on with
+  shrink_stack,  // () -> the link to return through
 };
 
 // What a failed check means. `left` and `right` are the values that it compared.

@@ -281,14 +281,14 @@ std::optional<Function> Callees::body(FunctionId id, size_t limit, const Environ
 
 const Function* Callees::thread(FunctionId id, Inlined part) {
   const bytecode::Function& source = environment_.module.functions[id];
-  if (source.code.size() <= max_thread_bytecode && !threads_.contains({id, part})) {
-    const Function& whole =
-        *(threads_[{id, Inlined::whole}] = prepared(build_function(unguarded_, id), id, unguarded_,
-                                                    {tail_passes, inlining_passes}));
-    const auto& leaf = threads_[{id, Inlined::leaf}] = leaf_of(whole, source.result_words);
-    threads_[{id, Inlined::sure_leaf}] =
-        leaf ? sure_leaf_of(*leaf, source.result_words) : std::nullopt;
-  }
+  if (source.code.size() > max_thread_bytecode)
+    return nullptr;
+  if (!threads_.contains({id, part}))
+    threads_[{id, part}] =
+        part == Inlined::whole
+            ? prepared(build_function(unguarded_, id), id, unguarded_,
+                       {tail_passes, inlining_passes})
+            : leaf_of(*thread(id, Inlined::whole), source.result_words, part == Inlined::sure_leaf);
   std::optional<Function>& found = threads_[{id, part}];
   return found ? &*found : nullptr;
 }

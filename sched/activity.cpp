@@ -3,15 +3,6 @@
 #include "sched/hiding.h"
 
 namespace briljit::sched {
-namespace {
-
-// A worker that allocates comes to a safe point by itself within about this many nanoseconds.
-constexpr int64_t first_signal_after = 10'000;
-constexpr int64_t rarest_signal = 1'000'000;
-// Most pauses, and most waits for an errand, are shorter than this.
-constexpr int64_t pause_spin_time = 200'000;
-
-}  // namespace
 
 void Activity::step_aside(Worker& worker) {
   BRILJIT_ASSERT(worker.is_active && !worker.is_solo);
@@ -30,14 +21,15 @@ void Activity::step_in(Worker& worker) {
     ask_until(worker, *soloist, [&] { return soloist_ == nullptr; });
 }
 
+// A worker that allocates soon comes to a safe point by itself, so the first request is no signal.
 // A signal may find its worker where it cannot stop, so each is repeated ever less often.
 void Activity::interrupt_others_until(Worker& worker, const std::function<bool()>& is_done) {
-  for (int64_t gap = first_signal_after; !is_done(); gap = std::min(gap + gap / 2, rarest_signal)) {
+  for (int64_t gap = cost::signal; !is_done(); gap = std::min(gap + gap / 2, cost::sleep)) {
     for (uint32_t i = 0; i < runtime_.worker_count(); ++i) {
       Worker& other = runtime_.worker(i);
       if (&other == &worker || !other.is_active)
         continue;
-      if (gap == first_signal_after)
+      if (gap == cost::signal)
         other.interrupts |= interrupt::pause;
       else
         Timer::interrupt(other, interrupt::pause);
@@ -83,7 +75,7 @@ void Activity::wait_out_pause(Worker& worker) {
   for (uint32_t seen = pause_events_; halts_ != 0; seen = pause_events_) {
     heed_end();
     runtime_.errands.help(worker);
-    const int64_t deadline = has_own_core ? now_nanoseconds() + pause_spin_time : 0;
+    const int64_t deadline = has_own_core ? now_nanoseconds() + cost::sleep : 0;
     while (pause_events_ == seen && now_nanoseconds() < deadline)
       processor::relax();
     pause_events_.wait(seen);

@@ -57,6 +57,15 @@ Stop yield(Worker& worker) {
   return worker.atomic_depth == 0 ? Stop::yielded : Stop::none;
 }
 
+// A worker that is alone loses nothing by a convoy.
+Stop make_way(Worker& worker) {
+  const Runtime& runtime = worker.runtime;
+  if (runtime.activity.active_workers() == 1 || !runtime.preemption.is_on())
+    return Stop::none;
+  running_fiber(worker).makes_way_after_atomic = worker.atomic_depth != 0;
+  return worker.atomic_depth == 0 ? Stop::makes_way : Stop::none;
+}
+
 Stop yield_to(Worker& worker, Handle handle) {
   Target target(worker, handle, "yield to");
   target.require_alive();
@@ -113,8 +122,9 @@ Stop checkpoint(Worker& worker) {
   if (worker.atomic_depth != 0)
     return Stop::none;
   const bool yields = std::exchange(fiber.yields_after_atomic, false);
+  const bool makes_way = std::exchange(fiber.makes_way_after_atomic, false);
   if (!std::exchange(fiber.suspends_itself, false))
-    return yields ? Stop::yielded : Stop::none;
+    return yields ? Stop::yielded : makes_way ? Stop::makes_way : Stop::none;
   const std::lock_guard lock(fiber.lock);
   fiber.suspended = true;
   return Stop::paused;
@@ -131,8 +141,11 @@ void resume(Worker& worker, Handle handle) {
   const bool held = std::exchange(fiber.held, false);
   lock.unlock();
   target.unlock();
-  if (held)
-    worker.runtime.scheduler().enqueue(worker, fiber);
+  if (!held)
+    return;
+  worker.runtime.scheduler().enqueue(worker, fiber);
+  if (worker.atomic_depth != 0)
+    make_way(worker);
 }
 
 Stop terminate(Worker& worker, Handle handle, const Value& value, bool consume) {

@@ -33,8 +33,10 @@ inline void depart(Worker& worker, Fiber& fiber, Stop stop) {
   BRILJIT_ASSERT(worker.atomic_depth == 0 && worker.is_mid_join == 0 && held_ranks() == 0);
   publish(worker);
   fiber.calls = worker.calls;
-  if (stop == Stop::blocked)
+  if (stop == Stop::blocked || stop == Stop::paused) {
+    fiber.has_blocked = true;
     worker.parks += 1;
+  }
 }
 
 // Handles an interrupt that came between two fibers, or that the last one blocked before seeing.
@@ -51,6 +53,8 @@ void start_slice(Worker& worker) {
 // Handles a yield or an interrupt. True if the fiber has gone back to the scheduler.
 bool gives_way(Worker& worker, Fiber& fiber, Stop stop) {
   Runtime& runtime = worker.runtime;
+  if (stop == Stop::makes_way && runtime.scheduler().make_way(worker, fiber))
+    return true;
   const bool interrupted = (worker.interrupts.exchange(0) & interrupt::stop) != 0;
   runtime.activity.end_solo(worker);
   if (interrupted)

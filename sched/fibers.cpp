@@ -69,6 +69,7 @@ void Fibers::recycle(Worker& worker, Fiber& fiber) {
   fiber.fresh = true;
   fiber.calls = nullptr;
   fiber.repeating = fiber.yields_after_atomic = fiber.suspends_itself = fiber.awaits_stop = false;
+  fiber.has_blocked = fiber.makes_way_after_atomic = false;
   if (options.stops_threads) {
     const std::lock_guard lock(fiber.lock);
     fiber.suspended = fiber.doomed = fiber.dead = false;

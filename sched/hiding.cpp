@@ -5,8 +5,6 @@
 namespace briljit::sched {
 namespace {
 
-// A signal costs its victim several microseconds.
-constexpr int64_t signal_after = 10'000;
 // Handles that have gone to another worker once will probably go again.
 constexpr uint32_t spawns_kept_open = 1000;
 constexpr ptrdiff_t longest_burst = 256;
@@ -73,7 +71,7 @@ void note_spawn(Worker& worker) {
 void publish_siblings(Worker& worker) {
   const bool has_siblings = worker.deque.has_hidden() && worker.runtime.options.workers > 1;
   if (has_siblings && !worker.spawns_in_bursts)
-    worker.spawns_in_bursts = now_nanoseconds() - worker.first_spawned_at < signal_after / 2;
+    worker.spawns_in_bursts = now_nanoseconds() - worker.first_spawned_at < cost::signal / 2;
   if (has_siblings || worker.claim_key.load(std::memory_order_relaxed) == 0)
     publish(worker);
 }
@@ -94,14 +92,14 @@ void request_work(Worker& thief, Worker& victim, int64_t now) {
     victim.claim_key = 0;
     return;
   }
-  if (now - since < signal_after || !victim.hides_work())
+  if (now - since < cost::signal || !victim.hides_work())
     return;
   // A spawn hides its thread for a moment even when it is about to publish it.
   const int64_t seen = victim.hiding_since;
   if (seen < since)
     victim.hiding_since = now;
   int64_t asked = victim.asked_at;
-  if (seen < since || now - seen < std::max(signal_after, 2 * (asked - seen)) ||
+  if (seen < since || now - seen < std::max(cost::signal, 2 * (asked - seen)) ||
       !victim.asked_at.compare_exchange_strong(asked, now))
     return;
   thief.requests += 1;
@@ -119,7 +117,7 @@ void request_record(Worker& worker, Worker& owner, uint64_t key) {
 // One that is busy with services needs no signal, so the first is held back for a moment.
 void ask_until(Worker& worker, Worker& other, const std::function<bool()>& has_answered) {
   other.interrupts |= interrupt::publish;
-  for (int64_t gap = signal_after / 8;; gap *= 2) {
+  for (int64_t gap = cost::move;; gap *= 2) {
     const int64_t deadline = now_nanoseconds() + gap;
     for (Backoff backoff; now_nanoseconds() < deadline; backoff.pause())
       if (has_answered())
@@ -127,7 +125,7 @@ void ask_until(Worker& worker, Worker& other, const std::function<bool()>& has_a
     worker.runtime.activity.heed_end();
     worker.requests += 1;
     Timer::interrupt(other, interrupt::publish);
-    gap = std::max(gap, signal_after);
+    gap = std::max(gap, cost::signal);
   }
 }
 

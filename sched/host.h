@@ -13,12 +13,13 @@
 namespace briljit::sched {
 
 enum class Stop : uint8_t {
-  none,     // The operation is done.
-  retry,    // Repeat it, unless the worker has been interrupted.
-  blocked,  // Repeat it when the fiber runs again.
-  yielded,  // It is done, and others should run.
-  paused,   // It is done, and the thread has suspended itself.
-  calls,    // The host must run the awaited thread as a call, and then end_call().
+  none,       // The operation is done.
+  retry,      // Repeat it, unless the worker has been interrupted.
+  blocked,    // Repeat it when the fiber runs again.
+  yielded,    // It is done, and others should run.
+  makes_way,  // It is done, and the thread that it has woken should run first; see make_way().
+  paused,     // It is done, and the thread has suspended itself.
+  calls,      // The host must run the awaited thread as a call, and then end_call().
   interrupted,
   ended,  // The thread's result is in Fiber::value.
 };

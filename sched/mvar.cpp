@@ -55,14 +55,14 @@ Fiber* MVar::pop_taker(Worker& worker) {
   return taker;
 }
 
-void MVar::put(Worker& worker, const uint64_t* given) {
+Stop MVar::put(Worker& worker, const uint64_t* given) {
   for (Backoff backoff;; backoff.pause()) {
     uint64_t seen = state;
     if (seen == empty && worker.swap_if<uint64_t>(state, seen, busy)) {
       copy_words<3>(given, value.data());
       // This pairs with the next take's exchange.
       state.store(full, std::memory_order_release);
-      return;
+      return Stop::none;
     }
     if (seen == full)
       throw Misuse("put to an mvar that is full");
@@ -75,7 +75,8 @@ void MVar::put(Worker& worker, const uint64_t* given) {
     if (taker == nullptr)
       continue;
     copy_words<3>(given, taker->value.data());
-    return worker.runtime.scheduler().enqueue(worker, *taker);
+    worker.runtime.scheduler().enqueue(worker, *taker);
+    return seen == awaited ? make_way(worker) : Stop::none;
   }
 }
 

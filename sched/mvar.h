@@ -19,7 +19,7 @@ struct MVar {
   // The words are those of a Value.
   Stop take(Worker& worker, uint64_t* taken);
   // Both throw Misuse.
-  void put(Worker& worker, const uint64_t* given);
+  Stop put(Worker& worker, const uint64_t* given);
   void prepare_to_free(Worker& worker);
   // For a fiber that is locked and waiting. False unless it was the only taker of an MVar.
   static bool withdraw_sole_taker(Fiber& fiber);

@@ -30,6 +30,11 @@ void detach(Worker& worker, Handle handle);
 
 // The rest is in control.cpp.
 Stop yield(Worker& worker);
+// For a thread that has woken another, and has probably handed it a lock. If the waker went on, it
+// would soon want the lock again and join the queue, behind an owner that is not running. Such a
+// *convoy* runs one thread at a time for good. Letting each new owner run at once empties the
+// queue.
+Stop make_way(Worker& worker);
 Stop yield_to(Worker& worker, Handle handle);
 // A thread that suspends itself stops at its next checkpoint outside an atomic section.
 Stop suspend(Worker& worker, Handle handle);

@@ -22,6 +22,12 @@ class Preemption {
       worker.timer.arm(timeslice_);
   }
 
+  // The fiber that is about to run is to have a whole slice, if the timer is running.
+  void restart_timer(Worker& worker) const {
+    if (worker.timer.armed())
+      worker.timer.arm(timeslice_);
+  }
+
   // For a scheduler that is choosing the worker's next fiber: whether that begins a new slice.
   bool begins_slice(Worker& worker) const {
     return std::exchange(worker.slice_ended, false) ||

@@ -34,6 +34,8 @@ class Scheduler {
   }
   // Puts the running fiber behind the others. False if there are none, so that it keeps running.
   virtual bool enqueue_self(Worker& worker, Fiber& fiber, bool voluntary) = 0;
+  // Puts it behind the fiber that it has just woken. False if it is to keep running.
+  virtual bool make_way(Worker& /*worker*/, Fiber& /*fiber*/) { return false; }
   // Takes a ready fiber out of the queues; false if it is not in one.
   virtual bool withdraw(Fiber& fiber) = 0;
   // The running fiber is about to block until another worker's thread ends. The scheduler may wait

@@ -15,6 +15,7 @@ namespace {
 constexpr size_t largest_pooled = size_t{64} << 10;
 constexpr size_t reservation_bytes = size_t{8} << 20;
 constexpr size_t smallest_growth = 2048;
+constexpr uint32_t hot_entries = 8;
 
 Mapping map_stacks(size_t bytes, bool is_dense) {
   Mapping memory(bytes);
@@ -133,7 +134,17 @@ bool Stack::grow(size_t bytes) {
   }
   current_ = current_->spare;
   current_->below = below;
+  if (const uint32_t entries = ++current_->entries;
+      entries >= hot_entries && std::has_single_bit(entries))
+    current_->moves_left = entries;
   allow(allowance_);
+  return true;
+}
+
+bool Stack::keeps_segment(size_t bytes) {
+  if (current_->moves_left == 0 || top() - limit_ < static_cast<ptrdiff_t>(bytes))
+    return false;
+  --current_->moves_left;
   return true;
 }
 

@@ -17,6 +17,8 @@ struct alignas(16) Segment {
   Segment* spare = nullptr;  // The next segment, kept so that a call on the boundary stays cheap.
   size_t bytes = 0;          // A power of two, or zero for a Piece.
   size_t below = 0;          // The size of all earlier segments.
+  // How often it has been entered, and how many frames may still move into it; see keeps_segment().
+  uint32_t entries = 0, moves_left = 0;
 
   bool is_piece() const { return bytes == 0; }
   char* top();
@@ -95,6 +97,11 @@ class Stack {
   // Moves to a new segment with room for `bytes`. False if that would exceed the allowance.
   bool grow(size_t bytes);
   void shrink();
+  // For a call that is returning from the current segment: whether its caller's frame, of so many
+  // bytes, should move here instead. That shifts the boundary one frame down. A few such moves
+  // bring it below the loop that keeps crossing it. They are allowed only in proportion to the
+  // crossings, so a deep recursion that is just unwinding does not drag the boundary along.
+  bool keeps_segment(size_t bytes);
   void unwind_to(const void* address) {
     while (!current_->holds(address))
       shrink();

@@ -64,8 +64,7 @@ class FiberQueue {
  public:
   // Without the lock this is only a hint, so it orders nothing.
   bool empty() const { return head_.load(std::memory_order_relaxed) == nullptr; }
-  bool has_several() const;
-  void push(Fiber& fiber);
+  void push(Fiber& fiber, bool at_front = false);
   Fiber* pop();
   void remove(Fiber& fiber);
 
@@ -181,7 +180,9 @@ struct Fiber {
   Value value{};             // Its result, or what an MVar handed to it.
   bool fresh = true;         // It has not run yet.
   bool repeating = false;    // The current operation has already blocked or asked for a retry.
+  bool has_blocked = false;  // Since it last yielded or was preempted.
   bool yields_after_atomic = false;
+  bool makes_way_after_atomic = false;
   bool suspends_itself = false;
   bool awaits_stop = false;  // Its `suspend` has marked the other thread, which is still running.
   bool roomy = false;
@@ -213,7 +214,7 @@ struct Fiber {
 };
 
 // The stores below are relaxed because the queue's lock orders them.
-inline void FiberQueue::push(Fiber& fiber) {
+inline void FiberQueue::push(Fiber& fiber, bool at_front) {
   BRILJIT_ASSERT(fiber.queue == nullptr);
   Fiber* head = head_.load(std::memory_order_relaxed);
   fiber.queue.store(this, std::memory_order_relaxed);
@@ -221,13 +222,8 @@ inline void FiberQueue::push(Fiber& fiber) {
   fiber.previous = head == nullptr ? &fiber : head->previous;
   fiber.previous->next = &fiber;
   fiber.next->previous = &fiber;
-  if (head == nullptr)
+  if (head == nullptr || at_front)
     head_.store(&fiber, std::memory_order_relaxed);
-}
-
-inline bool FiberQueue::has_several() const {
-  const Fiber* head = head_.load(std::memory_order_relaxed);
-  return head != nullptr && head->next != head;
 }
 
 inline void FiberQueue::remove(Fiber& fiber) {

@@ -15,8 +15,9 @@ namespace {
 // sequence, and later if it was C++, which polls on its way out. Each try waits that much longer
 // than the last. With a fixed delay, a host whose signals take longer than the delay, such as one
 // under strace, would do nothing but handle them.
-constexpr int64_t retry_early = 25'000;
-constexpr int64_t retry_later = 1'000'000;
+int64_t retry_gap(Host::Interruption result) {
+  return result == Host::Interruption::unsafe ? 2 * cost::signal : cost::sleep;
+}
 
 // ThreadSanitizer keeps only one pending signal of each number. If other workers used the timer's,
 // the end of a slice could be lost.
@@ -137,8 +138,7 @@ void Timer::on_signal(int /*signal*/, siginfo_t* info, void* context) {
     const Host::Interruption result = worker->runtime.host.interrupt(*worker, address);
     counter = static_cast<std::remove_reference_t<decltype(counter)>>(address);
     if (result != Host::Interruption::diverted && (worker->interrupts & interrupt::stop) != 0)
-      worker->timer.set(++worker->timer.retries_ *
-                        (result == Host::Interruption::unsafe ? retry_early : retry_later));
+      worker->timer.set(++worker->timer.retries_ * retry_gap(result));
   }
   errno = saved_errno;
 }

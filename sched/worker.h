@@ -3,6 +3,8 @@
 
 #include "base/start_pacer.h"
 #include "sched/deque.h"
+#include "sched/ready_fibers.h"
+#include "sched/steal_account.h"
 #include "sched/timer.h"
 
 namespace briljit::sched {
@@ -76,7 +78,8 @@ struct Worker {
   StartPacer pacer;
   bool prefers_unstarted = true;
   bool slice_ended = false;
-  bool is_solo = false;  // See activity.h.
+  uint8_t slices_owed = 0;  // Those that have ended since a spent or unstarted thread had a turn.
+  bool is_solo = false;     // See activity.h.
   uint64_t last_errand = 0;
 
   // For WorkerPool.
@@ -86,17 +89,13 @@ struct Worker {
     bool was_rebuffed = false;  // A victim ran the work before this worker could take it.
     bool saw_more = false;      // Its last steal left more to steal.
     std::atomic<bool> is_napping = false;
-    int64_t caution = 0;  // How long it waits before it steals again.
-    int64_t stole_at = 0;
-    uint64_t parks_then = 0;
-    uint64_t started_then = 0;
+    StealAccount account;
   } search;
 
   // The fiber to run next. Thieves may take it, and the ones in `ready`.
   alignas(64) std::atomic<Fiber*> next = nullptr;
   Counter dispatches;
-  QueueLock ready_lock;
-  FiberQueue ready;
+  ReadyFibers ready;
 
   // Other workers write the rest, up to the counters.
   alignas(64) std::atomic<Thread*> returned_threads = nullptr;

@@ -148,6 +148,7 @@ static_assert(offsetof(Snapshot, general) == 512 && offsetof(Snapshot, flags) ==
       mov x26, x29
       mov w16, %c[shrink_stack]
       bl briljit_helper_stub
+      mov x26, x16
       ldp x29, x30, [x26], 16
       ret
     end_stub briljit_return_from_segment

@@ -232,7 +232,8 @@ class JoinExpander {
         claimed.record = record;
       else
         act(Op::recycle, {record});
-      run_claimed(claimed, guess == functions[0]);
+      // A thread whose leaf has given up at its spawn is unlikely to end there now.
+      run_claimed(claimed, guess == functions[0] && !ends_at_once(guess));
       block_ = next;
     }
     leave(joined_, serve(service_, {handle}));

@@ -458,6 +458,8 @@ class Forwarder {
           write({inst.args[0]}, memory, function_.constant(0));
       write({inst.args[0]}, any_lengths, function_.constant(0));
     } else {
+      if (is_atomic_access(inst.op) && is_whole(inst.args[0]))
+        changed_ |= std::exchange(inst.checked, false);
       clobber(inst.effects);
     }
     kept_.push_back(value);

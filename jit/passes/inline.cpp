@@ -38,6 +38,12 @@ size_t weight_limit(double distance, uint32_t call_sites) {
       std::clamp<double>(factor / std::sqrt(distance), tiny_weight, max_weight));
 }
 
+// A call keeps a loop from being vectorised, which can cost far more than the call itself.
+bool may_be_vectorized(const bytecode::Function& callee, double frequency) {
+  return callee.effects == effect::none && callee.loop_count == 0 &&
+         frequency >= least_vector_trips;
+}
+
 // How many instructions of these blocks run for each run of the function.
 double run_length(const Function& function, const std::vector<BlockId>& blocks) {
   double total = 0;
@@ -171,6 +177,8 @@ bool inline_calls(Function& function, const bytecode::Module& module, CalleeSour
     const Measures compiled = callees.measures_of(id);
     const double distance = (instructions_elsewhere + function.run_length) / frequency;
     const auto limit = [&](double uncounted_length) {
+      if (growth < max_growth && may_be_vectorized(module.functions[id], frequency))
+        return max_weight;
       return growth < max_growth &&
                      static_cast<double>(compiled.weight) * distance <= tree_weight_by_distance
                  ? weight_limit(distance + uncounted_length, module.functions[id].call_sites)

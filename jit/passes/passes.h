@@ -47,8 +47,8 @@ bool inline_recursion(Function& function, FunctionId self);
 bool inline_other_calls(Function& function, FunctionId self, size_t skipped);
 bool share_subproblems(Function& function, FunctionId self, const bytecode::Module& module);
 
-std::optional<Function> leaf_of(Function function, size_t result_words);
-std::optional<Function> sure_leaf_of(Function leaf, size_t result_words);
+// The function's frequencies have been estimated.
+std::optional<Function> leaf_of(Function function, size_t result_words, bool is_sure);
 // Gives that part of a thread's function, or null.
 using ThreadSource = std::function<const Function*(FunctionId, Inlined)>;
 void inline_threads(Function& function, const ThreadSource& threads);
@@ -79,6 +79,8 @@ bool multiply_by_reciprocals(Function& function, const Environment& environment)
 // less.
 int64_t reciprocal_of(uint64_t magnitude);
 bool derive_sums(Function& function);
+// The vector loop never runs the last iteration, and has tests to pass first.
+constexpr double least_vector_trips = 10;
 bool vectorize_loops(Function& function, const Environment& environment);
 bool reduce_strength(Function& function);
 bool unroll_loops(Function& function);

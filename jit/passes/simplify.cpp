@@ -436,9 +436,21 @@ class Simplifier final : public Folder {
     const Inst& inst = function_[value];
     if (inst.op == Op::constant)
       return inst.number == heap::uninitialized;
-    return inst.kind == Kind::real ||
-           (inst.op != Op::spawn && inst.op != Op::alloc &&
-            decide({Cond::ne, value, constant(heap::uninitialized)}) != true);
+    if (inst.kind == Kind::real)
+      return !is_computed(inst, max_step_depth);
+    return inst.op != Op::spawn && inst.op != Op::alloc &&
+           decide({Cond::ne, value, constant(heap::uninitialized)}) != true;
+  }
+
+  // Whether a float is no signalling NaN, since it comes from arithmetic on every path.
+  bool is_computed(const Inst& inst, int depth) const {
+    if (inst.op == Op::constant)
+      return inst.number != heap::uninitialized;
+    if (inst.op != Op::select && (inst.op != Op::phi || inst.args.size() != 2))
+      return is_float_arithmetic(inst.op) ||
+             (inst.op == Op::numeric && !is_from_library(inst.numeric()));
+    return depth != 0 && is_computed(function_[inst.args[inst.args.size() - 2]], depth - 1) &&
+           is_computed(function_[inst.args.back()], depth - 1);
   }
 
   bool lowers_;

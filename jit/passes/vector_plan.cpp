@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <bit>
 
+#include "jit/passes/passes.h"
+
 namespace briljit::jit {
 namespace {
 
 constexpr size_t max_overlap_tests = 40;
-// The vector loop never runs the last iteration, and has tests to pass first.
-constexpr double least_vector_trips = 10;
 constexpr double least_searching_trips = 24;
 // Lanes run both arms of every branch, and each instruction costs about this many scalar ones.
 constexpr double vector_cost = 1.3;

@@ -10,7 +10,7 @@
 namespace briljit::jit {
 namespace {
 
-constexpr size_t max_vector_body = 160;
+constexpr size_t max_vector_body = 1000;
 
 using Reduction = VectorPlan::Reduction;
 

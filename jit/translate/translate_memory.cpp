@@ -15,8 +15,7 @@ constexpr size_t max_listed = 100;
 // Without a profile, loads are taken to find whole allocations, and stores to be filling them.
 bool Translator::has_been_whole(const Instruction& at) const {
   const uint32_t pc = pc_of(at);
-  if ((!is_load(at.op) && !is_store(at.op)) ||
-      (profile_.doubts_at(source_.origins[pc]) & doubt::partial) != 0)
+  if ((profile_.doubts_at(source_.origins[pc]) & doubt::partial) != 0)
     return false;
   const Profile::Seen whole = profile_.met_whole_allocation(pc);
   return whole == Profile::Seen::always ||
@@ -313,7 +312,10 @@ void Translator::atomic(const Instruction& at) {
     barrier(Op::atomic_store, {base, index, note(read(at.a))});
     return;
   }
-  Value old = barrier(Op::atomic_load, {base, index});
+  // An update loads first only to find an uninitialized cell, so a plain load will do.
+  Value old = at.op == bytecode::Op::atomic_load ? barrier(Op::atomic_load, {base, index})
+                                                 : access(Op::load, Kind::word, {base, index},
+                                                          Shape::word, effect::reads, 0, true);
   if (at.op == bytecode::Op::atomic_swap)
     old = barrier(Op::atomic_swap, {base, index, read(at.c), note(read(at.d))});
   // Only the addition knows what it has stored, so it is a `checked` one that notes the pattern.

@@ -163,6 +163,7 @@ namespace briljit::jit::target {
       mov %%rbp, %%rsp
       mov %[shrink_stack], %%eax
       call briljit_word_helper_stub
+      mov %%rax, %%rsp
       pop %%rbp
       ret
     end_stub briljit_return_from_segment

@@ -1,5 +1,5 @@
-// The default scheduler. Each worker has a deque of unstarted threads, a queue of ready fibers and
-// a slot for the fiber to run next, and steals from random others when all three are empty.
+// The default scheduler. Each worker has a slot for the fiber to run next, queues of ready fibers
+// and a deque of unstarted threads, and steals from random others when all are empty.
 #include "sched/dispatch.h"
 #include "sched/hiding.h"
 #include "sched/schedulers/schedulers.h"
@@ -8,10 +8,7 @@
 namespace briljit::sched {
 namespace {
 
-// A fiber in a worker's `next` slot is usually about to run there, with its data in that cache.
-constexpr int64_t next_slot_grace = 4000;
-// Parking and being woken by another worker take about this long.
-constexpr int64_t join_spin_time = 3000;
+using Place = ReadyFibers::Place;
 
 class StealScheduler final : public PullingScheduler, WorkerPool::Source {
  public:
@@ -51,35 +48,40 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
     }
     if (worker.slice_ended)
       flush_next(worker);
-    push_ready(worker, fiber);
+    // One that was woken during the slice has not had all of it.
+    const bool is_spent = !std::exchange(fiber.has_blocked, false) || voluntary;
+    push_ready(worker, fiber, is_spent ? Place::last_spent : Place::last_woken);
     // A thread that polls with `yield` must not start the others past the pacer.
     if (!worker.slice_ended)
       worker.prefers_unstarted = worker.deque.looks_empty() || allows_early_start(worker);
     return true;
   }
 
+  bool make_way(Worker& worker, Fiber& fiber) override {
+    if (worker.next == nullptr)
+      return false;
+    push_ready(worker, fiber, Place::first_woken);
+    return true;
+  }
+
   bool withdraw(Fiber& fiber) override {
     for (uint32_t i = 0; i < runtime_.worker_count(); ++i) {
       Worker& worker = runtime_.worker(i);
-      if (Fiber* expected = &fiber; worker.next.compare_exchange_strong(expected, nullptr))
+      Fiber* expected = &fiber;
+      if (worker.next.compare_exchange_strong(expected, nullptr) || worker.ready.remove(fiber))
         return true;
-      const std::lock_guard lock(worker.ready_lock);
-      if (fiber.queue != &worker.ready)
-        continue;
-      worker.ready.remove(fiber);
-      return true;
     }
     return false;
   }
 
-  // Only if the worker has nothing else to do.
+  // Only if the worker has nothing else to do. Otherwise the fiber would move there and back.
   void linger(Worker& worker, Handle awaited) override {
     if (runtime_.options.workers == 1)
       return;
     publish(worker);
     if (worker.next != nullptr || !worker.ready.empty() || worker.deque.has_ready())
       return;
-    const int64_t deadline = now_nanoseconds() + join_spin_time;
+    const int64_t deadline = now_nanoseconds() + 2 * cost::move;
     while (Thread::of(awaited).word - awaited < Thread::ended && now_nanoseconds() < deadline)
       processor::relax();
   }
@@ -100,11 +102,8 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
     pool_.notify();
   }
 
-  void push_ready(Worker& worker, Fiber& fiber) {
-    {
-      const std::lock_guard lock(worker.ready_lock);
-      worker.ready.push(fiber);
-    }
+  void push_ready(Worker& worker, Fiber& fiber, Place place) {
+    worker.ready.push(fiber, place);
     announce(worker);
   }
 
@@ -115,47 +114,56 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
 
   void flush_next(Worker& worker) {
     if (Fiber* next = take_next(worker))
-      push_ready(worker, *next);
+      push_ready(worker, *next, Place::last_woken);
   }
 
-  static Fiber* pop_ready(Worker& worker) {
-    if (worker.ready.empty())
-      return nullptr;
-    const std::lock_guard lock(worker.ready_lock);
-    return worker.ready.pop();
+  static Fiber* take_woken(Worker& worker) {
+    Fiber* fiber = take_next(worker);
+    return fiber != nullptr ? fiber : worker.ready.pop_woken();
   }
 
   bool allows_early_start(Worker& worker) {
-    std::unique_lock lock(worker.ready_lock);
-    const bool is_crowded = worker.ready.has_several();
-    lock.unlock();
-    return runtime_.preemption.allows_early_start(worker, is_crowded);
+    return runtime_.preemption.allows_early_start(worker, worker.ready.size() > 1);
   }
 
-  // Slices go in turn to the ready fibers and, as far as the pacer allows, to the oldest thread
-  // that has not started. So nothing starves. Within a slice the newest thread goes first.
+  // Turns go alternately to the spent fibers and, as far as the pacer allows, to the oldest thread
+  // that has not started. So nothing starves.
+  Fiber* give_turn(Worker& worker) {
+    worker.slices_owed = 0;
+    runtime_.preemption.restart_timer(worker);
+    worker.prefers_unstarted = !worker.prefers_unstarted;
+    const bool starts = (worker.prefers_unstarted || !worker.ready.has_spent()) &&
+                        !worker.deque.looks_empty() && allows_early_start(worker);
+    Fiber* fiber = starts ? start_from_deque(worker, worker, true) : nullptr;
+    return fiber != nullptr ? fiber : worker.ready.pop_spent();
+  }
+
+  // Woken fibers go first. The end of a slice earns the others a turn, which they get as soon as no
+  // fiber is woken, or else at the end of the next slice. Within a slice, the newest thread starts.
   Fiber* take_own(Worker& worker) {
-    const bool new_slice = runtime_.preemption.begins_slice(worker);
-    if (new_slice) {
+    if (runtime_.preemption.begins_slice(worker)) {
       flush_next(worker);
-      worker.prefers_unstarted = !worker.prefers_unstarted;
+      ++worker.slices_owed;
     }
-    Fiber* fiber = take_next(worker);
-    if (fiber == nullptr &&
-        (!worker.prefers_unstarted ||
-         (new_slice && !worker.deque.looks_empty() && !allows_early_start(worker))))
-      fiber = pop_ready(worker);
+    Fiber* fiber = worker.slices_owed > 1 ? give_turn(worker) : nullptr;
     if (fiber == nullptr)
-      fiber = start_from_deque(worker, worker, new_slice);
-    return fiber != nullptr ? fiber : pop_ready(worker);
+      fiber = take_woken(worker);
+    if (fiber == nullptr && worker.slices_owed != 0)
+      fiber = give_turn(worker);
+    if (fiber == nullptr && !worker.prefers_unstarted)
+      fiber = worker.ready.pop_spent();
+    if (fiber == nullptr)
+      fiber = start_from_deque(worker, worker, false);
+    return fiber != nullptr ? fiber : worker.ready.pop_spent();
   }
 
+  // That fiber is usually about to run where it is, with its data in that cache.
   static Fiber* steal_next(Worker& thief, Worker& victim) {
     const uint64_t dispatches = victim.dispatches;
     Fiber* fiber = victim.next;
     if (fiber == nullptr)
       return nullptr;
-    for (const int64_t end = now_nanoseconds() + next_slot_grace; now_nanoseconds() < end;)
+    for (const int64_t end = now_nanoseconds() + cost::move; now_nanoseconds() < end;)
       processor::relax();
     if (victim.dispatches == dispatches && victim.next.compare_exchange_strong(fiber, nullptr))
       return fiber;
@@ -167,8 +175,6 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
     if (victim.deque.looks_empty())
       return nullptr;
     while (const Handle handle = victim.deque.share_with(thief.deque)) {
-      if (!thief.deque.looks_empty())
-        runtime_.preemption.ensure_timer(thief);
       Fiber* fiber = start_thread(thief, handle);
       if (fiber != nullptr || (fiber = start_from_deque(thief, thief, false)) != nullptr)
         return fiber;
@@ -180,7 +186,7 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
   Fiber* steal_from(Worker& thief, Worker& victim) {
     Fiber* fiber = steal_threads(thief, victim);
     if (fiber == nullptr)
-      fiber = pop_ready(victim);
+      fiber = victim.ready.share_with(thief.ready);
     return fiber != nullptr ? fiber : steal_next(thief, victim);
   }
 
@@ -196,12 +202,15 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
       Fiber* fiber = steal_from(worker, victim);
       // A thief that has taken the last thread will soon be back for more.
       if (victim.deque.looks_empty() &&
-          (fiber == nullptr ? !worker.search.was_rebuffed : worker.search.caution == 0))
+          (fiber == nullptr ? !worker.search.was_rebuffed
+                            : worker.search.account.wait_before_stealing() == 0))
         request_work(worker, victim, now);
       if (fiber == nullptr)
         continue;
-      worker.search.saw_more =
-          !victim.deque.looks_empty() || !worker.deque.looks_empty() || !victim.ready.empty();
+      const bool has_more = !worker.deque.looks_empty() || !worker.ready.empty();
+      if (has_more)
+        runtime_.preemption.ensure_timer(worker);
+      worker.search.saw_more = has_more || !victim.deque.looks_empty() || !victim.ready.empty();
       worker.steals += 1;
       runtime_.host.note_steal(worker, victim);
       return fiber;

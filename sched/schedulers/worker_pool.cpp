@@ -7,42 +7,8 @@
 namespace briljit::sched {
 namespace {
 
-// All of these are nanoseconds.
-// Waking a worker costs its waker several microseconds, so a short gap between phases is spun over.
-constexpr int64_t spin_time = 200'000;
-// Stolen work that ends sooner than this, or blocks more often, has cost more than it saved.
-constexpr int64_t worthwhile_run = 1000;
-constexpr int64_t worthwhile_turn = 3000;
-// So has a run of siblings that take less than this each, since every record must go there and
-// back.
-constexpr int64_t worthwhile_sibling = 160;
-// A thief that keeps finding such work waits longer and longer before the next try.
-constexpr int64_t least_caution = 500;
-constexpr int64_t most_caution = 8'000'000;
-constexpr int64_t shortest_nap = 60'000;
-// The sentry looks soon after it has gone to sleep, and then ever less often.
-constexpr int64_t first_look = 500'000;
-constexpr int64_t rarest_look = 20'000'000;
-
-void grow_caution(Worker::Search& search) {
-  const int64_t factor = search.caution < shortest_nap ? 2 : 4;
-  search.caution = std::clamp(factor * search.caution, least_caution, most_caution);
-}
-
-void judge_last_steal(Worker& worker, int64_t now) {
-  Worker::Search& search = worker.search;
-  if (search.stole_at == 0)
-    return;
-  const auto turns = static_cast<int64_t>(worker.parks - search.parks_then);
-  const auto threads = static_cast<int64_t>(worker.threads_started - search.started_then);
-  const int64_t elapsed = now - std::exchange(search.stole_at, 0);
-  const int64_t run = elapsed / std::max<int64_t>(turns, 1);
-  if ((turns > 1 && run < worthwhile_turn) || elapsed < threads * worthwhile_sibling)
-    search.caution = std::clamp(4 * search.caution, shortest_nap, most_caution);
-  else if (run < worthwhile_run)
-    grow_caution(search);
-  else
-    search.caution = search.caution / 2 < std::max(run, least_caution) ? 0 : search.caution / 2;
+StealAccount::Reading reading_of(const Worker& worker, int64_t now) {
+  return {now, worker.threads_started, worker.parks};
 }
 
 }  // namespace
@@ -116,7 +82,7 @@ Fiber* WorkerPool::search(Worker& worker) {
   Worker::Search& search = worker.search;
   const int64_t start = now_nanoseconds();
   runtime_.activity.end_solo(worker);
-  judge_last_steal(worker, start);
+  search.account.settle(reading_of(worker, start));
   if (!search.is_counted) {
     ++searches_;
     count_searcher(worker);
@@ -127,7 +93,7 @@ Fiber* WorkerPool::search(Worker& worker) {
     if (search.is_counted && (std::exchange(search.is_extra, false) || awake() <= cores_))
       fiber = spin(worker);
     if (fiber == nullptr && search.was_rebuffed && others_are_busy()) {
-      grow_caution(search);
+      search.account.note_miss();
     } else if (fiber == nullptr) {
       runtime_.activity.step_aside(worker);
       if (!sleep(worker))
@@ -148,18 +114,19 @@ Fiber* WorkerPool::search(Worker& worker) {
 // since it still counts as searching they leave it alone.
 void WorkerPool::hold_back(Worker& worker) {
   Worker::Search& search = worker.search;
-  if (search.caution >= shortest_nap) {
+  const int64_t wait = search.account.wait_before_stealing();
+  if (wait >= cost::sleep) {
     search.is_napping = true;
     runtime_.activity.step_aside(worker);
     if (others_are_busy())
-      worker.wake_up.wait_for(search.caution);
+      worker.wake_up.wait_for(wait);
     runtime_.activity.step_in(worker);
     search.is_napping = false;
   }
   worker.mailbox = &worker;
-  if (search.caution == 0 || search.caution >= shortest_nap)
+  if (wait == 0 || wait >= cost::sleep)
     return;
-  const int64_t end = now_nanoseconds() + search.caution;
+  const int64_t end = now_nanoseconds() + wait;
   while (worker.mailbox == &worker && now_nanoseconds() < end)
     processor::relax();
 }
@@ -176,14 +143,14 @@ Fiber* WorkerPool::spin(Worker& worker) {
     if (found != nullptr || search.was_rebuffed || !others_are_busy())
       break;
     const int64_t spun = now_nanoseconds() - start;
-    if (spun > spin_time) {
-      search.caution = 0;
+    if (spun > cost::sleep) {
+      search.account.forgive();
       break;
     }
     // Each look takes cache lines from the busy workers, so they are spaced out.
     for (int i = 0; i < 4 << std::min(round, 2) && worker.mailbox == &worker; ++i)
       processor::relax();
-    if (spun > spin_time / 10 && worker.mailbox == &worker)
+    if (spun > 2 * cost::signal && worker.mailbox == &worker)
       sched_yield();
   }
   void* delivered = worker.mailbox.exchange(nullptr);
@@ -191,11 +158,8 @@ Fiber* WorkerPool::spin(Worker& worker) {
     runtime_.scheduler().enqueue(worker, *found);
   if (delivered != &worker)
     return static_cast<Fiber*>(delivered);
-  if (found != nullptr) {
-    search.stole_at = now_nanoseconds();
-    search.parks_then = worker.parks;
-    search.started_then = worker.threads_started;
-  }
+  if (found != nullptr)
+    search.account.note_steal(reading_of(worker, now_nanoseconds()));
   return found;
 }
 
@@ -233,7 +197,7 @@ bool WorkerPool::sleep(Worker& worker) {
   if (is_sentry)
     return stand_sentry(worker);
   // It was turned away from searching, and may be wanted again at once.
-  const int64_t spins_until = was_last || size_ > cores_ ? 0 : now_nanoseconds() + spin_time;
+  const int64_t spins_until = was_last || size_ > cores_ ? 0 : now_nanoseconds() + cost::sleep;
   do {
     worker.wake_up.wait(spins_until);
     lock.lock();
@@ -244,13 +208,15 @@ bool WorkerPool::sleep(Worker& worker) {
   } while (true);
 }
 
+// It looks soon after it has gone to sleep, and then ever less often.
 bool WorkerPool::stand_sentry(Worker& worker) {
   const int64_t slice = runtime_.options.timeslice;
   const int64_t patience =
       slice == 0 ? Options::default_timeslice : std::min(slice, Options::default_timeslice);
   uint64_t searches = searches_;
   int64_t waiting_since = now_nanoseconds();
-  for (int64_t gap = std::min(first_look, patience);; gap = std::min(2 * gap, rarest_look)) {
+  for (int64_t gap = std::min(cost::sleep, patience);;
+       gap = std::min(2 * gap, Options::default_timeslice)) {
     bool has_work = !worker.wake_up.wait_for(gap) && searching_ == 0;
     if (has_work) {
       has_work = source_.has_work();

@@ -39,7 +39,7 @@ void pop_compiled_frame(Runner& runner, bool framed) {
   if (!framed)
     return;
   auto* link = reinterpret_cast<target::FrameLink*>(context.frame);
-  if (link->return_address == target::segment_return_address()) {
+  while (link->return_address == target::segment_return_address()) {
     link = reinterpret_cast<target::FrameLink*>(link->caller_frame);
     shrink_stack(runner);
   }

@@ -1,6 +1,7 @@
 #include "vm/compiled/helpers.h"
 
 #include <algorithm>
+#include <cstring>
 
 #include "heap/cells.h"
 #include "jit/passes/passes.h"
@@ -23,6 +24,31 @@ uint64_t extend_frame(Runner& runner, size_t bytes) {
     new (frame) target::FrameLink(link);
   }
   return reinterpret_cast<uint64_t>(frame);
+}
+
+// A function has returned from its second frame to its first, which is only a link. Gives the link
+// through which it is to go on. That is a copy if the caller's frame has been given a second one.
+uint64_t leave_segment(Runner& runner) {
+  jit::Context& context = runner.context;
+  sched::Stack& stack = runner.fiber->stack;
+  auto* link = reinterpret_cast<target::FrameLink*>(context.frame);
+  char* const start = context.frame;
+  char* const end = link->caller_frame;
+  const auto is_in_caller = [&](const void* record) { return record >= start && record < end; };
+  // Nothing else points into a compiled frame.
+  if (!runner.machine.tiering.compiler().space().contains(
+          reinterpret_cast<uintptr_t>(link->return_address)) ||
+      is_in_caller(context.worker.calls) || is_in_caller(context.continuation) ||
+      !stack.keeps_segment(end - start + sizeof *link)) {
+    shrink_stack(runner);
+    return reinterpret_cast<uint64_t>(link);
+  }
+  runner.publish();
+  char* const frame = stack.top() - sizeof *link;
+  new (frame) target::FrameLink{end, target::segment_return_address()};
+  link = static_cast<target::FrameLink*>(std::memcpy(frame - (end - start), start, end - start));
+  link->caller_frame = frame;
+  return reinterpret_cast<uint64_t>(link);
 }
 
 // It may be asked ahead of the tests that its arguments are what they seem.
@@ -106,8 +132,7 @@ uint64_t perform(Runner& runner, Helper helper) {
     case Helper::grow_stack:
       return extend_frame(runner, first);
     case Helper::shrink_stack:
-      shrink_stack(runner);
-      break;
+      return leave_segment(runner);
   }
   return 0;
 }

@@ -423,6 +423,8 @@ atomic_load:
 atomic_store:
 atomic_add:
 atomic_swap:
+  if (profiles)
+    note_wholeness(profile, pc - code, s[pc->b], Shape::word);
   COMPUTE(examines ? examined_atomic(*examiner, cells, frame, pc, SITE())
                    : cells.atomic(frame, pc, s));
 

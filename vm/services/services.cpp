@@ -44,8 +44,7 @@ Stop take(Runner& runner, uint64_t* words) {
 }
 
 Stop put(Runner& runner, const uint64_t* words) {
-  mvar_at(runner, words[0]).put(runner.context.worker, words + 1);
-  return Stop::none;
+  return mvar_at(runner, words[0]).put(runner.context.worker, words + 1);
 }
 
 Stop perform(Runner& runner, Service service) {
@@ -157,9 +156,11 @@ jit::Exit serve_compiled_code(jit::Context& context, uint32_t number) {
       return mvar_at(runner, words[0]).take(context.worker, words) == Stop::none
                  ? jit::Exit::none
                  : runner.switch_after_take();
-    if (service == Service::put)
-      put(runner, words);
-    else if (service == Service::print_int)
+    if (service == Service::put) {
+      runner.stop = put(runner, words);
+      return runner.stop == Stop::none ? jit::Exit::none : jit::Exit::stopped;
+    }
+    if (service == Service::print_int)
       runner.machine.output.print_int(context.worker.index, static_cast<int64_t>(words[0]));
     else if (service == Service::join && sched::join_ended(context.worker, words[0], words))
       context.worker.is_mid_join = 0;
