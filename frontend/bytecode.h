@@ -113,6 +113,9 @@ constexpr bool is_load(Op op) {
 constexpr bool is_store(Op op) {
   return op == Op::store || op == Op::store_any;
 }
+constexpr bool is_atomic(Op op) {
+  return op >= Op::atomic_load && op <= Op::atomic_swap;
+}
 
 // X(name, words taken, words given, effects). Services are the operations that the VM performs in
 // C++ for both tiers. A `value` below is three words: first, second and tag. A caller may ignore
@@ -271,6 +274,8 @@ struct Module {
   uint8_t traits = 0;             // Of all its Bril operations together.
   bool reads_float_bits = false;  // So it could tell one NaN from another.
   bool makes_float_bits = false;  // Whether it can build a float with any bit pattern.
+  // What an atomic access does. It changes only the lengths that another thread can have freed.
+  uint16_t atomic_effects = effect::all;
   uint32_t widest_list = 0;
   // For each declared type of cell, whether the second word is always zero, as it is when only
   // pointers to the starts of allocations are stored.

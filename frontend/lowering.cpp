@@ -97,6 +97,7 @@ bytecode::Module lower_program(Program& program, bool count_instructions, bool i
                           : bytecode::Counting::returned;
   lower_functions(shared);
   find_constants(module, find_mingled_cells(shared));
+  find_announced_frees(module, program.types);
   summarise_effects(module);
   find_tail_cycles(module);
   trace_handles(module);

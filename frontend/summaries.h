@@ -5,7 +5,9 @@
 
 namespace briljit::bytecode {
 
-// Fills in Function::effects and Function::call_sites.
+// Fills in Module::atomic_effects. It needs the constants.
+void find_announced_frees(Module& module, const Types& types);
+// Fills in Function::effects and Function::call_sites. It needs the atomic effects.
 void summarise_effects(Module& module);
 // Fills in the `known` lists of each function, and Module::has_zero_offsets. There is a bit for
 // each type of cell, set if load_any or store_any may meet those. They count as type::pointer.

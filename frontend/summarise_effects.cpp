@@ -21,7 +21,7 @@ std::vector<bool> find_foreign_slots(const Function& function) {
   return Groups(function.slot_count(), moves).reached_from({work.begin(), work.end()});
 }
 
-uint16_t own_effects(const Function& function) {
+uint16_t own_effects(const Module& module, const Function& function) {
   using namespace effect;
   constexpr uint16_t most[] = {
 #define X(name, fields, effects) effects,
@@ -33,6 +33,8 @@ uint16_t own_effects(const Function& function) {
   for (const Instruction& at : function.code) {
     if (at.op == Op::service)
       effects |= effects_of(static_cast<Service>(at.a));
+    else if (is_atomic(at.op))
+      effects |= module.atomic_effects;
     else if (at.op == Op::store)
       effects |= foreign[at.b] ? writing(at.shape) : uint16_t{acts};
     else if (at.op == Op::store_any)
@@ -59,7 +61,7 @@ void summarise_effects(Module& module) {
   std::vector<uint32_t> work;
   for (uint32_t id = 0; id < module.functions.size(); ++id) {
     work.push_back(id);
-    module.functions[id].effects = own_effects(module.functions[id]);
+    module.functions[id].effects = own_effects(module, module.functions[id]);
     for (const Instruction& at : module.functions[id].code) {
       if (at.op == Op::call || at.op == Op::call_cont) {
         calls.emplace_back(at.a, id);

@@ -35,6 +35,7 @@ enum class Helper : uint8_t {
   pattern_loaded,  // (cell)
   pattern_stored,  // (cell)
   fill_rest,       // (cell): see Heap::fill_rest().
+  look_again,      // (reference, which parameter word, FunctionId): see watch_parameters().
   reciprocal,      // (magnitude) -> reciprocal_of()
   numeric,         // (Numeric, left, right) -> compute()
   // (table, first word, last word) -> the least length of those rows. It is 0 unless they are all
@@ -94,6 +95,7 @@ struct Context {
   uint64_t next_serial;
   uint64_t instruction_count = 0;
   int64_t guards_until_failure = 0;  // Only under Options::fails_guards.
+  int64_t run_until_look = 0;        // In instructions; see watch_parameters().
   uint64_t helper_arguments[3] = {};
 
   // Where the fiber's stack stood when it last entered C++, parked.

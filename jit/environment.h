@@ -63,6 +63,10 @@ struct Environment {
   uint8_t doubts_about(const Function& function, SiteId site) const {
     return profile(function.sites[site].function).doubts_at(function.sites[site].origin);
   }
+  // False once a guard has found a parameter's allocation not to be whole after all.
+  bool may_trust_parameters(FunctionId id) const {
+    return (profile(id).doubts_at(module.functions[id].origins[0]) & doubt::partial) == 0;
+  }
   // Throws std::logic_error if the options ask for verification, and the IR is invalid.
   void verify(std::string_view pass, const Function& function) const;
   void after_pass(std::string_view pass, const Function& function) const;

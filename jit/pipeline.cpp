@@ -181,6 +181,7 @@ constexpr Pass late_passes[] = {
     PASS(need::loops | need::memory,  reduce_strength),
     tidying,
     PASS(need::loops,                 unroll_loops),
+    PASS(need::memory,                watch_parameters, unit.id, unit.environment),
 };
 
 constexpr Pass last_passes[] = {

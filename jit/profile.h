@@ -45,6 +45,17 @@ class Profile {
   }
   bool was_asked_for_handle() const { return word(0, 1) != 0; }
 
+  // The function again: the shape of the cells that a word of its parameters refers to, if those
+  // have become whole since its accesses were profiled. See watch_parameters().
+  static constexpr uint32_t max_watched_words = 16;
+  void note_whole_parameter(uint32_t word, Shape shape) const {
+    entries_[0].neighbours |= (static_cast<uint64_t>(shape) + 1) << 4 * word;
+  }
+  std::optional<Shape> whole_parameter(uint32_t word) const {
+    const uint64_t noted = word < max_watched_words ? neighbours(0) >> 4 * word & 15 : 0;
+    return noted == 0 ? std::nullopt : std::optional(static_cast<Shape>(noted - 1));
+  }
+
   // A branch.
   void note_branch(uint32_t pc, bool is_taken) const { bump(entries_[pc].words[is_taken ? 0 : 1]); }
   uint32_t times_taken(uint32_t pc) const { return word(pc, 0); }

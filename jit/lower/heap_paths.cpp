@@ -1,6 +1,7 @@
 // Accesses, `alloc` and `free`. heap/layout.h explains the bits.
 #include "heap/tagged_cells.h"
 #include "jit/lower/lowering.h"
+#include "sched/mvar.h"
 
 namespace briljit::jit {
 namespace {
@@ -124,8 +125,12 @@ bool Lowering::affords_heap_path() {
 
 Value Lowering::lower_alloc(const Inst& inst) {
   const Value length = inst.args[0];
-  const Shape shape = environment_.program.types.shape(environment_.module.cell_types[inst.number]);
-  const int64_t cell_size = shape == Shape::tagged ? heap::tagged_cell_bytes : cell_bytes(shape);
+  const TypeId type = environment_.module.cell_types[inst.number];
+  const Shape shape =
+      type == type::mvar_cell ? Shape::word : environment_.program.types.shape(type);
+  const int64_t cell_size = type == type::mvar_cell  ? sizeof(sched::MVar)
+                            : shape == Shape::tagged ? heap::tagged_cell_bytes
+                                                     : cell_bytes(shape);
   const std::optional<int64_t> known = function_.constant_of(length);
   const auto longest =
       static_cast<int64_t>((inst.whole ? heap::largest_small : max_inline_fill) / cell_size);

@@ -97,8 +97,10 @@ class Lowering final : Folder {
   // service_paths.cpp
   // False if the service has no inline path that gives its results.
   bool lower_service(Value service, std::span<const Value> results);
+  Value new_mvar(const Inst& inst);
   // Each of these goes to `slow`, or gives the results.
   Arguments access_mvar(const Inst& inst, std::span<const Value> results, BlockId slow);
+  Arguments free_mvar(const Inst& inst, BlockId slow);
   Arguments read_result(const Inst& inst, std::span<const Value> results, BlockId slow);
   Arguments find_self(std::span<const Value> results, BlockId slow);
   void lower_throw(Value service);

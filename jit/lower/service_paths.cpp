@@ -10,16 +10,26 @@ using sched::Thread;
 
 bool Lowering::lower_service(Value service, std::span<const Value> results) {
   const Inst inst = function_[service];
+  if (inst.is_service(Service::new_mvar) && function_.is_constant(inst.args[0])) {
+    const Value mvar = new_mvar(inst);
+    for (const Value result : results)
+      function_.replace(result, mvar);
+    return true;
+  }
+  const bool frees_mvar =
+      inst.is_service(Service::free_any) && function_.is_constant(inst.args[2]) &&
+      environment_.program.types.kind(TypeId(function_[inst.args[2]].number)) == TypeKind::mvar;
   const bool is_of_mvar = inst.is_service(Service::take) || inst.is_service(Service::put);
   // A join finds a hidden thread ended only after a `wait`.
   const bool reads_result =
       inst.is_service(Service::result) ||
       (inst.is_service(Service::join) && environment_.has_trait(trait::observes));
-  if (!is_of_mvar && !reads_result && !inst.is_service(Service::self))
+  if (!is_of_mvar && !frees_mvar && !reads_result && !inst.is_service(Service::self))
     return false;
   Merge done{function_.add_block()};
   const BlockId slow = function_.add_block();
   leave(done, is_of_mvar     ? access_mvar(inst, results, slow)
+              : frees_mvar   ? free_mvar(inst, slow)
               : reads_result ? read_result(inst, results, slow)
                              : find_self(results, slow));
   start(slow);
@@ -32,6 +42,25 @@ bool Lowering::lower_service(Value service, std::span<const Value> results) {
   for (size_t i = 0; i < results.size(); ++i)
     function_.replace(results[i], phis[i]);
   return true;
+}
+
+Value Lowering::new_mvar(const Inst& inst) {
+  const Value reference = lower_alloc({.op = Op::alloc,
+                                       .args = {constant(1)},
+                                       .number = function_[inst.args[0]].number,
+                                       .whole = true});
+  const Value mvar = cells_of(reference);
+  poke(mvar, offsetof(MVar, state), constant(MVar::empty));
+  poke(mvar, offsetof(MVar, takers), constant(0));
+  return reference;
+}
+
+Arguments Lowering::free_mvar(const Inst& inst, BlockId slow) {
+  const Value mvar = cells_of(inst.args[0]);
+  require({Cond::above, make(Op::bit_or, header_of(mvar), heap::whole_bit), inst.args[0]}, slow);
+  require({Cond::below_eq, peek(mvar, offsetof(MVar, state)), constant(MVar::full)}, slow);
+  lower_release({.op = Op::release, .args = {inst.args[0], mvar}});
+  return {};
 }
 
 // Whoever finds the MVar `busy` spins, so the worker must not be taken away in between.

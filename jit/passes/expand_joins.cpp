@@ -275,7 +275,8 @@ class JoinExpander {
     if (thread > sched::Unnamed::max_function)
       return Inlined::nothing;
     const Function* whole = marks(thread) ? nullptr : threads_(thread, Inlined::whole);
-    if (whole != nullptr && whole->size() <= std::min(max_thread_size, budget_)) {
+    if (whole != nullptr && whole->size() <= std::min(max_thread_size, budget_) &&
+        has_short_runs(*whole)) {
       budget_ -= whole->size();
       return Inlined::whole;
     }

@@ -30,6 +30,7 @@ constexpr double instructions_elsewhere = 500;
 constexpr size_t max_growth = 800;
 constexpr size_t recursion_size = 220;
 constexpr int recursion_rounds = 3;
+constexpr double short_run = 300;
 
 // For a call that is made once in so many instructions.
 size_t weight_limit(double distance, uint32_t call_sites) {
@@ -205,6 +206,10 @@ void inline_threads(Function& function, const ThreadSource& threads) {
   function.apply_replacements();
 }
 
+bool has_short_runs(const Function& function) {
+  return run_length(function, function.blocks()) <= short_run;
+}
+
 bool inline_other_calls(Function& function, FunctionId self, size_t skipped) {
   std::vector<Value> calls = calls_to(function, self);
   if (calls.size() < 2 || skipped >= calls.size() ||
@@ -216,7 +221,8 @@ bool inline_other_calls(Function& function, FunctionId self, size_t skipped) {
 
 bool inline_recursion(Function& function, FunctionId self) {
   const size_t size = function.size();
-  if (size > recursion_size / 2)
+  estimate_frequencies(function, Cfg(function));
+  if (size > recursion_size / 2 || !has_short_runs(function))
     return false;
   const Function original = function;
   bool changed = false;

@@ -41,6 +41,9 @@ bool loop_tail_calls(Function& function, FunctionId self, const Environment& env
 // The state that a call has, if that ends the instructions `before` it but for pure ones.
 const Inst* state_within(const Function& function, std::span<const Value> before, Value call);
 bool inline_calls(Function& function, const bytecode::Module& module, CalleeSource& callees);
+// Whether a call or a spawn would be a noticeable part of one run, by its estimated frequencies. It
+// is not in a function that splits a range and then loops over a piece.
+bool has_short_runs(const Function& function);
 bool inline_recursion(Function& function, FunctionId self);
 // One level, at every call to itself but the one numbered `skipped`. False if there is no such
 // call.
@@ -62,6 +65,7 @@ bool forward_memory(Function& function, const Environment& environment, bool tru
 bool fill_lazily(Function& function, const Environment& environment);
 bool peel_record_loops(Function& function, const Environment& environment);
 bool replace_allocations(Function& function, const Environment& environment);
+bool watch_parameters(Function& function, FunctionId self, const Environment& environment);
 bool fill_allocations(Function& function, const Environment& environment);
 
 bool separate_rare_paths(Function& function);

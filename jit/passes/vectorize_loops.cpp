@@ -4,6 +4,9 @@
 // The vector body first loads and computes everything, and tests whether any lane would fail a
 // check, find an uninitialized cell or leave the loop. Only then does it store. It can therefore
 // hand any iterations back to the scalar loop, which does what they really do.
+//
+// A long formula is one chain of dependent operations, longer than the processor can look ahead.
+// Its loop does two *groups* of lanes at a time, with their instructions alternating.
 #include "jit/passes/lane_writer.h"
 #include "jit/passes/passes.h"
 
@@ -11,8 +14,35 @@ namespace briljit::jit {
 namespace {
 
 constexpr size_t max_vector_body = 1000;
+constexpr int long_formula = 32;  // Operations on floats.
 
 using Reduction = VectorPlan::Reduction;
+
+int count_groups(const Function& function, const Loop& loop, const VectorPlan& plan) {
+  int64_t operations = 0;
+  for (const BlockId block : plan.blocks)
+    operations += std::ranges::count_if(function[block].insts, [&](Value value) {
+      return is_float_arithmetic(function[value].op);
+    });
+  return operations >= long_formula && plan.reductions.empty() &&
+                 loop.expected_trips(function) >= least_vector_trips * plan.lanes
+             ? 2
+             : 1;
+}
+
+// Takes turns between the instructions before `middle` and those after it, which may use them.
+void alternate(const Function& function, std::vector<Value>& insts, size_t middle) {
+  std::unordered_set<uint32_t> pending(insts.begin(), insts.end());
+  const auto is_pending = [&](Value value) { return pending.contains(value); };
+  std::vector<Value> merged;
+  for (size_t first = 0, second = middle; merged.size() != insts.size();) {
+    const bool takes_second =
+        first == middle || (second != insts.size() && second - middle < first &&
+                            std::ranges::none_of(function[insts[second]].args, is_pending));
+    pending.erase(merged.emplace_back(insts[takes_second ? second++ : first++]));
+  }
+  insts = std::move(merged);
+}
 
 class Vectorizer {
  public:
@@ -21,34 +51,44 @@ class Vectorizer {
         loop_(loop),
         plan_(plan),
         phis_(function[loop.header].phis),
-        wide_(function, loop, plan.induction, plan.lanes, plan.bounds),
-        writer_(function, loop, plan, wide_) {}
+        width_(plan.lanes * count_groups(function, loop, plan)),
+        wide_(function, loop, plan.induction, width_, plan.bounds),
+        writers_(width_ / plan.lanes, LaneWriter(function, loop, plan, wide_)) {}
 
   void run() {
     test_overlaps();
     std::vector<Value> wide_phis;
     for (const Value phi : phis_)
       wide_phis.push_back(begin(phi));
-    for (const BlockId block : plan_.blocks)
-      for (const Value value : function_[block].insts)
-        prepare(value);
+    std::vector<Value>& body = function_[wide_.body().block()].insts;
+    for (LaneWriter& writer : writers_) {
+      const size_t earlier = body.size();
+      for (const BlockId block : plan_.blocks)
+        for (const Value value : function_[block].insts)
+          prepare(writer, value);
+      if (&writer != writers_.data())
+        alternate(function_, body, earlier);
+    }
     std::vector<Value> next;
     for (size_t i = 0; i < phis_.size(); ++i)
       next.push_back(plan_.reductions.contains(phis_[i]) ? accumulate(phis_[i], wide_phis[i])
                                                          : Value());
-    const Value suspects = writer_.suspects();
+    Value suspects = writer_.suspects();
+    if (suspects.valid() && writers_.size() > 1)
+      suspects = writer_.make(Op::bit_or, suspects, writers_[1].suspects());
     const BlockId bail_out = suspects.valid() ? function_.add_block() : BlockId();
     if (suspects.valid())
       wide_.body().require({Cond::no, suspects, suspects}, bail_out);
     for (const Value value : plan_.accesses)
       if (function_[value].op == Op::store)
-        writer_.store(function_[value]);
+        for (LaneWriter& writer : writers_)
+          writer.store(function_[value]);
     Appender& setup = wide_.setup();
     for (size_t i = 0; i < phis_.size(); ++i)
       if (!next[i].valid())
-        next[i] = wide_.body().make(
-            Op::add, wide_phis[i],
-            setup.make(Op::mul, plan_.induction.stride(setup, phis_[i]), plan_.lanes));
+        next[i] =
+            wide_.body().make(Op::add, wide_phis[i],
+                              setup.make(Op::mul, plan_.induction.stride(setup, phis_[i]), width_));
     wide_.finish(next, bail_out, [&](Appender& code, size_t phi, Value value) {
       return function_[value].kind == Kind::vector ? reduce(code, phis_[phi], value) : value;
     });
@@ -61,6 +101,10 @@ class Vectorizer {
     if (reduction == plan_.reductions.end()) {
       const Value counter = wide_.add_phi(Kind::word, initial);
       writer_.define_scalar(phi, counter);
+      if (Appender& setup = wide_.setup(); writers_.size() > 1) {
+        const Value ahead = setup.make(Op::mul, plan_.induction.stride(setup, phi), plan_.lanes);
+        writers_[1].define_scalar(phi, wide_.body().make(Op::add, counter, ahead));
+      }
       return counter;
     }
     // The other kinds are not changed by taking the initial value in every lane.
@@ -73,28 +117,28 @@ class Vectorizer {
   }
 
   // Everything that can load, or can raise a suspicion, must be written before the first store.
-  void prepare(Value value) {
+  void prepare(LaneWriter& writer, Value value) {
     const Inst& inst = function_[value];
     const auto suspect_pattern = [&](Value lanes) {
-      writer_.suspect(inst.block,
-                      inst.shape == Shape::boolean
-                          ? writer_.compare(Cond::above, lanes, writer_.splat(1))
-                          : writer_.compare(Cond::eq, lanes, writer_.splat(heap::uninitialized)));
+      writer.suspect(inst.block,
+                     inst.shape == Shape::boolean
+                         ? writer.compare(Cond::above, lanes, writer.splat(1))
+                         : writer.compare(Cond::eq, lanes, writer.splat(heap::uninitialized)));
     };
     if (inst.op == Op::load || inst.op == Op::store)
-      writer_.vector(inst.op == Op::load ? value : inst.args[2]);
+      writer.vector(inst.op == Op::load ? value : inst.args[2]);
     if (inst.checked || inst.op == Op::note_pattern)
-      suspect_pattern(writer_.vector(inst.checked ? value : inst.args[2]));
+      suspect_pattern(writer.vector(inst.checked ? value : inst.args[2]));
     if ((inst.op == Op::check || inst.op == Op::guard) && plan_.tests_lanes(inst))
-      writer_.suspect(inst.block, writer_.mask({negated(inst.cond), inst.args[0], inst.args[1]}));
+      writer.suspect(inst.block, writer.mask({negated(inst.cond), inst.args[0], inst.args[1]}));
     if (inst.op != Op::branch || inst.block == loop_.latch)
       return;
     const Edges& succs = function_[inst.block].succs;
     const bool stays = loop_.contains(succs[0]);
     const Value other_way =
-        writer_.mask({stays ? negated(inst.cond) : inst.cond, inst.args[0], inst.args[1]});
+        writer.mask({stays ? negated(inst.cond) : inst.cond, inst.args[0], inst.args[1]});
     if (!stays || !loop_.contains(succs[1]))
-      writer_.suspect(inst.block, other_way);
+      writer.suspect(inst.block, other_way);
   }
 
   Value accumulate(Value phi, Value total) {
@@ -149,7 +193,7 @@ class Vectorizer {
         const Value ahead =
             code.make(Op::mul, code.make(Op::sub, address(store), address(other)), stride);
         code.require({Cond::above_eq, code.make(Op::add, ahead, -nearest),
-                      code.constant(int64_t{store.scale()} * plan_.lanes - nearest)},
+                      code.constant(int64_t{store.scale()} * width_ - nearest)},
                      wide_.skip());
       }
     }
@@ -159,8 +203,10 @@ class Vectorizer {
   Loop& loop_;
   VectorPlan& plan_;
   const std::vector<Value> phis_;
+  const int width_;  // The lanes of all groups.
   WideLoop wide_;
-  LaneWriter writer_;
+  std::vector<LaneWriter> writers_;  // One for each group.
+  LaneWriter& writer_ = writers_[0];
 };
 
 }  // namespace

@@ -22,6 +22,16 @@ bool Translator::has_been_whole(const Instruction& at) const {
          (whole == Profile::Seen::not_run && is_load(at.op) && !profile_.has_run());
 }
 
+void Translator::expect_whole_parameters() {
+  for (uint32_t word = 0; word < source_.parameter_words; ++word) {
+    const std::optional<Shape> shape = profile_.whole_parameter(word);
+    if (!shape || !environment_.may_trust_parameters(id_))
+      continue;
+    const Value base = emit({Op::cells, Kind::word, {read(word)}});
+    emit_with_state({.op = Op::expect_whole, .args = {read(word), base}, .shape = *shape}, 0);
+  }
+}
+
 Translator::Cell Translator::locate(const Instruction& at, Shape shape, Fault fault, Value length) {
   const Value reference = read(at.b);
   const Value offset = read(at.b + 1);
@@ -296,12 +306,13 @@ void Translator::free(const Instruction& at) {
 void Translator::atomic(const Instruction& at) {
   const bool stores = at.op == bytecode::Op::atomic_store;
   records_.clear();
+  expected_whole_.clear();
   const Cell cell = locate(at, Shape::word, stores ? Fault::bad_store : Fault::bad_load);
   const Value base = cell.base;
   const Value index = cell.index;
   const auto barrier = [&](Op op, Arguments args) {
-    return access(op, Kind::word, std::move(args), Shape::word, effect::all, 0,
-                  op == Op::atomic_load || op == Op::atomic_add);
+    return access(op, Kind::word, std::move(args), Shape::word, environment_.module.atomic_effects,
+                  0, op == Op::atomic_load || op == Op::atomic_add);
   };
   const auto note = [&](Value value) {
     if (may_hold_pattern(Shape::word))

@@ -217,7 +217,7 @@ void Translator::translate(uint32_t pc) {
     case Opcode::loop: emit_with_state({Op::state}, pc); return;
     // Calls to itself may become a loop.
     case Opcode::enter: if (source_.effects != effect::none) emit_with_state({Op::state}, pc);
-      return;
+      return expect_whole_parameters();
     // The builder makes the blocks and their ends.
     case Opcode::jump: case Opcode::ret:
     case Opcode::branch: case Opcode::branch_eq: case Opcode::branch_lt: case Opcode::branch_le:

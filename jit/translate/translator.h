@@ -72,6 +72,7 @@ class Translator {
   // Goes on where the condition holds. Without a block to go to otherwise, this is a guard, and
   // `at` must have a state.
   void require(Condition condition, const Instruction& at, BlockId otherwise);
+  void expect_whole_parameters();
   bool has_been_whole(const Instruction& at) const;
   // It reads the length, unless that is given.
   Cell locate(const Instruction& at, Shape shape, Fault fault, Value length = {});

@@ -51,6 +51,26 @@ uint64_t leave_segment(Runner& runner) {
   return reinterpret_cast<uint64_t>(link);
 }
 
+// See jit/passes/watch_parameters.cpp.
+void look_again(Runner& runner, heap::Ref ref, uint32_t word, FunctionId id) {
+  // In instructions. A look then costs a thousandth of the time, unless it has cells to go through.
+  constexpr int64_t run_between_looks = 200'000;
+  Machine& machine = runner.machine;
+  runner.context.run_until_look = machine.settings.tier_seed ? 0 : run_between_looks;
+  std::optional<Shape> whole;
+  if (heap::length_of(ref) != 0) {
+    const Shape shape =
+        machine.program.types.shape(TypeId(heap::page_of(heap::cells_of(ref))->tag));
+    if (shape != Shape::tagged && heap::settle(ref, cell_bytes(shape)))
+      whole = shape;
+  }
+  if (FunctionState& function = machine.tiering.function(id);
+      machine.tiering.note_look(function, word, whole)) {
+    runner.publish();
+    machine.tiering.on_call(function, runner.context.worker.index);
+  }
+}
+
 // It may be asked ahead of the tests that its arguments are what they seem.
 uint64_t shortest_row(const Types& types, heap::Ref table, uint64_t first, uint64_t last) {
   const auto shape_of = [&](heap::Ref ref) {
@@ -111,6 +131,9 @@ uint64_t perform(Runner& runner, Helper helper) {
       break;
     case Helper::fill_rest:
       runner.machine.heap.fill_rest(std::bit_cast<const char*>(first));
+      break;
+    case Helper::look_again:
+      look_again(runner, first, second, FunctionId(third));
       break;
     case Helper::reciprocal:
       return jit::reciprocal_of(first);

@@ -42,6 +42,8 @@ constexpr uint32_t max_failures = 10;
 // shorter ones, this many trips cost about as much as a compilation.
 constexpr uint64_t long_allocation = 1000;
 constexpr uint32_t max_settled = 20'000;
+// In the time of so many looks at a parameter, its tests have cost about as much as a compilation.
+constexpr uint8_t convincing_looks = 200;
 
 jit::Guards guards_after(uint32_t failures) {
   return failures < max_failures_pruned ? jit::Guards::all
@@ -151,6 +153,19 @@ void Tiering::on_failed_guard(const jit::Code& code, const jit::Site& site, uint
 
 bool Tiering::may_settle_again(const jit::Code& code, uint64_t length) {
   return length >= long_allocation || bump(functions_[code.function].settled) < max_settled;
+}
+
+bool Tiering::note_look(FunctionState& function, uint32_t word, std::optional<Shape> whole) {
+  if (!whole) {
+    function.whole_looks[word] = 0;
+  } else if (++function.whole_looks[word] >= (settings_.tier_seed ? 2 : convincing_looks) &&
+             !function.profile.whole_parameter(word)) {
+    function.profile.note_whole_parameter(word, *whole);
+    compiler_.forget_callees();
+    function.heat.threshold = 0;
+    function.entry = nullptr;
+  }
+  return function.entry == nullptr;
 }
 
 void Tiering::stop() {

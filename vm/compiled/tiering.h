@@ -44,6 +44,8 @@ struct FunctionState {
   std::once_flag outlining;
   std::unique_ptr<jit::Outline> outline;  // For its loops. Once made, it is only read.
   std::atomic<uint32_t> settled = 0;  // Short allocations that its latest code had to look through.
+  // For each word of its parameters, how many looks in a row have found it whole.
+  std::array<std::atomic<uint8_t>, jit::Profile::max_watched_words> whole_looks{};
   std::atomic<uint64_t> failed_guards = 0;
   sched::Counter compilations, compile_time, code_bytes, checks_in_loops;
 };
@@ -78,6 +80,9 @@ class Tiering {
                        uint32_t worker);
   // Whether finding allocations whole for this code still costs less than compiling it again.
   bool may_settle_again(const jit::Code& code, uint64_t length);
+  // Compiled code has found that a parameter's cells are `whole`, or are not. True if the function
+  // awaits new code, which on_call() asks for.
+  bool note_look(FunctionState& function, uint32_t word, std::optional<Shape> whole);
   // A function that is in a call, and then returns offset + factor * result for each of its words.
   // Its slots begin with those offsets and factors. Backtraces leave it out.
   FunctionState& accumulator(size_t words) { return accumulators_[words - 1].state; }
