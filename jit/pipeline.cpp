@@ -174,6 +174,7 @@ constexpr Pass late_passes[] = {
     PASS(need::loops,                 multiply_by_reciprocals, unit.environment),
     PASS(need::nothing,               drop_states),
     tidying,
+    PASS(need::memory,                watch_parameters, unit.id, unit.environment),
     PASS(need::loops,                 derive_sums),
     tidying,
     PASS(need::loops | need::memory,  vectorize_loops, unit.environment),
@@ -181,7 +182,6 @@ constexpr Pass late_passes[] = {
     PASS(need::loops | need::memory,  reduce_strength),
     tidying,
     PASS(need::loops,                 unroll_loops),
-    PASS(need::memory,                watch_parameters, unit.id, unit.environment),
 };
 
 constexpr Pass last_passes[] = {

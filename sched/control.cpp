@@ -57,7 +57,7 @@ Stop yield(Worker& worker) {
   return worker.atomic_depth == 0 ? Stop::yielded : Stop::none;
 }
 
-// A worker that is alone loses nothing by a convoy.
+// A worker that is alone runs one thread at a time anyway.
 Stop make_way(Worker& worker) {
   const Runtime& runtime = worker.runtime;
   if (runtime.activity.active_workers() == 1 || !runtime.preemption.is_on())

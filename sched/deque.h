@@ -58,6 +58,7 @@ class Deque {
   // will reach last, and moves the rest of that half to the caller's own deque, which is empty.
   Handle share_with(Deque& thief);
   uint64_t total_pushed();
+  uint64_t times_locked() const { return lock_.times_taken; }
   // Fetches a record that another worker has written, and the arguments that follow it.
   static void prefetch_record(uintptr_t address) {
     processor::prefetch_to_write(std::bit_cast<const void*>(address));

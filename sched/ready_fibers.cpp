@@ -18,7 +18,8 @@ bool ReadyFibers::remove(Fiber& fiber) {
   return true;
 }
 
-// A fiber is in no queue while it moves, as it is just before it runs.
+// A fiber is in no queue while it moves, as it is just before it runs. tests/model/sharing.pml
+// checks that it can still be terminated.
 Fiber* ReadyFibers::share_with(ReadyFibers& thief) {
   if (woken_.empty())
     return pop_spent();

@@ -13,10 +13,11 @@ class ReadyFibers {
  public:
   enum class Place : uint8_t { first_woken, last_woken, last_spent };
 
-  // These three are hints, which order nothing.
+  // These are hints, which order nothing.
   bool has_spent() const { return !spent_.empty(); }
   bool empty() const { return woken_.empty() && spent_.empty(); }
   uint64_t size() const { return size_; }
+  uint64_t times_locked() const { return lock_.times_taken; }
 
   void push(Fiber& fiber, Place place) {
     const std::lock_guard lock(lock_);

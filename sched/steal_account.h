@@ -1,10 +1,10 @@
-// Tells a thief when to hold back. This is the scheduler's only rule for that.
+// Tells a worker whether taking work from others pays. This is the scheduler's only rule for that.
 //
-// Stealing is a loss if what is stolen ends or blocks at once, and it slows the victim too. So a
-// thief keeps an account. It earns the time for which its loot keeps it busy, and pays for each
-// attempt and for each thread and turn that has had to cross between cores. While it is in debt, it
-// waits before each attempt, for a multiple of the debt. Waiting does not pay the debt off, so a
-// thief that keeps losing tries less and less often, and one good steal ends that.
+// Stealing is a loss if what is stolen ends or blocks at once, and it slows the victim too. So each
+// worker keeps an account. It earns the time for which it is busy, and pays for each attempt to
+// steal and for each turn that it gives a fiber, which may have had to cross between cores. While
+// it is in debt, it waits before each attempt, for a multiple of the debt. Waiting does not pay the
+// debt off, so a thief that keeps losing tries less and less often, and one good steal ends that.
 //
 // Credit is kept too. In an unbalanced tree most steals bring a leaf, and the rest pay for them.
 #pragma once
@@ -20,27 +20,32 @@ class StealAccount {
   // The worker's clock and counters.
   struct Reading {
     int64_t time = 0;
-    uint64_t threads_started = 0, parks = 0;
+    uint64_t turns = 0;
+    uint64_t first_turns = 0;  // Those in which a thread started.
   };
 
-  void note_steal(const Reading& now) { at_steal_ = now; }
+  // The worker is busy from now on.
+  void note_steal(const Reading& now) {
+    last_ = now;
+    add(-cost::move);
+  }
   // The victim ran the work before the thief could take it.
   void note_miss() { add(-cost::move); }
-  // The worker has run out of work.
+  // The worker has been busy since the last reading. A turn touches about a third of a fiber's
+  // cache lines. A thread that starts has only its record, which costs half as much.
   void settle(const Reading& now) {
-    if (at_steal_.time == 0)
-      return;
-    // Of a fiber's cache lines, a thread that has not started has only its record.
-    const auto threads = static_cast<int64_t>(now.threads_started - at_steal_.threads_started);
-    const auto turns = static_cast<int64_t>(now.parks - at_steal_.parks);
-    add(now.time - at_steal_.time - cost::move - threads * (cost::move / 6) -
-        turns * (cost::move / 3));
-    at_steal_ = {};
+    const uint64_t half_turns =
+        2 * (now.turns - last_.turns) - (now.first_turns - last_.first_turns);
+    add(now.time - last_.time - static_cast<int64_t>(half_turns) * (cost::move / 6));
+    last_ = now;
   }
+  // A fiber that it stole would otherwise have waited at least this long.
+  void note_wait_saved(int64_t time) { balance_ = std::max(balance_, time); }
   // There has been no work at all for a while, so the next may be of another kind.
-  void forgive() { balance_ = std::max<int64_t>(balance_, 0); }
+  void forgive() { note_wait_saved(0); }
 
-  int64_t wait_before_stealing() const { return std::max<int64_t>(-balance_, 0) * patience; }
+  bool is_in_debt() const { return balance_ < 0; }
+  int64_t wait_before_stealing() const { return is_in_debt() ? -balance_ * patience : 0; }
 
  private:
   // A thief in debt then costs its victims at most one part in so many of their time.
@@ -50,7 +55,7 @@ class StealAccount {
   void add(int64_t gain) { balance_ = std::clamp(balance_ + gain, -cost::sleep, cost::sleep); }
 
   int64_t balance_ = cost::sleep;
-  Reading at_steal_;
+  Reading last_;
 };
 
 }  // namespace briljit::sched

@@ -57,7 +57,25 @@ class SpinLock {
 
 using WaitListLock = SpinLock<LockRank::wait_list>;
 using FiberLock = SpinLock<LockRank::fiber>;
-using QueueLock = SpinLock<LockRank::queue>;
+
+// A statistic with one writer at a time. Others may read it, and it orders nothing.
+class Counter {
+ public:
+  void operator+=(uint64_t amount) { value_.store(*this + amount, std::memory_order_relaxed); }
+  operator uint64_t() const { return value_.load(std::memory_order_relaxed); }
+
+ private:
+  std::atomic<uint64_t> value_ = 0;
+};
+
+struct QueueLock : SpinLock<LockRank::queue> {
+  void lock() {
+    SpinLock::lock();
+    times_taken += 1;
+  }
+
+  Counter times_taken;
+};
 
 // Lets one worker sleep until another posts. A post that comes first is remembered.
 class Event {
@@ -73,16 +91,6 @@ class Event {
   bool sleep(const timespec* timeout);
 
   std::atomic<State> state_ = quiet;
-};
-
-// A statistic with one writer at a time. Others may read it, and it orders nothing.
-class Counter {
- public:
-  void operator+=(uint64_t amount) { value_.store(*this + amount, std::memory_order_relaxed); }
-  operator uint64_t() const { return value_.load(std::memory_order_relaxed); }
-
- private:
-  std::atomic<uint64_t> value_ = 0;
 };
 
 int64_t now_nanoseconds();

@@ -42,6 +42,18 @@ struct Worker {
     word.store(value, std::memory_order_relaxed);
     return true;
   }
+  StealAccount::Reading reading(int64_t now) const { return {now, dispatches, threads_started}; }
+  // For another worker: waits for so long, unless this one ends the turn that `dispatches` counted.
+  bool stays_in_turn(uint64_t turn, int64_t time) const {
+    // It looks seldom, since each look takes a cache line that every switch of fibers needs.
+    for (int64_t look = now_nanoseconds(), end = look + time; look < end;) {
+      for (look += cost::move; now_nanoseconds() < look;)
+        processor::relax();
+      if (dispatches != turn)
+        return false;
+    }
+    return true;
+  }
   // A hint for other workers, which orders nothing.
   bool hides_work() const {
     return latent.load(std::memory_order_relaxed) != nullptr || deque.has_hidden();
@@ -90,6 +102,9 @@ struct Worker {
     bool saw_more = false;      // Its last steal left more to steal.
     std::atomic<bool> is_napping = false;
     StealAccount account;
+    // Whose ready fiber it last stole, and that worker's `dispatches` at the time.
+    const Worker* victim = nullptr;
+    uint64_t victim_turn = 0;
   } search;
 
   // The fiber to run next. Thieves may take it, and the ones in `ready`.

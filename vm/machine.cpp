@@ -219,7 +219,8 @@ Statistics Machine::statistics() {
         {worker.deque.total_pushed() + worker.threads_created - worker.promotions,
          worker.threads_started, worker.steals, worker.parks, worker.preemptions,
          worker.idle_nanoseconds, Runner::of(worker).context.heap.page_count(), worker.probes,
-         worker.requests, worker.sleeps, worker.wake_ups});
+         worker.requests, worker.sleeps, worker.wake_ups,
+         worker.deque.times_locked() + worker.ready.times_locked()});
   }
   return result;
 }

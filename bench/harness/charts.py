@@ -1,9 +1,9 @@
-"""Draws results as SVG bar charts."""
+"""Draws results as SVG charts."""
 
 import itertools
 import math
 from html import escape
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .contenders import COMPILERS, LIMITS
@@ -11,7 +11,7 @@ from .measure import Result, best_compilers, best_limits
 
 # Okabe and Ito's palette, which stays distinct for colour-blind readers.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999999"]
-LEFT, WIDTH, BAR, GAP, TOP = 150, 540, 13, 5, 72
+LEFT, WIDTH, BAR, GAP, TOP, PANEL = 150, 540, 13, 5, 72, 124
 
 Rows = dict[str, dict[str, float]]
 
@@ -22,6 +22,13 @@ def _text(x: float, y: float, content: str, style: str = "") -> str:
 
 def _bar(x: float, y: float, width: float, height: float, colour: str) -> str:
     return f'<rect x="{x:.1f}" y="{y}" width="{width:.1f}" height="{height}" fill="{colour}"/>'
+
+
+def _document(width: int, height: int, parts: list[str]) -> str:
+    size = f'width="{width}" height="{height}"'
+    font = 'font-family="sans-serif" font-size="12"'
+    head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} {font}>'
+    return "\n".join([head, f'<rect {size} fill="white"/>', *parts, "</svg>\n"])
 
 
 def bar_chart(title: str, note: str, rows: Rows) -> str:
@@ -55,10 +62,62 @@ def bar_chart(title: str, note: str, rows: Rows) -> str:
             parts.append(_text(x_of(value) + (-3 if value < 1 else 3), y + 9, f"{value:.2f}", side))
             y += BAR
         y += GAP
-    size = f'width="{LEFT + WIDTH + 20}" height="{bottom + 24}"'
-    font = 'font-family="sans-serif" font-size="12"'
-    head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} {font}>'
-    return "\n".join([head, f'<rect {size} fill="white"/>', *parts, "</svg>\n"])
+    return _document(LEFT + WIDTH + 20, bottom + 24, parts)
+
+
+@dataclass
+class SpeedUps:
+    program: str
+    parallelism: float  # Work divided by span.
+    measured: dict[int, float]  # By the number of workers.
+
+
+def _speed_up_panel(panel: SpeedUps, left: float, top: float, most_workers: int) -> list[str]:
+    """Both scales are logarithmic, and the speed-up's begins at a half."""
+    powers = max(math.ceil(math.log2(most_workers)), 1)
+
+    def place(workers: float, speed_up: float) -> tuple[float, float]:
+        height = (math.log2(max(speed_up, 0.5)) + 1) / (powers + 1)
+        return left + PANEL * math.log2(workers) / powers, top + PANEL * (1 - height)
+
+    def path(points: list[tuple[float, float]]) -> str:
+        return " ".join("{:.1f},{:.1f}".format(*place(*point)) for point in points)
+
+    parts = [_text(left, top - 8, panel.program, 'font-weight="bold"')]
+    for power in range(0, powers + 1, 1 + powers // 5):
+        x, y = place(2**power, 2**power)
+        parts += [_bar(x, top, 1, PANEL, "#ddd"), _bar(left, round(y), PANEL, 1, "#ddd"),
+                  _text(x, top + PANEL + 13, str(2**power), 'text-anchor="middle"'),
+                  _text(left - 5, y + 4, str(2**power), 'text-anchor="end"')]
+    steps = [2 ** (powers * step / 24) for step in range(25)]
+    most = [(n, min(n, panel.parallelism)) for n in steps]
+    least = [(n, n * panel.parallelism / (n + panel.parallelism - 1)) for n in reversed(steps)]
+    parts.append(f'<polygon points="{path(most + least)}" fill="{COLOURS[1]}" fill-opacity="0.4" '
+                 f'stroke="{COLOURS[1]}"/>')
+    measured = [(float(n), speed_up) for n, speed_up in panel.measured.items()]
+    parts.append(f'<polyline points="{path(measured)}" fill="none" stroke="{COLOURS[0]}" '
+                 'stroke-width="2"/>')
+    parts += ['<circle cx="{:.1f}" cy="{:.1f}" r="3" fill="{}"/>'.format(*place(*point), COLOURS[0])
+              for point in measured]
+    x, y = place(*measured[-1])
+    return [*parts, _text(min(x + 4, left + PANEL - 24), y + 16, f"{measured[-1][1]:.2f}",
+                          f'fill="{COLOURS[0]}"')]
+
+
+def speed_up_chart(panels: list[SpeedUps], most_workers: int) -> str:
+    """A panel for each program."""
+    columns, pitch = 4, PANEL + 52
+    parts = [
+        _text(12, 22, "Speed-up (upwards) by the number of workers (across)",
+              'font-size="15" font-weight="bold"'),
+        _text(12, 39, "Blue is measured, on whole processes. Orange is the range that the span "
+              "allows, if threads cost nothing."),
+    ]
+    for number, panel in enumerate(panels):
+        row, column = divmod(number, columns)
+        parts += _speed_up_panel(panel, 36 + column * pitch, TOP + row * pitch, most_workers)
+    return _document(columns * pitch + 10, TOP - 24 + math.ceil(len(panels) / columns) * pitch,
+                     parts)
 
 
 def _ratios(results: list[Result], baseline: str) -> Rows:

@@ -34,6 +34,11 @@ bool acts(const Inst& inst) {
   return inst.has_side_effect() && inst.op != Op::atomic_load;
 }
 
+bool closes_loop(const Graph& graph, uint32_t block) {
+  return std::ranges::any_of(graph.successors(block),
+                             [&](uint32_t succ) { return graph.rank(succ) <= graph.rank(block); });
+}
+
 // The blocks from which some path returns, and every other can give up before it has acted.
 std::vector<bool> find_leaf_blocks(const Function& function, bool allows_loops) {
   const Graph& graph = function.graph();
@@ -45,8 +50,7 @@ std::vector<bool> find_leaf_blocks(const Function& function, bool allows_loops) 
       const auto has = [&](auto test) {
         return std::ranges::any_of(block.insts, [&](Value value) { return test(function[value]); });
       };
-      const bool loops = std::ranges::any_of(
-          block.succs, [&](BlockId succ) { return graph.rank(succ) <= graph.rank(*id); });
+      const bool loops = closes_loop(graph, *id);
       if (in_leaf[*id] || has(std::not_fn(is_light)) || (loops && !allows_loops))
         continue;
       never_gives_up[*id] = !loops && std::ranges::all_of(block.succs, [&](BlockId succ) {
@@ -80,17 +84,15 @@ class SureLeafWriter {
     for (const uint32_t id : graph.order()) {
       block_ = BlockId(id);
       const std::vector<Value> insts = std::exchange(leaf_[block_].insts, {});
+      if (id == entry_block)
+        leaf_.append(block_,
+                     {Op::set_variable, Kind::none, {leaf_.constant(max_iterations)}, fuel});
+      if (closes_loop(graph, id))
+        burn(fuel);
       for (const Value value : insts) {
         if ((leaf_[value].checked || leaf_[value].op == Op::check) && has_acted[id])
           return false;
         has_acted[id] = has_acted[id] || acts(leaf_[value]);
-        if (value == insts.back() && id == entry_block)
-          leaf_.append(block_,
-                       {Op::set_variable, Kind::none, {leaf_.constant(max_iterations)}, fuel});
-        if (value == insts.back() && std::ranges::any_of(graph.successors(id), [&](uint32_t succ) {
-              return graph.rank(succ) <= graph.rank(id);
-            }))
-          burn(fuel);
         rewrite(value);
       }
       for (const uint32_t succ : graph.successors(id))

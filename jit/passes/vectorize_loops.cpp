@@ -6,7 +6,8 @@
 // hand any iterations back to the scalar loop, which does what they really do.
 //
 // A long formula is one chain of dependent operations, longer than the processor can look ahead.
-// Its loop does two *groups* of lanes at a time, with their instructions alternating.
+// Its loop does two *groups* of lanes at a time, with the instructions of independent chains
+// alternating.
 #include "jit/passes/lane_writer.h"
 #include "jit/passes/passes.h"
 
@@ -30,18 +31,14 @@ int count_groups(const Function& function, const Loop& loop, const VectorPlan& p
              : 1;
 }
 
-// Takes turns between the instructions before `middle` and those after it, which may use them.
-void alternate(const Function& function, std::vector<Value>& insts, size_t middle) {
-  std::unordered_set<uint32_t> pending(insts.begin(), insts.end());
-  const auto is_pending = [&](Value value) { return pending.contains(value); };
-  std::vector<Value> merged;
-  for (size_t first = 0, second = middle; merged.size() != insts.size();) {
-    const bool takes_second =
-        first == middle || (second != insts.size() && second - middle < first &&
-                            std::ranges::none_of(function[insts[second]].args, is_pending));
-    pending.erase(merged.emplace_back(insts[takes_second ? second++ : first++]));
-  }
-  insts = std::move(merged);
+// Puts each instruction as late as the longest chain of its users allows, so that independent
+// chains alternate. They only load and compute.
+void interleave(const Function& function, std::vector<Value>& insts) {
+  std::unordered_map<uint32_t, int> chain;
+  for (auto at = insts.rbegin(); at != insts.rend(); ++at)
+    for (const Value arg : function[*at].args)
+      chain[arg] = std::max(chain[*at] + 1, chain[arg]);
+  std::ranges::stable_sort(insts, std::greater(), [&](Value value) { return chain[value]; });
 }
 
 class Vectorizer {
@@ -60,15 +57,12 @@ class Vectorizer {
     std::vector<Value> wide_phis;
     for (const Value phi : phis_)
       wide_phis.push_back(begin(phi));
-    std::vector<Value>& body = function_[wide_.body().block()].insts;
-    for (LaneWriter& writer : writers_) {
-      const size_t earlier = body.size();
+    for (LaneWriter& writer : writers_)
       for (const BlockId block : plan_.blocks)
         for (const Value value : function_[block].insts)
           prepare(writer, value);
-      if (&writer != writers_.data())
-        alternate(function_, body, earlier);
-    }
+    if (writers_.size() > 1)
+      interleave(function_, function_[wide_.body().block()].insts);
     std::vector<Value> next;
     for (size_t i = 0; i < phis_.size(); ++i)
       next.push_back(plan_.reductions.contains(phis_[i]) ? accumulate(phis_[i], wide_phis[i])

@@ -23,6 +23,8 @@ std::vector<Value> find_costly_parameters(const Function& function, double& run)
     run += function[block].frequency * static_cast<double>(function.size_of(block));
     for (const Value value : function[block].insts) {
       const Inst& inst = function[value];
+      if (inst.is_service(bytecode::Service::check_int_cells))
+        untyped.push_back(inst.args[0]);
       if ((!inst.checked && inst.op != Op::cell_type) || function[inst.args[0]].op != Op::cells)
         continue;
       const Value reference = function[inst.args[0]].args[0];

@@ -245,8 +245,9 @@ std::vector<std::vector<Slot>> Outline::live_through(uint32_t block,
     // Only these can have a state, or follow a call or a join.
     const Opcode op = function_.code[pc].op;
     if (pc == start(block) || is_load(op) || is_store(op) || is_atomic(op) ||
-        op == Opcode::length || op == Opcode::div || is_branch(op) ||
-        function_.code[pc - 1].op == Opcode::call || function_.code[pc - 1].op == Opcode::service)
+        checks_int_cells(function_.code[pc]) || op == Opcode::length || op == Opcode::div ||
+        is_branch(op) || function_.code[pc - 1].op == Opcode::call ||
+        function_.code[pc - 1].op == Opcode::service)
       lists[pc - start(block)] = live;
   }
   return lists;

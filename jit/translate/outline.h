@@ -9,6 +9,12 @@
 
 namespace briljit::jit {
 
+// The one service that compiled code can replace by a guard.
+inline bool checks_int_cells(const bytecode::Instruction& at) {
+  return at.op == bytecode::Op::service &&
+         static_cast<bytecode::Service>(at.a) == bytecode::Service::check_int_cells;
+}
+
 class Outline {
  public:
   explicit Outline(const bytecode::Function& function);

@@ -16,8 +16,9 @@ constexpr size_t max_state_slots = 200;
 // A guess at a branch that the translator adds is trusted like this many observations.
 constexpr float trusted_samples = 100;
 
-bool is_call(Opcode op) {
-  return op == Opcode::call || op == Opcode::service;
+// Its state, if it has one, is of the call being under way.
+bool is_call(const bytecode::Instruction& at) {
+  return at.op == Opcode::call || (at.op == Opcode::service && !checks_int_cells(at));
 }
 
 // Whether the function is likely to have guards. A small pure one has them if it divides.
@@ -60,14 +61,14 @@ bool Translator::has_state(uint32_t pc) {
 
 // For a call, the slots that are live after it.
 const std::vector<bytecode::Slot>& Translator::live_at(uint32_t pc) const {
-  return live_[pc - outline_.start(live_block_) + (is_call(source_.code[pc].op) ? 1 : 0)];
+  return live_[pc - outline_.start(live_block_) + (is_call(source_.code[pc]) ? 1 : 0)];
 }
 
 Value Translator::emit_with_state(Inst inst, uint32_t pc) {
   if (!has_state(pc))
     return {};
   const Instruction& at = source_.code[pc];
-  const bool is_in_call = is_call(at.op);
+  const bool is_in_call = is_call(at);
   std::vector<bytecode::Slot> slots = live_at(pc);
   std::erase_if(slots, [&](bytecode::Slot slot) {
     return is_in_call && std::ranges::count(source_.outputs(at), slot) != 0;
@@ -211,6 +212,8 @@ void Translator::translate(uint32_t pc) {
       return call(at, Op::call);
     case Opcode::call_cont: return call(at, Op::call_cont);
     case Opcode::service:
+      if (checks_int_cells(at) && environment_.guards >= Guards::types && has_state(pc))
+        return require({Cond::eq, emit({Op::cell_type, Kind::word, {emit({Op::cells, Kind::word, {read(source_.inputs(at)[0])}})}}), constant(type::integer)}, at, {});
       return static_cast<Service>(at.a) == Service::join || static_cast<Service>(at.a) == Service::wait ? join(at) : call(at, Op::service);
     case Opcode::spawn: return write(source_.outputs(at)[0], emit({.op = Op::spawn, .kind = Kind::word, .args = read_all(source_.inputs(at)), .number = at.a, .effects = effect::acts}));
     case Opcode::switch_point: BRILJIT_UNREACHABLE("an examined module is never compiled");

@@ -140,6 +140,7 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
 
   // Woken fibers go first. The end of a slice earns the others a turn, which they get as soon as no
   // fiber is woken, or else at the end of the next slice. Within a slice, the newest thread starts.
+  // tests/model/turns.pml checks that both kinds wait only so long.
   Fiber* take_own(Worker& worker) {
     if (runtime_.preemption.begins_slice(worker)) {
       flush_next(worker);
@@ -163,9 +164,8 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
     Fiber* fiber = victim.next;
     if (fiber == nullptr)
       return nullptr;
-    for (const int64_t end = now_nanoseconds() + cost::move; now_nanoseconds() < end;)
-      processor::relax();
-    if (victim.dispatches == dispatches && victim.next.compare_exchange_strong(fiber, nullptr))
+    if (victim.stays_in_turn(dispatches, cost::move) &&
+        victim.next.compare_exchange_strong(fiber, nullptr))
       return fiber;
     thief.search.was_rebuffed = true;
     return nullptr;
@@ -184,10 +184,16 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
   }
 
   Fiber* steal_from(Worker& thief, Worker& victim) {
-    Fiber* fiber = steal_threads(thief, victim);
+    if (Fiber* fiber = steal_threads(thief, victim))
+      return fiber;
+    Fiber* fiber = victim.ready.share_with(thief.ready);
     if (fiber == nullptr)
-      fiber = victim.ready.share_with(thief.ready);
-    return fiber != nullptr ? fiber : steal_next(thief, victim);
+      fiber = steal_next(thief, victim);
+    if (fiber != nullptr) {
+      thief.search.victim = &victim;
+      thief.search.victim_turn = victim.dispatches;
+    }
+    return fiber;
   }
 
   Fiber* find(Worker& worker) override {
@@ -202,8 +208,7 @@ class StealScheduler final : public PullingScheduler, WorkerPool::Source {
       Fiber* fiber = steal_from(worker, victim);
       // A thief that has taken the last thread will soon be back for more.
       if (victim.deque.looks_empty() &&
-          (fiber == nullptr ? !worker.search.was_rebuffed
-                            : worker.search.account.wait_before_stealing() == 0))
+          (fiber == nullptr ? !worker.search.was_rebuffed : !worker.search.account.is_in_debt()))
         request_work(worker, victim, now);
       if (fiber == nullptr)
         continue;

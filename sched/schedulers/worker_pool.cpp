@@ -7,8 +7,14 @@
 namespace briljit::sched {
 namespace {
 
-StealAccount::Reading reading_of(const Worker& worker, int64_t now) {
-  return {now, worker.threads_started, worker.parks};
+// Even the shortest turn is worth stealing if its victim would have kept it waiting.
+void settle_account(Worker& worker, int64_t now) {
+  Worker::Search& search = worker.search;
+  search.account.settle(worker.reading(now));
+  const Worker* victim = std::exchange(search.victim, nullptr);
+  if (victim != nullptr && search.account.is_in_debt() && victim->fiber != nullptr &&
+      victim->stays_in_turn(search.victim_turn, cost::signal))
+    search.account.note_wait_saved(cost::signal);
 }
 
 }  // namespace
@@ -82,7 +88,7 @@ Fiber* WorkerPool::search(Worker& worker) {
   Worker::Search& search = worker.search;
   const int64_t start = now_nanoseconds();
   runtime_.activity.end_solo(worker);
-  search.account.settle(reading_of(worker, start));
+  settle_account(worker, start);
   if (!search.is_counted) {
     ++searches_;
     count_searcher(worker);
@@ -101,9 +107,11 @@ Fiber* WorkerPool::search(Worker& worker) {
       runtime_.activity.step_in(worker);
     }
   }
-  worker.idle_nanoseconds += now_nanoseconds() - start;
+  const int64_t end = now_nanoseconds();
+  worker.idle_nanoseconds += end - start;
   if (fiber == nullptr)
     return nullptr;
+  search.account.note_steal(worker.reading(end));
   search.is_counted = false;
   if (--searching_ == 0 || search.saw_more)
     wake(search.saw_more ? max_searchers_ : 1);
@@ -158,8 +166,6 @@ Fiber* WorkerPool::spin(Worker& worker) {
     runtime_.scheduler().enqueue(worker, *found);
   if (delivered != &worker)
     return static_cast<Fiber*>(delivered);
-  if (found != nullptr)
-    search.account.note_steal(reading_of(worker, now_nanoseconds()));
   return found;
 }
 

@@ -117,6 +117,27 @@ class BenchTest(unittest.TestCase):
         self.assertRegex(run.stdout, r"`rotate_loops` \| 1 \| \d.*`sieve`")
         self.assertIn("`expand_joins` | 0 |", run.stdout)
 
+    def test_a_sweep_gives_counts_beside_their_bounds_and_a_chart(self):
+        words = ["--briljit", BRILJIT, "--quick", "--runs=1", "--workers=2,64", "--out", self.out]
+        run = subprocess.run([sys.executable, RUN.with_name("scaling.py"), *words, "fft"],
+                             capture_output=True, text=True)
+        self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
+        self.assertRegex(run.stdout, r"work \d+, span \d+")
+        self.assertRegex(run.stdout, r"\n +1 +1.00 +0 +0.000%.* 100.000%\n +2 .*\n +64 ")
+        chart = ElementTree.parse(self.out / "speed_up.svg").getroot()
+        self.assertEqual(len(chart.findall("{*}polygon")), 1)
+
+    def test_wake_ups_are_timed_on_idle_and_on_busy_workers(self):
+        words = ["--briljit", BRILJIT, "--workers=2", "--rounds=20"]
+        run = subprocess.run([sys.executable, RUN.with_name("latency.py"), *words],
+                             capture_output=True, text=True)
+        self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
+        rows = [line for line in run.stdout.splitlines() if line.startswith(("idle", "busy"))]
+        self.assertEqual(len(rows), 4)
+        for row in rows:
+            median, tail = map(float, row[16:].split()[:2])
+            self.assertTrue(0 < median <= tail, row)
+
     def test_large_programs_of_every_shape_run(self):
         words = ["--briljit", BRILJIT, "--sizes", "500"]
         run = subprocess.run([sys.executable, RUN.with_name("large.py"), *words],

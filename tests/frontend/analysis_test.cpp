@@ -179,5 +179,34 @@ TEST(Handles, AreTracedToTheirSpawns) {
   EXPECT_EQ(traced("t = load box; suspend t;"), "main a b c | main a b c | main a b c ");
 }
 
+// Whether an atomic access may change the length of an allocation of ints.
+bool announces_free(const std::string& thread, const std::string& main) {
+  Program program = load_program(
+      {"p", cat("@drop(p: ptr<int>) { free p; } @signal(p: ptr<int>) { n = const 1; astore p n; }",
+                "@t(p: ptr<int>) { n = aload p; ", thread, " }",
+                "@main(c: bool) { n = const 1; p: ptr<int> = alloc n; q: ptr<int> = alloc n;",
+                ".again: t = spawn @t p; ", main, " }")});
+  return (lower_program(program, false).atomic_effects & bytecode::effect::freeing(Shape::word)) !=
+         0;
+}
+
+TEST(Frees, AreAnnouncedIfTheirThreadGoesOnToSynchronise) {
+  EXPECT_FALSE(announces_free("", "join t; free p;"));
+  EXPECT_FALSE(announces_free("", "join t; call @drop p; print n;"));
+  EXPECT_TRUE(announces_free("", "free p; join t;"));
+  EXPECT_TRUE(announces_free("", "call @drop p; call @signal q;"));
+  EXPECT_TRUE(announces_free("", "free p; br c .again .end; .end:"));
+  EXPECT_TRUE(announces_free("", "me = self; free p;"));
+  EXPECT_TRUE(announces_free("call @drop p;", ""));
+}
+
+TEST(Frees, OfWhatNoOtherThreadCanHoldAreNotAnnounced) {
+  EXPECT_FALSE(announces_free("s: ptr<int> = alloc n; store s n; n = load s; free s;", ""));
+  EXPECT_FALSE(announces_free("m: mvar<int> = mvar; free m;", ""));
+  EXPECT_TRUE(announces_free("s: ptr<int> = alloc n; r = id s; call @signal r; free s;", ""));
+  EXPECT_TRUE(announces_free(
+      "s: ptr<int> = alloc n; box: ptr<ptr<int>> = alloc n; store box s; free s;", ""));
+}
+
 }  // namespace
 }  // namespace briljit

@@ -91,8 +91,10 @@ TEST_P(Programs, BehaveTheSameEverywhere) {
       const std::string report = text.find("suspend ") == std::string::npos
                                      ? outcome.err
                                      : outcome.err.substr(0, outcome.err.find('\n'));
+      // Frames differ in size between the tiers, so an overflow can come at any call of a cycle.
+      if (!error.starts_with("stack overflow"))
+        message = message.value_or(report);
       EXPECT_EQ(report, message.value_or(report));
-      message = report;
     }
   }
 }

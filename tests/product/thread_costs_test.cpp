@@ -72,6 +72,25 @@ TEST(ThreadCosts, AJoinCallsAThreadOfAnyFunction) {
         1);
 }
 
+// Two threads are woken `n` times, or until a thread that only computes has counted to `most`.
+constexpr const char* team_and_hog = R"(
+  @hog(stop: ptr<int>, most: int) { one = const 1; .l: most = sub most one; v = aload stop; c = lt v one; d = gt most one; c = and c d; br c .l .e; .e: astore stop one; }
+  @member(ask: mvar<bool>, answer: mvar<bool>) { .l: more = take ask; put answer more; br more .l .e; .e: }
+  @main(n: int, most: int) { zero = const 0; one = const 1; stop: ptr<int> = alloc one; store stop zero; hog = spawn @hog stop most; yield hog;
+    a: mvar<bool> = mvar; b: mvar<bool> = mvar; x: mvar<bool> = mvar; y: mvar<bool> = mvar; s = spawn @member a x; t = spawn @member b y; yield s; yield t;
+    .l: n = sub n one; v = aload stop; more = gt n zero; goes = lt v one; more = and more goes; put a more; put b more; r = take x; r = take y; br more .l .e;
+    .e: astore stop one; join hog; join s; join t; print goes; free stop; free a; free b; free x; free y; })";
+
+TEST(ThreadCosts, WokenThreadsRunAheadOfSpentOnesWhichStillGetTheirShare) {
+  constexpr const char* endless = " 4000000000000000000";
+  for (const std::string& tier : tiers()) {
+    EXPECT_LT(Counters(team_and_hog, cat(tier, " -w1 1000", endless), "true\n")["preemptions"],
+              100);
+    expect_success(run_text(team_and_hog, cat(tier, " -w1 --timeslice=0.2", endless, " 10000000")),
+                   "false\n");
+  }
+}
+
 TEST(ThreadCosts, OnlyAQuarterOfTheCoresSearch) {
   const int cores = is_emulated() ? 24 : 64;  // qemu-user has only 32 timers.
   const std::string options = cat(" -w", cores, " --cores=", cores, " 18");

@@ -97,6 +97,11 @@ class ProgramGenerator : Writer {
   void scratch_buffer();
   void tail_cycle();
 
+  // random_pieces.cpp
+  void long_formula();
+  void pruned_search();
+  void filled_in_pieces();
+
   // random_functions.cpp
   void declare_variables();
   void define_function();

@@ -36,7 +36,11 @@ void ProgramGenerator::structure() {
                                   &ProgramGenerator::carried_record,
                                   &ProgramGenerator::scratch_buffer,
                                   &ProgramGenerator::scratch_buffer,
-                                  &ProgramGenerator::tail_cycle});
+                                  &ProgramGenerator::tail_cycle,
+                                  &ProgramGenerator::long_formula,
+                                  &ProgramGenerator::pruned_search,
+                                  &ProgramGenerator::pruned_search,
+                                  &ProgramGenerator::filled_in_pieces});
   // A second round meets code that was compiled for what the first one did.
   const int rounds = chance(30) ? between(2, 3) : 1;
   nested(100 * rounds, [&] {

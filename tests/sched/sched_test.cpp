@@ -198,6 +198,62 @@ TEST(Stack, SplitsWithoutMovingAndTakesBackWhatIsLeft) {
   EXPECT_EQ(lower.limit(), limit);
 }
 
+TEST(Stack, MovesFramesOnlyInProportionToTheCrossings) {
+  SegmentPool pool;
+  Stack stack(pool, 512);
+  stack.reset(100'000);
+  int moves = 0;
+  for (int crossings = 1; crossings <= 1000; ++crossings) {
+    ASSERT_TRUE(stack.grow(100));
+    EXPECT_FALSE(stack.keeps_segment(10'000));
+    while (stack.keeps_segment(100))
+      ++moves;
+    EXPECT_EQ(moves == 0, crossings < 8);
+    ASSERT_LE(moves, 2 * crossings);
+    stack.shrink();
+  }
+}
+
+TEST(StealAccount, HoldsBackAThiefOnlyWhileItLoses) {
+  StealAccount account;
+  StealAccount::Reading now;
+  const auto steal = [&](int64_t busy, uint64_t turns) {
+    account.note_steal(now);
+    now = {now.time + busy, now.turns + turns, now.first_turns + 1};
+    account.settle(now);
+    return account.wait_before_stealing();
+  };
+  // An unbalanced tree: one steal in fifty brings a subtree.
+  for (int i = 0; i < 1000; ++i)
+    ASSERT_EQ(steal(i % 50 == 0 ? 100'000 : 50, 1), 0);
+  // Actors with a microsecond for each message.
+  for (int i = 0; i < 1000; ++i)
+    ASSERT_EQ(steal(10'000, 10), 0);
+  // Threads that only take turns.
+  EXPECT_GT(steal(50'000, 1000), cost::sleep);
+  EXPECT_LT(steal(5'000'000, 100'000), Options::default_timeslice);
+  EXPECT_EQ(steal(1'000'000, 1), 0);
+}
+
+TEST(ReadyFibers, GiveAThiefTheOlderHalfOfTheWokenOnes) {
+  SegmentPool pool;
+  std::deque<Fiber> fibers;
+  ReadyFibers victim;
+  ReadyFibers thief;
+  victim.push(fibers.emplace_back(pool, 512), ReadyFibers::Place::last_spent);
+  for (int i = 0; i < 7; ++i)
+    victim.push(fibers.emplace_back(pool, 512), ReadyFibers::Place::last_woken);
+  EXPECT_EQ(victim.share_with(thief), &fibers[1]);
+  EXPECT_EQ(thief.size(), 3);
+  EXPECT_FALSE(victim.remove(fibers[3]));
+  EXPECT_TRUE(thief.remove(fibers[3]));
+  EXPECT_EQ(thief.pop_woken(), &fibers[2]);
+  for (int i = 5; i < 8; ++i)
+    EXPECT_EQ(victim.pop_woken(), &fibers[i]);
+  EXPECT_EQ(victim.share_with(thief), &fibers.front());
+  EXPECT_TRUE(victim.empty());
+}
+
 TEST(Stack, GrowsToItsAllowanceAndKeepsASpare) {
   SegmentPool pool;
   Stack stack(pool, 512);

@@ -51,6 +51,27 @@ TEST(Tiering, AWorkerCompilesOnlyWhileThatHasTakenLittleOfTheRun) {
   EXPECT_EQ(run.function("main").compilations + run.function("twice").compilations, 0);
 }
 
+// Each round fills the array again, and reads what it has filled.
+constexpr const char* pieces = R"(
+  @fill(p: ptr<int>, n: int) { one = const 1; c = eq n one; br c .leaf .fork; .leaf: store p one; ret;
+    .fork: h = shr n one; q = ptradd p h; call @fill p h; call @fill q h;
+    .l: h = sub h one; a = ptradd p h; b = ptradd q h; x = load a; y = load b; x = add x y; store a x; c = ge h one; br c .l .e; .e: }
+  @main(rounds: int, renews: bool) { one = const 1; n = const 4096; p: ptr<int> = alloc n;
+    .l: br renews .new .fill; .new: free p; p: ptr<int> = alloc n;
+    .fill: call @fill p n; rounds = sub rounds one; c = ge rounds one; br c .l .e; .e: x = load p; print x; free p; })";
+
+TEST(Tiering, CodeIsCompiledAgainOnceItsArrayHasBecomeWhole) {
+  FinishedRun reused(pieces, "--cores=1 3000 false");
+  EXPECT_EQ(reused.result(), "4096\n");
+  EXPECT_EQ(reused.function("fill").profile.whole_parameter(0), Shape::word);
+  EXPECT_NE(reused.function("fill").entry, nullptr);
+
+  FinishedRun renewed(pieces, "--cores=1 3000 true");
+  EXPECT_EQ(renewed.result(), "4096\n");
+  EXPECT_EQ(renewed.function("fill").profile.whole_parameter(0), std::nullopt);
+  EXPECT_EQ(renewed.function("fill").compilations + 1, reused.function("fill").compilations);
+}
+
 // @half is inlined, and has had only dividends that are not negative when the loop is compiled.
 constexpr const char* halves = R"(
   @half(n: int): int { two = const 2; q = div n two; ret q; }

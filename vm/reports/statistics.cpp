@@ -75,7 +75,8 @@ std::vector<Row> worker_rows(const Statistics& run) {
                     {"probes", std::to_string(worker.probes)},
                     {"signals", std::to_string(worker.signals)},
                     {"sleeps", std::to_string(worker.sleeps)},
-                    {"wake_ups", std::to_string(worker.wake_ups)}});
+                    {"wake_ups", std::to_string(worker.wake_ups)},
+                    {"queue_locks", std::to_string(worker.queue_locks)}});
   return rows;
 }
 

@@ -17,7 +17,7 @@ struct Statistics {
   };
   struct Worker {
     uint64_t threads_spawned, threads_run, steals, parks, preemptions, idle_time, pages;
-    uint64_t probes, signals, sleeps, wake_ups;
+    uint64_t probes, signals, sleeps, wake_ups, queue_locks;
   };
 
   struct Collections {
