@@ -68,8 +68,9 @@ void Emitter::emit_float_select(const Placed& at) {
   const x86::Vec other = x86::xmm(second_scratch);
   flags_.reset();
   if (compares_words(cond)) {
-    as_.set(emit_compare(cond, at.operands[0], at.operands[1]), x86::al);
-    as_.movzx(x86::eax, x86::al);
+    const x86::CondCode holds = emit_compare(cond, at.operands[0], at.operands[1]);
+    as_.mov(x86::eax, 0);
+    as_.set(holds, x86::al);
     as_.neg(x86::rax);
     as_.emit(pick(ENCODINGS(Movq, Vmovq)), mask, x86::rax);
   } else {

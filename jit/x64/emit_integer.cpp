@@ -33,9 +33,11 @@ CondCode Emitter::emit_compare(Cond cond, Location left, Location right) {
   return codes[static_cast<size_t>(cond)];
 }
 
+// Writing a byte would wait for the rest of its register, and so for unrelated work.
 void Emitter::emit_flag(const Placed& at) {
-  as_.set(emit_compare(at.inst.cond, at.operands[0], at.operands[1]), x86::al);
-  as_.movzx(at.out().r32(), x86::al);
+  const CondCode holds = emit_compare(at.inst.cond, at.operands[0], at.operands[1]);
+  as_.mov(at.out().r32(), 0);
+  as_.set(holds, at.out().r8());
 }
 
 void Emitter::emit_select(const Placed& at) {
