@@ -39,6 +39,7 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::shl: return emit_shift(at, Mnemonic::kIdLsl);
     case Op::sar: return emit_shift(at, Mnemonic::kIdAsr);
     case Op::shr: return emit_shift(at, Mnemonic::kIdLsr);
+    case Op::rotate: return emit_shift(at, Mnemonic::kIdRor);
     case Op::excess: return emit_excess(at);
     case Op::cast: return emit_cast(at);
     case Op::compare: as_.cset(at.out(), asmjit::Imm(static_cast<int>(emit_compare(inst.cond, at.operands[0], at.operands[1])))); return;

@@ -260,6 +260,10 @@ Value Folder::fold_bits(Op op, Value left, Value right) {
     return {};
   if (*number == 0)
     return op == Op::bit_and ? right : left;
+  // This is how a language without an unsigned shift writes one.
+  if (const auto bits = constant_operand(left, Op::sar);
+      op == Op::bit_and && bits && static_cast<uint64_t>(*number) == UINT64_MAX >> (*bits & 63))
+    return make(Op::shr, operand(left), *bits);
   const bool low_mask = std::has_single_bit(static_cast<uint64_t>(*number) + 1);
   if (op == Op::bit_and && (*number == -1 || (low_mask && range(left).within(0, *number))))
     return left;

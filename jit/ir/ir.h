@@ -81,6 +81,7 @@ namespace effect = bytecode::effect;
   X(sar, pure)                                                                                    \
   X(shr, pure)                                                                                    \
   X(excess, pure)  /* (x, y): x - y if x is above y, or else 0. */                                \
+  X(rotate, pure)  /* (x, constant): to the right. Only select_addresses() makes it. */           \
   X(numeric, pure) /* (its operands): Numeric #. A check of the range precedes a float2int. */    \
   X(fadd, pure)                                                                                   \
   X(fsub, pure)                                                                                   \

@@ -1,6 +1,7 @@
 // The last touches before registers are allocated. Constant parts of indices move into the
 // accesses, and each step of a counter moves down to its first use, so that the old and the new
-// value can share a register. Floats in cells of `any` lose their conversions.
+// value can share a register. Floats in cells of `any` lose their conversions, and two shifts that
+// make a rotation become one.
 #include <algorithm>
 
 #include "jit/passes/passes.h"
@@ -29,6 +30,22 @@ void fold_base(Function& function, Inst& access) {
     return;
   access.number += *bytes;
   access.args[0] = base.args[0];
+}
+
+void fold_rotation(Function& function, Inst& inst) {
+  if ((inst.op != Op::bit_or && inst.op != Op::bit_xor && inst.op != Op::add) ||
+      inst.kind != Kind::word)
+    return;
+  const bool is_swapped = function[inst.args[0]].op == Op::shr;
+  const Inst& left = function[inst.args[is_swapped ? 1 : 0]];
+  const Inst& right = function[inst.args[is_swapped ? 0 : 1]];
+  if (left.op != Op::shl || right.op != Op::shr || left.args[0] != right.args[0] ||
+      (function.constant_of(left.args[1]).value_or(0) & 63) +
+              (function.constant_of(right.args[1]).value_or(0) & 63) !=
+          64)
+    return;
+  inst.op = Op::rotate;
+  inst.args = right.args;
 }
 
 // A record's tags begin so many words after its cells as it is long.
@@ -104,6 +121,7 @@ void select_addresses(Function& function) {
   for (const BlockId block : blocks) {
     for (const Value value : function[block].insts) {
       Inst& inst = function[value];
+      fold_rotation(function, inst);
       if (inst.is_access())
         fold_index(function, inst, checked);
       if (inst.op != Op::load && inst.op != Op::store)

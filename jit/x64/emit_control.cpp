@@ -45,6 +45,7 @@ void Emitter::emit_inst(const Placed& at) {
     case Op::shl: return emit_shift(at, mnemonic::kIdShl, mnemonic::kIdShlx);
     case Op::sar: return emit_shift(at, mnemonic::kIdSar, mnemonic::kIdSarx);
     case Op::shr: return emit_shift(at, mnemonic::kIdShr, mnemonic::kIdShrx);
+    case Op::rotate: return emit_shift(at, mnemonic::kIdRor, mnemonic::kIdNone);
     case Op::excess: return emit_excess(at);
     case Op::fadd: case Op::fsub: case Op::fmul: case Op::fdiv: return emit_float_binary(at);
     case Op::cast: return emit_cast(at);
