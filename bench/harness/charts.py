@@ -97,9 +97,8 @@ def _speed_up_panel(panel: SpeedUps, left: float, top: float, most_workers: int)
     measured = [(float(n), speed_up) for n, speed_up in panel.measured.items()]
     parts.append(f'<polyline points="{path(measured)}" fill="none" stroke="{COLOURS[0]}" '
                  'stroke-width="2"/>')
-    parts += ['<circle cx="{:.1f}" cy="{:.1f}" r="3" fill="{}"/>'.format(*place(*point), COLOURS[0])
-              for point in measured]
-    x, y = place(*measured[-1])
+    for x, y in (place(*point) for point in measured):
+        parts.append(f'<circle cx="{x:.1f}" cy="{y:.1f}" r="3" fill="{COLOURS[0]}"/>')
     return [*parts, _text(min(x + 4, left + PANEL - 24), y + 16, f"{measured[-1][1]:.2f}",
                           f'fill="{COLOURS[0]}"')]
 

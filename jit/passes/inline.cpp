@@ -177,8 +177,9 @@ bool inline_calls(Function& function, const bytecode::Module& module, CalleeSour
       continue;
     const Measures compiled = callees.measures_of(id);
     const double distance = (instructions_elsewhere + function.run_length) / frequency;
+    const bool is_formula = may_be_vectorized(module.functions[id], frequency);
     const auto limit = [&](double uncounted_length) {
-      if (growth < max_growth && may_be_vectorized(module.functions[id], frequency))
+      if (growth < max_growth && is_formula)
         return max_weight;
       return growth < max_growth &&
                      static_cast<double>(compiled.weight) * distance <= tree_weight_by_distance
