@@ -27,7 +27,7 @@ enum : uint8_t {
   change = 8,      // The last pass without this need or `untidy` has changed something.
   no_caller = 16,  // The function is not being prepared for inlining.
   allocations = 32,
-  joins = 64,
+  threads = 64,  // It spawns or joins.
   untidy = 128,  // A pass has changed something since the last tidying.
 };
 }
@@ -127,7 +127,7 @@ constexpr Pass inlining_passes[] = {
 constexpr Pass middle_passes[] = {
     PASS(need::recursion,                   inline_recursion, unit.id),
     tidying,
-    PASS(need::joins,                       expand_joins, unit.environment, std::bind_front(&Callees::thread, &unit.callees)),
+    PASS(need::threads,                     expand_joins, unit.environment, std::bind_front(&Callees::thread, &unit.callees)),
     tidying,
 };
 
@@ -215,7 +215,7 @@ uint8_t survey(const Unit& unit) {
       const Inst& inst = unit.function[value];
       met |= inst.op == Op::cells ? need::memory : need::nothing;
       met |= inst.op == Op::alloc ? need::allocations : need::nothing;
-      met |= inst.awaits_thread() ? need::joins : need::nothing;
+      met |= inst.awaits_thread() || inst.op == Op::spawn ? need::threads : need::nothing;
       met |= inst.op == Op::call && is_recursive(unit, inst) ? need::recursion : need::nothing;
     }
   }

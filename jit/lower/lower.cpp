@@ -42,8 +42,12 @@ void Lowering::skip_test_of(Value outcome) {
     for (const Value phi : function_[target].phis)
       function_[phi].args.push_back(Value(function_[phi].args[index]));
   }
-  if (function_[block].preds.size() == 1)
-    function_.replace(outcome, function_[outcome].args[0]);
+  if (function_[block].preds.size() != 1)
+    return;
+  const Value last = function_[outcome].args[0];
+  function_.replace(outcome, last);
+  if (const std::optional<int64_t> known = function_.constant_of(last))
+    function_.keep_only_successor(block, evaluate(branch.cond, *known, 0) ? 0 : 1);
 }
 
 void Lowering::lower_block(BlockId block) {

@@ -65,6 +65,15 @@ std::vector<bool> find_leaf_blocks(const Function& function, bool allows_loops) 
   return in_leaf;
 }
 
+// A sure leaf has no guards, so it makes every check and divides the long way. This is how many
+// instructions that adds to a block.
+double cost_without_guards(const Function& function, const Block& block) {
+  double cost = 0;
+  for (const Value value : block.insts)
+    cost += function[value].op == Op::expect_sign ? 4 : function[value].op == Op::check ? 2 : 0;
+  return cost;
+}
+
 double odds_of_edge(const Block& from, BlockId to) {
   return from.succs.size() == 1 ? 1 : to == from.succs[0] ? from.probability : 1 - from.probability;
 }
@@ -153,6 +162,7 @@ std::optional<Function> leaf_of(Function function, size_t result_words, bool is_
   reached[entry_block] = function[entry_block].frequency;
   double returns = 0;
   double run = 0;
+  double waste = 0;
   for (const uint32_t id : graph.order()) {
     Block& block = function[BlockId(id)];
     double entered = id == entry_block ? block.frequency : 0;
@@ -165,12 +175,14 @@ std::optional<Function> leaf_of(Function function, size_t result_words, bool is_
     for (const BlockId succ : block.succs)
       reached[succ] += frequency * odds_of_edge(block, succ);
     run += frequency * static_cast<double>(function.size_of(BlockId(id)));
+    waste += is_sure ? frequency * cost_without_guards(function, block) : 0;
     if (Inst& end = function.terminator(BlockId(id)); end.op == Op::ret) {
       end.args.push_back(function.constant(1));
       returns += frequency;
     }
   }
-  if (returns < least_frequency || run > longest_run || (1 - returns) * run > returns * saved_run)
+  waste += (1 - returns) * run;
+  if (returns < least_frequency || run > longest_run || waste > returns * saved_run)
     return std::nullopt;
   for (const uint32_t id : graph.order()) {
     if (const BlockId block(id); !in_leaf[id]) {

@@ -326,8 +326,10 @@ void Translator::join(const Instruction& at) {
         std::count(args.begin() + 1, args.end(), constant(function)) == 0)
       args.push_back(constant(function));
   };
+  // The profile has read a record that may have been stale. A join that has only one function to
+  // expect does not test which it finds, so no other may be guessed.
   for (const FunctionId function : profile_.awaited(pc_of(at)))
-    if (function.valid())
+    if (function.valid() && std::ranges::count(environment_.module.spawned, function) != 0)
       guess(function);
   if (spawned_.empty()) {
     for (const Instruction& other : source_.code)

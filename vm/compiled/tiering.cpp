@@ -31,7 +31,7 @@ constexpr double longest_credited_run = 10'000;
 // A guard for a type or a cold arm may fail once for so many bytes of its code, before that is
 // given up. The failures have then cost about as much as a compilation, and may have found other
 // arms.
-constexpr size_t bytes_for_a_miss = 16;
+constexpr size_t bytes_for_a_miss = 6;
 // After a guard has failed, so many more calls or iterations are seen before the next compilation.
 constexpr uint32_t calls_after_failure = 20;
 constexpr uint32_t iterations_after_failure = 50;
