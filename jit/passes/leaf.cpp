@@ -39,6 +39,11 @@ bool closes_loop(const Graph& graph, uint32_t block) {
                              [&](uint32_t succ) { return graph.rank(succ) <= graph.rank(block); });
 }
 
+// Whether the profile says how long the loop is that this block closes.
+bool was_seen(const Function& function, const Block& latch) {
+  return latch.samples != 0 || function[latch.succs[0]].samples != 0;
+}
+
 // The blocks from which some path returns, and every other can give up before it has acted.
 std::vector<bool> find_leaf_blocks(const Function& function, bool allows_loops) {
   const Graph& graph = function.graph();
@@ -51,7 +56,8 @@ std::vector<bool> find_leaf_blocks(const Function& function, bool allows_loops) 
         return std::ranges::any_of(block.insts, [&](Value value) { return test(function[value]); });
       };
       const bool loops = closes_loop(graph, *id);
-      if (in_leaf[*id] || has(std::not_fn(is_light)) || (loops && !allows_loops))
+      if (in_leaf[*id] || has(std::not_fn(is_light)) ||
+          (loops && !(allows_loops && was_seen(function, block))))
         continue;
       never_gives_up[*id] = !loops && std::ranges::all_of(block.succs, [&](BlockId succ) {
         return never_gives_up[succ];
