@@ -31,7 +31,7 @@ struct Loaded {
     for (const std::string& word : words)
       pointers.push_back(word.c_str());
     Settings parsed = parse_command_line(pointers);
-    parsed.free_compiling = workers == Workers::compile ? INT64_MAX : INT64_MIN / 2;
+    parsed.free_compiling = (workers == Workers::compile ? INT64_MAX : INT64_MIN) / 2;
     return parsed;
   }
   Subject subject() { return {program, module, arguments}; }
