@@ -55,7 +55,7 @@ add_folder(heap PUBLIC briljit_base)
 add_folder(sched PUBLIC briljit_base PRIVATE TBB::tbb)
 add_folder(examine PUBLIC briljit_base)
 add_folder(jit PUBLIC briljit_frontend briljit_heap briljit_sched PRIVATE asmjit::asmjit)
-add_folder(vm PUBLIC briljit_jit briljit_examine)
+add_folder(vm PUBLIC briljit_jit briljit_examine PRIVATE briljit_protozero)
 # A switch between fibers reads fields that were just written singly; a paired load would stall.
 target_compile_options(briljit_vm PRIVATE -fno-tree-slp-vectorize)
 # GCC would merge the ends of the interpreter's handlers, which adds a jump to most of them.

@@ -13,7 +13,6 @@ The exit status is 1 if a count is above its bound.
 import argparse
 import hashlib
 import json
-import os
 import re
 import shlex
 import subprocess
@@ -25,10 +24,9 @@ from pathlib import Path
 
 from harness.charts import SpeedUps, speed_up_chart
 from harness.contenders import Contender
+from harness.machine import CORES
 from harness.measure import measure
 from harness.programs import BUILD, CACHE, BenchError, Program, select
-
-CORES = len(os.sched_getaffinity(0))
 
 
 @dataclass

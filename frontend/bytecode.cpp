@@ -78,6 +78,12 @@ std::string_view fields_of(Op op) {
   return ops[static_cast<size_t>(op)].second;
 }
 
+FunctionId Function::started_by(const Instruction& at) const {
+  if (at.op == Op::service && static_cast<Service>(at.a) == Service::create)
+    return FunctionId(known_slots[inputs(at)[0]].value_or(0));
+  return at.op == Op::spawn ? FunctionId(at.a) : FunctionId();
+}
+
 void Function::slots_of(const Instruction& at, std::vector<Slot>& read,
                         std::vector<Slot>& written) const {
   const uint32_t values[] = {at.a, at.b, at.c, at.d};

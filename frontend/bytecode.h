@@ -136,6 +136,8 @@ constexpr bool is_atomic(Op op) {
   X(read_data, 1, 1, acts)         /* (which data file) -> reference */              \
   X(clock, 0, 1, acts)             /* () -> int */                                   \
   X(workers, 0, 1, none)           /* () -> int */                                   \
+  X(begin_measure, 1, 0, acts)     /* (index into Module::measured) */               \
+  X(end_measure, 0, 0, acts)       /* () */                                          \
   X(create, many, 1, acts)         /* (function, arguments...) -> thread */          \
   X(join, 1, 3, all)               /* (thread) -> value */                           \
   X(wait, 1, 0, all)               /* (thread) */                                    \
@@ -206,8 +208,24 @@ std::string_view fields_of(Op op);
 
 using Known = std::optional<int64_t>;
 
+// A Bril instruction. An `origin` past the last one stands for the function itself.
+struct Location {
+  FunctionId function;
+  uint32_t origin;
+
+  bool operator==(const Location&) const = default;
+};
+
+// Which of Function::spawns has made a thread.
+using SpawnIndex = uint8_t;
+constexpr SpawnIndex unknown_spawn = UINT8_MAX;
+
 struct Function {
   DefinitionId definition;
+  // Measuring can make several functions of one definition; see numbering.h. This is the first of
+  // them, and stands for all in whatever users see.
+  FunctionId original;
+  bool is_stopwatch = false;
   // Parameters arrive in the first slots. Under Counting::returned the last result is the count.
   uint32_t parameter_words = 0;
   uint32_t result_words = 0;
@@ -233,6 +251,9 @@ struct Function {
   std::vector<Known> known_slots, known_parameters, known_results;
   // The Bril instructions, in order, that are tail calls in a cycle of two or more functions.
   std::vector<uint32_t> circling_calls;
+  // Under Probes::lists_spawns: the instructions that start a thread in it. If there are several,
+  // each thread carries its index.
+  std::vector<Location> spawns;
 
   uint32_t slot_count() const { return real_slots.size(); }
   bool circles_at(uint32_t origin) const {
@@ -244,6 +265,13 @@ struct Function {
   std::span<const Slot> outputs(const Instruction& at) const {
     return {operands.data() + at.b + at.c, at.d};
   }
+
+  bool has_several_spawns() const { return spawns.size() > 1; }
+  SpawnIndex index_of_spawn(Location spawn) const {
+    return std::min<size_t>(std::ranges::find(spawns, spawn) - spawns.begin(), unknown_spawn);
+  }
+  // The function that a `spawn` or a `create` starts. Invalid for any other instruction.
+  FunctionId started_by(const Instruction& at) const;
 
   // Appends the slots that the instruction reads and writes.
   void slots_of(const Instruction& at, std::vector<Slot>& read, std::vector<Slot>& written) const;
@@ -268,6 +296,7 @@ struct Module {
   std::vector<Complaint> complaints;
   std::vector<TypeId> cell_types;  // The tags of everything that is allocated.
   std::vector<FunctionId> spawned;
+  std::vector<std::string> measured;  // The names of the functions that have stopwatches.
   Counting counting = Counting::off;
   // It has switching points, and each function has a `vm_slot`.
   bool is_examined = false;

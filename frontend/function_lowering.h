@@ -3,17 +3,17 @@
 // lower_threads.cpp threads, MVars and continuations.
 #pragma once
 
-#include "frontend/bytecode.h"
 #include "frontend/inference.h"
+#include "frontend/numbering.h"
 
 namespace briljit {
 
 // What the lowerings of all functions share.
 struct ModuleLowering {
   const Program& program;
-  bytecode::Module module{};
+  bytecode::Module& module;
+  Numbering numbering;
   Trust trust{program.types};
-  std::vector<bytecode::FunctionId> function_ids{};
   std::unordered_map<uint32_t, uint32_t> cell_type_indices{};
   std::vector<bool> is_spawned{};  // For each definition.
   bool accesses_unknown_cells = false;
@@ -129,6 +129,9 @@ class FunctionLowering {
 
   const Instruction& instruction() const { return definition_.instructions[step_->origin]; }
   const Definition& callee() const { return program_.definitions[step_->detail]; }
+  bytecode::FunctionId callee_id() const {
+    return shared_.numbering.callee_of(id_, DefinitionId(step_->detail));
+  }
   Fact declared(Place place, TypeId type) const { return shared_.trust.fact(place, type); }
   TypeId element_of(const Operand& container) const {
     return container.fact.type.valid() ? types_.element(container.fact.type) : TypeId();
@@ -139,6 +142,7 @@ class FunctionLowering {
   const Types& types_;
   bytecode::Function& out_;
   const Definition& definition_;
+  bytecode::FunctionId id_;
   bool is_entry_;
   bool starts_threads_;
   Flow flow_;

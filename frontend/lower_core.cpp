@@ -25,7 +25,8 @@ FunctionLowering::FunctionLowering(ModuleLowering& shared, bytecode::FunctionId 
       types_(program_.types),
       out_(shared.module.functions[id]),
       definition_(program_.definitions[out_.definition]),
-      is_entry_(id == 0),
+      id_(id),
+      is_entry_(id == shared.numbering.entry()),
       starts_threads_(shared.is_spawned[out_.definition]),
       flow_(build_flow(program_, definition_)),
       graph_(flow_.graph()),
@@ -450,7 +451,7 @@ FunctionLowering::Operand FunctionLowering::emit_call(Op op, const Slots& argume
   }
   if (count_.valid())
     outputs.push_back(temporary({type::integer}).slot);
-  emit_list(op, shared_.function_ids[step_->detail], arguments, outputs);
+  emit_list(op, callee_id(), arguments, outputs);
   if (count_.valid())
     emit(Op::add, count_, count_, outputs.back());
   return returned;

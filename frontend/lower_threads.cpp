@@ -23,7 +23,7 @@ void FunctionLowering::lower_spawn() {
   const TypeId annotation = instruction().type;
   if (!step_->dest.valid() || (annotation.valid() && !types_.compatible(annotation, type::thread)))
     return trap(fmt::format("{} needs a destination of type thread", info(step_->op).spelling));
-  const bytecode::FunctionId function = shared_.function_ids[step_->detail];
+  const bytecode::FunctionId function = callee_id();
   Slots inputs = call_arguments();
   if (step_->op == Opcode::spawn) {
     emit_switch_point();

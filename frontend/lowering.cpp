@@ -9,35 +9,29 @@ namespace briljit {
 namespace {
 
 // Numbers the reachable functions and notes which kinds of operation they use.
-void survey(ModuleLowering& shared, DefinitionId main) {
+void survey(ModuleLowering& shared) {
   const Program& program = shared.program;
   bytecode::Module& module = shared.module;
-  module.functions.emplace_back().definition = main;
-  shared.function_ids.resize(program.definitions.size());
-  std::vector<bool>& spawned = shared.is_spawned;
-  spawned.resize(program.definitions.size());
-  for (size_t i = 0; i < module.functions.size(); ++i) {
+  shared.is_spawned.resize(program.definitions.size());
+  std::set<bytecode::FunctionId> spawned;
+  for (uint32_t i = 0; i < module.functions.size(); ++i) {
+    const bytecode::FunctionId id(i);
+    if (shared.numbering.is_stopwatch(id))
+      continue;
     const Definition& function = program.definitions[module.functions[i].definition];
     for (const Instruction& at : function.instructions) {
       const bool names_thread = at.op == Opcode::yield && at.argument_count != 0;
       module.traits |= info(at.op).traits | (names_thread ? trait::observes : trait::plain);
       module.makes_float_bits |= at.op == Opcode::bits2float;
       module.reads_float_bits |= at.op == Opcode::float2bits;
-      if ((info(at.op).traits & trait::calls) == 0 || at.function_count == 0)
-        continue;
-      std::string ignored;
-      const DefinitionId callee =
-          program.resolve(function.module, function.functions(at)[0], ignored);
+      const DefinitionId callee = definition_called(program, function, at);
       if (!callee.valid())
         continue;
-      if (!shared.function_ids[callee].valid()) {
-        shared.function_ids[callee] = bytecode::FunctionId(module.functions.size());
-        module.functions.emplace_back().definition = callee;
-      }
-      if ((at.op != Opcode::spawn && at.op != Opcode::create) || spawned[callee])
+      const bytecode::FunctionId target = shared.numbering.callee_of(id, callee);
+      if ((at.op != Opcode::spawn && at.op != Opcode::create) || !spawned.insert(target).second)
         continue;
-      spawned[callee] = true;
-      module.spawned.push_back(shared.function_ids[callee]);
+      shared.is_spawned[callee] = true;
+      module.spawned.push_back(target);
       const TypeId result = program.definitions[callee].result;
       TypeId& pointer = shared.trust.thread_pointer;
       if (result == type::any)
@@ -59,7 +53,8 @@ void lower_functions(ModuleLowering& shared) {
     if (round == most_rounds)
       shared.trust.loosen_all();
     for (uint32_t id = 0; id < functions.size(); ++id) {
-      if (misled.erase(id) == 0 && !lowers_all)
+      if ((misled.erase(id) == 0 && !lowers_all) ||
+          shared.numbering.is_stopwatch(bytecode::FunctionId(id)))
         continue;
       const DefinitionId definition = functions[id].definition;
       (functions[id] = {}).definition = definition;
@@ -80,28 +75,39 @@ std::vector<bool> find_mingled_cells(ModuleLowering& shared) {
   return mingled;
 }
 
+void list_spawns(bytecode::Module& module) {
+  for (uint32_t id = 0; id < module.functions.size(); ++id) {
+    const bytecode::Function& function = module.functions[id];
+    for (size_t pc = 0; pc < function.code.size(); ++pc)
+      if (const bytecode::FunctionId started = function.started_by(function.code[pc]);
+          started.valid())
+        module.functions[started].spawns.push_back(
+            {bytecode::FunctionId(id), function.origins[pc]});
+  }
+}
+
 }  // namespace
 
-bytecode::Module lower_program(Program& program, bool count_instructions, bool is_examined) {
-  std::string fault;
-  const DefinitionId main = program.resolve(0, program.names.intern("main"), fault);
-  if (!main.valid())
-    throw LoadError({program.files[0].name, fault});
-  ModuleLowering shared{program};
-  survey(shared, main);
-  bytecode::Module& module = shared.module;
+bytecode::Module lower_program(Program& program, bool count_instructions, bool is_examined,
+                               const Probes& probes) {
+  bytecode::Module module;
+  ModuleLowering shared{program, module, {program, module, probes.measured}};
+  survey(shared);
   module.is_examined = is_examined;
   if (count_instructions)
     module.counting = is_examined || (module.traits & trait::abandons_calls) != 0
                           ? bytecode::Counting::immediate
                           : bytecode::Counting::returned;
   lower_functions(shared);
+  shared.numbering.finish();
   find_constants(module, find_mingled_cells(shared));
   find_announced_frees(module, program.types);
   summarise_effects(module);
   find_tail_cycles(module);
   trace_handles(module);
-  return std::move(module);
+  if (probes.lists_spawns)
+    list_spawns(module);
+  return module;
 }
 
 }  // namespace briljit

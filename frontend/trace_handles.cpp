@@ -56,12 +56,11 @@ class HandleTracer {
   }
 
   // The function that a `spawn` or a `create` starts, or that a call calls.
-  std::optional<uint32_t> callee_of(const Function& function, const Instruction& at) const {
-    if (is_service(at, {Service::create}))
-      return static_cast<uint32_t>(function.known_slots[function.inputs(at)[0]].value_or(0));
-    if (at.op == Op::call || at.op == Op::call_cont || at.op == Op::spawn)
+  static std::optional<uint32_t> callee_of(const Function& function, const Instruction& at) {
+    if (at.op == Op::call || at.op == Op::call_cont)
       return at.a;
-    return std::nullopt;
+    const FunctionId started = function.started_by(at);
+    return started.valid() ? std::optional<uint32_t>(started) : std::nullopt;
   }
 
   void add(uint32_t id, const Instruction& at) {

@@ -64,6 +64,7 @@ const Code& Compiler::finish(const Environment& environment, Function& function,
   if (environment_.options.dumps_asm)
     dump(machine.listing);
   code.size = machine.bytes.size();
+  code.frame_bytes = machine.frame_bytes;
   code.run_length = function.run_length;
   code.checks_in_loops = machine.checks_in_loops;
   code.sites = std::move(function.sites);
@@ -75,15 +76,29 @@ const Code& Compiler::finish(const Environment& environment, Function& function,
   return install(machine, std::move(code));
 }
 
+std::span<const uint8_t> Compiler::add_bridges(std::span<const uint8_t> bytes) {
+  const std::span added(space_.add(bytes), bytes.size());
+  space_.mark_unsafe(added.data(), added.data() + added.size());
+  target::make_runnable(added);
+  return added;
+}
+
+std::span<const uint8_t> Compiler::add_return_stubs(size_t count) {
+  const std::vector<uint8_t> bridge = target::emit_bridge(offsetof(Context, stubs.return_stub));
+  std::vector<uint8_t> bytes(count * return_stub_bytes);
+  for (size_t middle = return_stub_bytes / 2; middle < bytes.size(); middle += return_stub_bytes)
+    std::ranges::copy(bridge, &bytes[middle]);
+  const std::lock_guard lock(mutex_);
+  const std::span stubs = add_bridges(bytes);
+  return_stubs_ = reinterpret_cast<uintptr_t>(stubs.data());
+  all_return_stub_bytes_ = stubs.size();
+  return stubs;
+}
+
 const Code& Compiler::install(const MachineCode& machine, Code code) {
   const std::lock_guard lock(mutex_);
-  if (bridge_.empty()) {
-    const std::vector<uint8_t> bytes = target::emit_call_bridge();
-    const std::span bridge(space_.add(bytes), bytes.size());
-    space_.mark_unsafe(bridge.data(), bridge.data() + bridge.size());
-    target::make_runnable(bridge);
-    bridge_ = bridge;
-  }
+  if (bridge_.empty())
+    bridge_ = add_bridges(target::emit_bridge(offsetof(Context, stubs.call_stub)));
   const uint8_t* entry = code.entry = space_.add(machine.bytes);
   for (const auto& [first, end] : machine.unsafe)
     space_.mark_unsafe(entry + first, entry + end);
@@ -121,6 +136,19 @@ Compiler::Caller Compiler::find_caller(const void* address) {
 std::pair<const Code*, const MachineCode::Guard*> Compiler::find_guard(const void* address) {
   const Code& code = find_code(address);
   return {&code, returning_to(address, code, code.guards)};
+}
+
+std::pair<const Code*, const MachineCode::Line*> Compiler::find_line(const void* address) {
+  const std::lock_guard lock(mutex_);
+  const auto code = std::partition_point(code_.begin(), code_.end(), [&](const Code& other) {
+    return other.entry + other.size <= address;
+  });
+  if (code == code_.end() || address < code->entry)
+    return {};
+  const auto after = std::partition_point(
+      code->lines.begin(), code->lines.end(),
+      [&](const MachineCode::Line& line) { return code->entry + line.offset <= address; });
+  return {&*code, &after[-1]};
 }
 
 std::span<const uint8_t> Compiler::bridge() {

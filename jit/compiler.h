@@ -17,6 +17,7 @@ struct Code {
   std::vector<Assumption> assumptions{};  // The caller of a loop must check these.
   const uint8_t* entry = nullptr;
   size_t size = 0;
+  uint32_t frame_bytes = 0;
   uint32_t checks_in_loops = 0;
   double run_length = 0;  // The instructions that one run is expected to take.
   std::vector<Site> sites{};
@@ -49,18 +50,32 @@ class Compiler {
   Caller find_caller(const void* address);
   // The code and the guard whose failure would return to `address`.
   std::pair<const Code*, const MachineCode::Guard*> find_guard(const void* address);
+  // The code and the line that hold any address in space(). Both are null for a bridge.
+  std::pair<const Code*, const MachineCode::Line*> find_line(const void* address);
+
+  // Calls from interpreted functions all return to one stub. This makes `count` more, which do the
+  // same, so that perf can tell their callers apart. Each is the middle of `return_stub_bytes`, and
+  // that one stub is then no longer used. Nothing may be running yet.
+  static constexpr size_t return_stub_bytes = 16;
+  std::span<const uint8_t> add_return_stubs(size_t count);
+  bool returns_to_interpreter(const void* address) const {
+    return reinterpret_cast<uintptr_t>(address) - return_stubs_ < all_return_stub_bytes_;
+  }
 
   const CodeSpace& space() const { return space_; }
   // Empty until something has been compiled.
   std::span<const uint8_t> bridge();
 
  private:
+  std::span<const uint8_t> add_bridges(std::span<const uint8_t> bytes);
   const Code& find_code(const void* address);
   const Code& finish(const Environment& environment, Function& function, Code code);
   const Code& install(const MachineCode& machine, Code code);
 
   Environment environment_;
   CalleeCache callees_;
+  uintptr_t return_stubs_ = reinterpret_cast<uintptr_t>(target::interpreter_return_address());
+  size_t all_return_stub_bytes_ = 1;
   std::mutex mutex_;  // Protects everything below.
   CodeSpace space_;
   std::span<const uint8_t> bridge_;

@@ -17,8 +17,9 @@ struct Options {
   bool verifies = false;
   bool fails_guards = false;  // At random, for testing.
   bool pads_jumps = false;
-  bool defers_spawns = true;   // Off under the schedulers that take every spawn at once.
-  bool counts_spawns = false;  // Even those that stay latent.
+  bool defers_spawns = true;          // Off under the schedulers that take every spawn at once.
+  bool counts_spawns = false;         // Even those that stay latent.
+  bool always_builds_frames = false;  // For perf, which would otherwise skip a caller.
   bool dumps_ir = false;
   bool dumps_passes = false;
   bool dumps_asm = false;
@@ -51,6 +52,11 @@ struct Environment {
   void heed_cancellation() const {
     if (is_cancelled != nullptr && *is_cancelled)
       throw Cancelled();
+  }
+  // For a `spawn` instruction.
+  bytecode::SpawnIndex index_of_spawn(const Function& function, const Inst& spawn) const {
+    const Site& site = function.sites[spawn.site];
+    return module.functions[spawn.number].index_of_spawn({site.function, site.origin});
   }
   bool has_trait(uint8_t trait) const { return (module.traits & trait) != 0; }
   // Whether a throw or a `terminate` may leave the function before it returns.

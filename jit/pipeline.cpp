@@ -282,7 +282,7 @@ std::optional<Function> Callees::body(FunctionId id, size_t limit, const Environ
 
 const Function* Callees::thread(FunctionId id, Inlined part) {
   const bytecode::Function& source = environment_.module.functions[id];
-  if (source.code.size() > max_thread_bytecode)
+  if (source.code.size() > max_thread_bytecode || source.is_stopwatch)
     return nullptr;
   if (!threads_.contains({id, part}))
     threads_[{id, part}] =
@@ -297,6 +297,9 @@ const Function* Callees::thread(FunctionId id, Inlined part) {
 const Function* Callees::get(FunctionId id, size_t limit, bool has_state) {
   const bytecode::Function& source = environment_.module.functions[id];
   if (id == self_ || source.code.size() > max_callee_bytecode)
+    return nullptr;
+  // Inlining would let the work of a measured call move outside it, or be shared with another's.
+  if (source.is_stopwatch || (self_.valid() && environment_.module.functions[self_].is_stopwatch))
     return nullptr;
   const Environment& environment = has_state && !is_preparing() ? environment_ : unguarded_;
   Callee& callee = callees_[{id, environment.guards}];

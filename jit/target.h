@@ -45,8 +45,9 @@ bool has_vector_form(Isa isa, const Inst& inst);
 // Generating code.
 RegisterRules register_rules();
 MachineCode emit(const Allocated& allocated);
-// Where calls lead until their callee has code.
-std::vector<uint8_t> emit_call_bridge();
+// Code that only jumps to one of the StubAddresses, given by its offset in the Context. It takes at
+// most eight bytes.
+std::vector<uint8_t> emit_bridge(size_t offset);
 
 // Installing code, which is written through another mapping than the one that runs it.
 // How far apart a call and its callee may be.
@@ -86,6 +87,7 @@ struct StubAddresses {
   const void* word_helper_stub;  // For code without floats, whose registers it need not keep.
   const void* call_stub;
   const void* guard_stub;
+  const void* return_stub;  // interpreter_return_address()
 };
 
 // Running code.
@@ -96,6 +98,17 @@ Exit enter(Context& context, const void* code, char* stack, char* frame);
 Exit enter_by_returning(Context& context, char* stack, char* frame);
 // Continues from Context::snapshot.
 Exit reenter(Context& context, char* stack, char* frame);
+// Calls `work` in a frame whose link it may overwrite, so that a profiler's walk goes on wherever
+// it likes. It runs on the stack that ends at `stack`, unless that is null, and must not throw.
+void run_linked(void (*work)(void* data, FrameLink& link), void* data, char* stack);
+// What compiled code had in its registers when a signal came.
+struct Interrupted {
+  const void* address;
+  char* stack;
+  char* frame;
+  const void* link = nullptr;  // The link register, if there is one.
+};
+Interrupted read_signal_context(void* signal_context);
 // The word in a Register, or the float.
 uint64_t read_register(const Snapshot& snapshot, uint32_t reg);
 // For code that was interrupted as a helper returned.

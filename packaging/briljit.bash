@@ -7,24 +7,25 @@ _briljit() {
     current=''
   elif [[ $option == = ]]; then
     option=${COMP_WORDS[COMP_CWORD - 2]}
-  elif [[ $option == --stats ]]; then
+  elif [[ $option == --stats || $option == --sample ]]; then
     option=''
   fi
   case $option in
     --tier) words='auto interp jit' ;;
     --sched) words='steal global os tbb' ;;
     --perf) words='map jitdump' ;;
+    --trace-keep) words='first last measured' ;;
     --dump) words='bytecode passes ir asm' ;;
     --isa) [[ $HOSTTYPE == aarch64 ]] && words='armv8 lse' || words='sse2 avx2 avx512' ;;
     --explore) words='all' ;;
-    --seed | --schedule | --max-runs | --max-steps | --disable-pass) return ;;
+    --seed | --schedule | --max-runs | --max-steps | --disable-pass | --measure) return ;;
     --pad-jumps) words='auto on off' ;;
     -w | --workers | --cores | --timeslice | --max-heap | --max-stack | --tier-seed | --gc-seed) return ;;
     -L | --libs)
       mapfile -t COMPREPLY < <(compgen -d -- "$current")
       return
       ;;
-    -f | --file | --trace | --stats)
+    -f | --file | --trace | --stats | --sample | --perf-control)
       mapfile -t COMPREPLY < <(compgen -f -- "$current")
       return
       ;;
@@ -36,6 +37,7 @@ _briljit() {
       fi
       words='--profile --file --text --check --libs --workers --no-workers --cores --pin
         --tier --sched --timeslice --unchecked --gc --max-heap --max-stack --stats --trace --perf
+        --trace-keep --measure --sample --perf-control
         --races --seed --explore --schedule --max-runs --max-steps --span
         --dump --isa --pad-jumps --verify-ir --disable-pass --tier-seed --gc-seed --help --version'
       ;;

@@ -14,15 +14,18 @@ find_package(simdjson REQUIRED)
 find_package(fmt REQUIRED)
 find_package(TBB REQUIRED)
 find_package(Threads REQUIRED)
-# Only the headers of these two are used, so a cross build can take the host's.
+# Only the headers of these three are used, so a cross build can take the host's.
 find_path(BRILJIT_BOOST_HEADERS boost/version.hpp REQUIRED)
 add_library(briljit_boost INTERFACE)
 target_include_directories(briljit_boost SYSTEM INTERFACE ${BRILJIT_BOOST_HEADERS})
 find_path(BRILJIT_UTF8_HEADERS utf8/checked.h PATH_SUFFIXES utf8cpp REQUIRED)
 add_library(briljit_utf8 INTERFACE)
 target_include_directories(briljit_utf8 SYSTEM INTERFACE ${BRILJIT_UTF8_HEADERS})
+find_path(BRILJIT_PROTOZERO_HEADERS protozero/pbf_writer.hpp REQUIRED)
+add_library(briljit_protozero INTERFACE)
+target_include_directories(briljit_protozero SYSTEM INTERFACE ${BRILJIT_PROTOZERO_HEADERS})
 
-# Neither of these two has a CMake file that gives its version everywhere.
+# Neither Boost nor asmjit has a CMake file that gives its version everywhere.
 file(STRINGS ${BRILJIT_BOOST_HEADERS}/boost/version.hpp line REGEX "^#define BOOST_LIB_VERSION")
 string(REGEX REPLACE ".*\"([0-9]+)_([0-9]+).*" "\\1.\\2" boost_version "${line}")
 get_target_property(asmjit_headers asmjit::asmjit INTERFACE_INCLUDE_DIRECTORIES)

@@ -50,6 +50,11 @@ void prepare_to_split(Worker& worker, Handle handle) {
     publish(worker);
 }
 
+void note_suspension(Worker& worker, Fiber& fiber) {
+  worker.suspensions += 1;
+  worker.runtime.report(worker, fiber, Change::suspended);
+}
+
 }  // namespace
 
 Stop yield(Worker& worker) {
@@ -107,6 +112,8 @@ Stop suspend(Worker& worker, Handle handle) {
   }
   if (first_try && std::exchange(fiber->suspended, true))
     target.refuse("is already suspended");
+  if (first_try)
+    note_suspension(worker, *fiber);
   fiber->held |= started != nullptr;
   own.awaits_stop = fiber->running_on != nullptr && fiber->suspended;
   if (!own.awaits_stop)
@@ -127,6 +134,7 @@ Stop checkpoint(Worker& worker) {
     return yields ? Stop::yielded : makes_way ? Stop::makes_way : Stop::none;
   const std::lock_guard lock(fiber.lock);
   fiber.suspended = true;
+  note_suspension(worker, fiber);
   return Stop::paused;
 }
 
@@ -139,6 +147,7 @@ void resume(Worker& worker, Handle handle) {
   if (!std::exchange(fiber.suspended, false))
     target.refuse("is not suspended");
   const bool held = std::exchange(fiber.held, false);
+  worker.runtime.report(worker, fiber, Change::resumed);
   lock.unlock();
   target.unlock();
   if (!held)

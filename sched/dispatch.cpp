@@ -250,6 +250,7 @@ void end_thread(Worker& worker, Thread& thread, const Value& value, bool worker_
       thread.word.store(handle + Thread::ended, std::memory_order_release);
   }
   while (Fiber* waiter = woken.pop()) {
+    runtime.report(worker, *waiter, Change::woken);
     if (worker_is_free && woken.empty())
       runtime.scheduler().hand_back(worker, *waiter, spawner);
     else

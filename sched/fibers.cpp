@@ -38,7 +38,21 @@ size_t Fibers::grown_stack_bytes() {
   return used - std::min(used, first);
 }
 
+size_t Fibers::pick(size_t& cursor, size_t most, std::vector<Fiber*>& some) {
+  const std::lock_guard lock(mutex_);
+  some.clear();
+  while (some.size() < std::min(most, all_.size()))
+    some.push_back(all_[cursor++ % all_.size()].get());
+  return all_.size();
+}
+
 Fiber& Fibers::acquire(Worker& worker) {
+  Fiber& fiber = find_unused(worker);
+  fiber.is_in_use.store(true, std::memory_order_relaxed);
+  return fiber;
+}
+
+inline Fiber& Fibers::find_unused(Worker& worker) {
   if (worker.unused_fiber_count != 0) {
     Fiber*& list = worker.unused_fibers[worker.unused_fibers[1] != nullptr ? 1 : 0];
     --worker.unused_fiber_count;
@@ -63,6 +77,8 @@ Fiber& Fibers::acquire(Worker& worker) {
 void Fibers::recycle(Worker& worker, Fiber& fiber) {
   const Options& options = runtime_.options;
   BRILJIT_ASSERT(fiber.queue == nullptr);
+  runtime_.report(worker, fiber, Change::ended);
+  fiber.is_in_use.store(false, std::memory_order_relaxed);
   fiber.stack.reset(options.max_stack);
   fiber.thread = nullptr;
   fiber.home = nullptr;

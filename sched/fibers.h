@@ -18,6 +18,8 @@ class Fibers {
   void recycle(Worker& worker, Fiber& fiber);
   // Those in use have a thread. No other worker may be running.
   const std::vector<std::unique_ptr<Fiber>>& all() const { return all_; }
+  // As Records::pick().
+  size_t pick(size_t& cursor, size_t most, std::vector<Fiber*>& some);
 
   // Threads that multiply without end must get an error before the system kills the process. This
   // throws Misuse if they, with their records, take too much.
@@ -28,6 +30,7 @@ class Fibers {
 
  private:
   size_t first_segment_bytes() const;
+  Fiber& find_unused(Worker& worker);
 
   Runtime& runtime_;
   SegmentPool segments_;

@@ -16,9 +16,9 @@ void promote_latent(Worker& worker) {
     spawn = std::exchange(spawn->previous, std::exchange(oldest, spawn));
   worker.latent.store(nullptr, std::memory_order_relaxed);
   for (Latent* spawn = oldest; spawn != nullptr; spawn = std::exchange(spawn->previous, nullptr)) {
-    const auto [function, words] = Unnamed::decode(spawn->thread);
+    const auto [function, words, spawn_index] = Unnamed::decode(spawn->thread);
     spawn->thread = worker.runtime.records.create(
-        worker, function, reinterpret_cast<const uint64_t*>(spawn + 1), words);
+        worker, function, reinterpret_cast<const uint64_t*>(spawn + 1), words, spawn_index);
     worker.deque.push({spawn->thread, reinterpret_cast<uintptr_t>(spawn)});
     worker.promotions += 1;
   }

@@ -32,6 +32,14 @@ struct Misuse : std::runtime_error {
 // Unwinds a worker because another has ended the run. The host must let it pass.
 struct RunEnded {};
 
+// What has happened to a fiber, through the worker that tells of it.
+enum class Change : uint8_t {
+  woken,      // It was blocked, and is about to be queued.
+  suspended,  // The fiber's lock is held for these two.
+  resumed,
+  ended,  // It is about to be reused. If it is `dead`, its stack is still as it stopped.
+};
+
 class Host {
  public:
   enum class Interruption : uint8_t { diverted, unsafe, will_poll };
@@ -53,6 +61,11 @@ class Host {
   // The worker has had to make more thread records.
   virtual void note_records(Worker& /*worker*/) {}
   virtual void note_steal(Worker& /*thief*/, const Worker& /*victim*/) {}
+  // Only under Options::reports_changes.
+  virtual void note_change(Worker& /*worker*/, Fiber& /*fiber*/, Change /*change*/) {}
+  // On the worker's own operating-system thread; see Runtime::attach().
+  virtual void attach(Worker& /*worker*/) {}
+  virtual void detach(Worker& /*worker*/) {}
 };
 
 }  // namespace briljit::sched

@@ -75,6 +75,7 @@ Stop MVar::put(Worker& worker, const uint64_t* given) {
     if (taker == nullptr)
       continue;
     copy_words<3>(given, taker->value.data());
+    worker.runtime.report(worker, *taker, Change::woken);
     worker.runtime.scheduler().enqueue(worker, *taker);
     return seen == awaited ? make_way(worker) : Stop::none;
   }

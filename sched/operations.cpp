@@ -65,15 +65,18 @@ Stop block_on(Worker& worker, FiberQueue& wait_list) {
 }
 
 Handle spawn(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count,
-             uintptr_t spawner) {
-  const Handle handle = worker.runtime.records.create(worker, function, arguments, count);
+             uintptr_t spawner, uint8_t spawn_index) {
+  const Handle handle =
+      worker.runtime.records.create(worker, function, arguments, count, spawn_index);
   worker.deque.push({handle, spawner});
   publish(worker);
   return handle;
 }
 
-Handle spawn_suspended(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count) {
-  const Handle handle = worker.runtime.records.create(worker, function, arguments, count);
+Handle spawn_suspended(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count,
+                       uint8_t spawn_index) {
+  const Handle handle =
+      worker.runtime.records.create(worker, function, arguments, count, spawn_index);
   Fiber& fiber = *start_thread(worker, handle);
   const std::lock_guard lock(fiber.lock);
   fiber.suspended = fiber.held = true;

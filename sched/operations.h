@@ -8,8 +8,9 @@ namespace briljit::sched {
 
 // `spawner` is the address of the spawning frame.
 Handle spawn(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count,
-             uintptr_t spawner = 0);
-Handle spawn_suspended(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count);
+             uintptr_t spawner = 0, uint8_t spawn_index = 0);
+Handle spawn_suspended(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count,
+                       uint8_t spawn_index = 0);
 
 Stop join(Worker& worker, Handle handle, Value& result);
 // The same, if it has ended and nobody else is looking at it. The words are those of a Value.

@@ -38,15 +38,15 @@ void Records::refill(Worker& worker) {
   ranges_[std::bit_cast<uint64_t>(mappings_.back().start())] += bytes;
   bytes_ += bytes;
   const auto first = std::bit_cast<uint64_t>(std::exchange(next_, next_ + bytes));
-  lock.unlock();
   for (size_t i = count; i-- > 0;) {
     const uint64_t address = first + i * record_bytes_;
     BRILJIT_ASSERT(address >> address_bits == 0 && address % (1 << Thread::alignment_shift) == 0);
     const Handle handle = address << (Thread::address_shift - Thread::alignment_shift);
     auto* thread = new (std::bit_cast<void*>(address))
-        Thread{handle + Thread::unused, worker.public_key(), 0, false, false, false, {}, {}};
+        Thread{handle + Thread::unused, worker.public_key(), 0, false, false, false, 0, {}, {}};
     thread->next_unused = std::exchange(worker.unused_threads, thread);
   }
+  lock.unlock();
   runtime_.host.note_records(worker);
 }
 
@@ -54,6 +54,23 @@ void Records::for_each(const std::function<void(Thread&)>& visit) const {
   for (const auto& [start, bytes] : ranges_)
     for (size_t offset = 0; offset < bytes; offset += record_bytes_)
       visit(*std::bit_cast<Thread*>(start + offset));
+}
+
+size_t Records::pick(size_t& cursor, size_t most, std::vector<const Thread*>& some) {
+  const std::lock_guard lock(mutex_);
+  const size_t count = bytes_ / record_bytes_;
+  some.clear();
+  while (some.size() < std::min(most, count)) {
+    cursor %= count;
+    size_t first = 0;
+    for (const auto& [start, bytes] : ranges_) {
+      const size_t end = first + bytes / record_bytes_;
+      for (; cursor < end && some.size() < std::min(most, count); ++cursor)
+        some.push_back(std::bit_cast<const Thread*>(start + (cursor - first) * record_bytes_));
+      first = end;
+    }
+  }
+  return count;
 }
 
 Thread* Records::at(uint64_t address) const {
@@ -81,7 +98,8 @@ size_t Records::reclaim(Worker& worker) {
   return bytes;
 }
 
-Handle Records::create(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count) {
+Handle Records::create(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count,
+                       uint8_t spawn_index) {
   if (worker.unused_threads == nullptr)
     refill(worker);
   Thread& thread = *std::exchange(worker.unused_threads, worker.unused_threads->next_unused);
@@ -90,6 +108,7 @@ Handle Records::create(Worker& worker, uint32_t function, const uint64_t* argume
   // The release of the word publishes these, and pairs with the claim.
   thread.key.store(worker.public_key(), std::memory_order_relaxed);
   thread.function.store(function, std::memory_order_relaxed);
+  thread.spawn_index.store(spawn_index, std::memory_order_relaxed);
   std::copy_n(arguments, count, thread.words());
   thread.word.store(handle, std::memory_order_release);
   return handle;

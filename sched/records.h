@@ -14,7 +14,8 @@ class Records {
   explicit Records(Runtime& runtime);
 
   // Makes a thread that is ready, and in no deque. Throws std::bad_alloc or Misuse.
-  Handle create(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count);
+  Handle create(Worker& worker, uint32_t function, const uint64_t* arguments, size_t count,
+                uint8_t spawn_index = 0);
   // Gives the worker more unused records.
   void refill(Worker& worker);
   // Makes the thread's handle stale, and keeps its record. The lock of its `waiters` is held.
@@ -28,6 +29,10 @@ class Records {
   size_t bytes_with_entries() const {
     return bytes() / record_bytes_ * (record_bytes_ + 3 * sizeof(Deque::Entry));
   }
+
+  // For a profile: fills `some` with the records from `cursor` on, and advances that. Returns how
+  // many records there are.
+  size_t pick(size_t& cursor, size_t most, std::vector<const Thread*>& some);
 
   // These three are for a collection, while the other workers are paused.
   void for_each(const std::function<void(Thread&)>& visit) const;

@@ -66,9 +66,11 @@ void Runtime::attach(Worker& worker) {
   if (options.pins_workers)
     pin(worker, allowed_cores_);
   worker.timer.attach(worker);
+  host.attach(worker);
 }
 
 void Runtime::detach(Worker& worker) {
+  host.detach(worker);
   worker.timer.detach();
   if (options.pins_workers)
     sched_setaffinity(0, sizeof allowed_cores_, &allowed_cores_);

@@ -40,6 +40,10 @@ class Runtime {
   WaitListLock& lock_of(const FiberQueue& wait_list) {
     return stripes_[std::bit_cast<uint64_t>(&wait_list) * golden_step >> (64 - stripe_bits)].lock;
   }
+  void report(Worker& worker, Fiber& fiber, Change change) {
+    if (options.reports_changes) [[unlikely]]
+      host.note_change(worker, fiber, change);
+  }
 
   // For schedulers.
   Worker& add_worker();

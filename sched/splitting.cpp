@@ -7,8 +7,9 @@ namespace briljit::sched {
 Handle identify_call(Worker& worker, Fiber& fiber, Call& call) {
   if (!Unnamed::is_in(call.thread))
     return call.thread;
+  const Unnamed unnamed = Unnamed::decode(call.thread);
   call.thread =
-      worker.runtime.records.create(worker, Unnamed::decode(call.thread).function, nullptr, 0);
+      worker.runtime.records.create(worker, unnamed.function, nullptr, 0, unnamed.spawn_index);
   Thread& thread = Thread::of(call.thread);
   thread.fiber = &fiber;
   // Nobody else has the handle yet.

@@ -101,6 +101,8 @@ struct Thread {
   bool detached;
   bool doomed;                  // A `terminate` is under way.
   std::atomic<bool> is_marked;  // Only during a collection.
+  // For the host's profiles, which may read it at any time: which `spawn` has made it.
+  std::atomic<uint8_t> spawn_index;
   union {
     // Where it runs; for a `called` thread, only if threads can be stopped. A split changes it
     // under the lock of the old fiber, so it is read through fiber_ref().
@@ -138,18 +140,21 @@ struct Thread {
   static_assert(ready == 0 && are_consecutive({ready, starting, called, started, ended, unused}));
 };
 
-// Stands for a thread that has no record, where a handle would be. It fits a 32-bit immediate.
+// Stands for a thread that has no record, where a handle would be. Unless it has a `spawn_index`,
+// it fits a 32-bit immediate.
 struct Unnamed {
   static constexpr uint32_t max_function = (1U << 19) - 1;
   static constexpr uint32_t max_words = 255;
 
   uint32_t function;
   uint32_t words;  // Of its arguments.
+  uint8_t spawn_index = 0;
 
-  uint64_t encode() const { return function << 12 | words << 4 | 1; }
+  uint64_t encode() const { return uint64_t{spawn_index} << 32 | function << 12 | words << 4 | 1; }
   static bool is_in(uint64_t word) { return (word & 1) != 0; }
   static Unnamed decode(uint64_t word) {
-    return {static_cast<uint32_t>(word >> 12), static_cast<uint32_t>(word >> 4 & max_words)};
+    return {static_cast<uint32_t>(word) >> 12, static_cast<uint32_t>(word >> 4 & max_words),
+            static_cast<uint8_t>(word >> 32)};
   }
 };
 
@@ -189,6 +194,8 @@ struct Fiber {
 
   // Set from before the fiber can be found in a wait list until its worker has left it.
   std::atomic<bool> on_worker = false;
+  // Whether it has a thread. This is a hint for the host's profiles, and orders nothing.
+  std::atomic<bool> is_in_use = false;
 
   // Suspension and termination. `lock` protects this group.
   FiberLock lock;

@@ -125,7 +125,7 @@ struct Worker {
   std::atomic<bool> is_active = false;  // Only the worker writes this one; see activity.h.
   Event wake_up;
 
-  alignas(64) Counter threads_created, threads_started, steals, parks, preemptions;
+  alignas(64) Counter threads_created, threads_started, steals, parks, preemptions, suspensions;
   Counter promotions, probes, requests, sleeps, wake_ups, idle_nanoseconds;
 };
 

@@ -37,6 +37,8 @@ add_tests(jit briljit_jit)
 add_tests(vm briljit_vm)
 add_tests(product simdjson::simdjson)
 
+add_library(frame_sampler MODULE preload/frame_sampler.cpp)
+
 add_test(NAME model COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/model/check)
 function(add_python_test name script)
   add_test(NAME ${name} COMMAND ${BRILJIT_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/${script} ${ARGN})

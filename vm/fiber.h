@@ -39,6 +39,8 @@ struct Fiber final : sched::Fiber {
   // How it goes on: by repeating its last service, from a snapshot, or else by returning.
   bytecode::Service service{};
   bool has_snapshot = false;
+  // Whether --sample has seen it wait; see sampler.h. Any worker may set it, and it orders nothing.
+  std::atomic<bool> is_owed = false;
   FunctionId function;
   std::unique_ptr<Extras> lazy_extras;
 };

@@ -1,5 +1,5 @@
-// Walks the frames of a fiber that is parked, innermost first. Backtraces and the collector's roots
-// both come from here.
+// Walks the frames of a fiber that is parked, innermost first. The collector's roots come from
+// here, and so do the calls of call_walker.h.
 #pragma once
 
 #include "vm/interpreter/frame.h"
@@ -28,14 +28,16 @@ class FrameWalker {
   // The visitor has these three, and each returns false to end the walk:
   //
   //     interpreted(Frame&)
-  //     compiled(const jit::Compiler::Caller&, char* frame)   The frame is its caller's unless
-  //     `framed`. join(const JoinFrame&)                                The frames so far were
-  //     another thread's.
+  //     compiled(const jit::Compiler::Caller&, char* frame)
+  //     join(const JoinFrame&)
+  //
+  // A compiled function that is not `framed` is given its caller's frame. A join means that the
+  // frames so far were another thread's.
   template <class Visitor>
   void walk(StackPlace at, Visitor& visitor) {
     while (at.address != target::thread_return_address()) {
       const auto* link = reinterpret_cast<const target::FrameLink*>(at.frame);
-      if (at.address == target::interpreter_return_address()) {
+      if (compiler_.returns_to_interpreter(at.address)) {
         Frame& frame = *Frame::at(at.frame);
         if (!visitor.interpreted(frame))
           return;

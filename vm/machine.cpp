@@ -42,6 +42,8 @@ sched::Options scheduling(const bytecode::Module& module, const Settings& settin
     options.workers = 1;
   }
   options.switches_directly = settings.trace.empty() && options.scheduler->shares_workers;
+  options.reports_changes = examiner == nullptr && (!settings.trace.empty() || settings.sample ||
+                                                    !module.measured.empty());
   return options;
 }
 
@@ -90,12 +92,31 @@ Machine::Machine(const Subject& subject, const Settings& settings, OutputSink& s
   BRILJIT_ASSERT(module.is_examined == (trial != nullptr));
   if (!module.spawned.empty() && runtime_.options.workers > 1)
     heap.share_work(std::bind_front(&sched::Errands::share, &runtime_.errands));
+  if (!module.measured.empty())
+    stopwatches.emplace(module, settings, trace_);
+  if (settings.sample)
+    tiering.count_time_in(sampler.emplace(*this, runtime_).compiling);
+  if (trace_ != nullptr && runtime_.options.reports_changes)
+    tracer_.emplace(*this, *trace_);
 }
 
 Machine::~Machine() = default;
 
 sched::Worker& Machine::make_worker(sched::Runtime& runtime, uint32_t index) {
-  return runners_.emplace_back(std::make_unique<Runner>(*this, runtime, index))->context.worker;
+  Runner& runner = *runners_.emplace_back(std::make_unique<Runner>(*this, runtime, index));
+  if (sampler)
+    runner.sampler = std::make_unique<WorkerSampler>(*sampler, runner);
+  return runner.context.worker;
+}
+
+void Machine::attach(sched::Worker& worker) {
+  if (sampler)
+    Runner::of(worker).sampler->start(sampler->period());
+}
+
+void Machine::detach(sched::Worker& worker) {
+  if (sampler)
+    Runner::of(worker).sampler->stop();
 }
 
 std::unique_ptr<sched::Fiber> Machine::make_fiber(sched::SegmentPool& pool, size_t stack_bytes) {
@@ -104,15 +125,26 @@ std::unique_ptr<sched::Fiber> Machine::make_fiber(sched::SegmentPool& pool, size
 
 sched::Stop Machine::run(sched::Worker& worker, sched::Fiber& fiber) {
   auto& own = static_cast<Fiber&>(fiber);
-  if (trace_ == nullptr)
-    return Runner::of(worker).run(own);
-  trace_->open(worker.index, name_of(FunctionId(fiber.thread->function)));
-  const sched::Stop stop = Runner::of(worker).run(own);
-  if (stop == sched::Stop::blocked)
-    trace_->add(worker.index, Trace::Kind::block, bytecode::name_of(own.service),
-                sched::now_nanoseconds(), 0);
-  trace_->close(worker.index);
+  Runner& runner = Runner::of(worker);
+  if (tracer_)
+    tracer_->arrive(worker, own);
+  const sched::Stop stop =
+      settings.perf == PerfFormat::none ? runner.run(own) : runner.run_for_perf(own);
+  if (tracer_)
+    tracer_->leave(worker, own, stop);
   return stop;
+}
+
+void Machine::note_change(sched::Worker& worker, sched::Fiber& fiber, sched::Change change) {
+  auto& own = static_cast<Fiber&>(fiber);
+  if (tracer_)
+    tracer_->note_change(worker, own, change);
+  if (change != sched::Change::ended)
+    return;
+  if (stopwatches && !own.fresh)
+    stopwatches->abandon(own.continuation, nullptr);
+  if (own.is_owed && own.dead)
+    Runner::of(worker).sampler->settle(own);
 }
 
 Machine::Interruption Machine::interrupt(sched::Worker& worker, uintptr_t& address) {
@@ -132,11 +164,15 @@ Machine::Interruption Machine::interrupt(sched::Worker& worker, uintptr_t& addre
 void Machine::split(sched::Worker& worker, sched::Fiber& upper, sched::Fiber& lower,
                     sched::Call& call) {
   split_fiber(Runner::of(worker), static_cast<Fiber&>(upper), static_cast<Fiber&>(lower), call);
+  if (tracer_)
+    tracer_->split(static_cast<Fiber&>(upper), static_cast<Fiber&>(lower));
 }
 
 void Machine::note_steal(sched::Worker& thief, const sched::Worker& victim) {
-  if (trace_ != nullptr)
-    trace_->add(thief.index, Trace::Kind::steal, "", sched::now_nanoseconds(), 0, victim.index);
+  if (trace_ == nullptr)
+    return;
+  const int64_t now = sched::now_nanoseconds();
+  trace_->add(thief.index, Trace::Kind::steal, "", now, now, victim.index);
 }
 
 size_t Machine::keep_foreign_value(const BoundValue& bound) {
@@ -190,10 +226,27 @@ Outcome Machine::run() {
   if (examiner != nullptr)
     outcome.replay_line = examiner->last_line();
   if (settings.wants_reports()) {
-    outcome.statistics = statistics();
-    outcome.statistics.run_time = sched::now_nanoseconds() - start;
+    const int64_t end = sched::now_nanoseconds();
+    finish_reports(outcome);
+    outcome.statistics.run_time = end - start;
   }
   return outcome;
+}
+
+void Machine::finish_reports(Outcome& outcome) {
+  // After an error, a fiber that was running is in no state to be walked.
+  for (const auto& each : runtime_.fibers.all()) {
+    auto& fiber = static_cast<Fiber&>(*each);
+    if (fiber.thread == nullptr || fiber.on_worker)
+      continue;
+    if (tracer_)
+      tracer_->finish(fiber);
+    if (fiber.is_owed)
+      runners_[0]->sampler->settle(fiber);
+  }
+  outcome.statistics = statistics();
+  if (sampler)
+    outcome.samples = sampler->finish();
 }
 
 Statistics Machine::statistics() {
@@ -204,14 +257,28 @@ Statistics Machine::statistics() {
   result.output_locks = output.times_locked();
   result.collections = reclaimer_.statistics();
   result.peak_stack_bytes = runtime_.fibers.peak_stack_bytes();
+  if (stopwatches)
+    result.measured = stopwatches->statistics();
+  std::vector<size_t> rows(module.functions.size());
   for (uint32_t id = 0; id < module.functions.size(); ++id) {
     const FunctionState& function = tiering.function(id);
-    const std::string_view tier = function.entry != nullptr    ? "jit"
-                                  : function.compilations != 0 ? "loops"
-                                                               : "interp";
-    result.functions.push_back({name_of(FunctionId(id)), tier, function.compilations,
-                                function.compile_time, function.code_bytes,
-                                function.checks_in_loops, function.failed_guards});
+    const FunctionId original = function.source->original;
+    if (original == id) {
+      rows[id] = result.functions.size();
+      result.functions.push_back({name_of(original), "interp"});
+    }
+    if (function.source->is_stopwatch)
+      continue;
+    Statistics::Function& row = result.functions[rows[original]];
+    if (function.entry != nullptr)
+      row.tier = "jit";
+    else if (function.compilations != 0 && row.tier != "jit")
+      row.tier = "loops";
+    row.compilations += function.compilations;
+    row.compile_time += function.compile_time;
+    row.code_bytes += function.code_bytes;
+    row.checks_in_loops += function.checks_in_loops;
+    row.failed_guards += function.failed_guards;
   }
   for (uint32_t index = 0; index < runtime_.worker_count(); ++index) {
     sched::Worker& worker = runtime_.worker(index);
@@ -220,7 +287,7 @@ Statistics Machine::statistics() {
          worker.threads_started, worker.steals, worker.parks, worker.preemptions,
          worker.idle_nanoseconds, Runner::of(worker).context.heap.page_count(), worker.probes,
          worker.requests, worker.sleeps, worker.wake_ups,
-         worker.deque.times_locked() + worker.ready.times_locked()});
+         worker.deque.times_locked() + worker.ready.times_locked(), worker.suspensions});
   }
   return result;
 }

@@ -3,6 +3,8 @@
 #pragma once
 
 #include "vm/outcome.h"
+#include "vm/profiling/stopwatches.h"
+#include "vm/profiling/thread_tracer.h"
 #include "vm/reclaiming/reclaimer.h"
 #include "vm/runner.h"
 #include "vm/services/output.h"
@@ -46,6 +48,8 @@ class Machine final : public sched::Host {
   const Settings& settings;
   heap::Heap heap;
   std::vector<heap::Ref> data;  // The allocations of the data files. They need not be freed.
+  std::optional<Stopwatches> stopwatches;  // Only under --measure.
+  std::optional<Sampler> sampler;          // Only under --sample.
   Tiering tiering;
   Output output;
   std::unique_ptr<Examiner> examiner;
@@ -60,12 +64,17 @@ class Machine final : public sched::Host {
   size_t used_bytes() override { return heap.used_bytes(); }
   void note_records(sched::Worker& worker) override { reclaimer_.note_records(worker); }
   void note_steal(sched::Worker& thief, const sched::Worker& victim) override;
+  void note_change(sched::Worker& worker, sched::Fiber& fiber, sched::Change change) override;
+  void attach(sched::Worker& worker) override;
+  void detach(sched::Worker& worker) override;
 
   // Throws whatever ends the run early.
   Outcome run_to_end();
+  void finish_reports(Outcome& outcome);
   Statistics statistics();
 
   Trace* trace_;  // Null in an examined run, whose trace is of steps.
+  std::optional<ThreadTracer> tracer_;
   std::vector<std::unique_ptr<Runner>> runners_;  // Grows under the runtime's lock.
   sched::Runtime runtime_;
   Reclaimer reclaimer_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "frontend/diagnostic.h"
+#include "vm/reports/samples.h"
 #include "vm/reports/statistics.h"
 
 namespace briljit::vm {
@@ -21,7 +22,8 @@ struct Outcome {
   uint64_t instruction_count = 0;  // If it has completed, and was counted.
   std::string span_report{};       // The same, under --span.
   std::string replay_line{};       // Of a run that --explore has found.
-  Statistics statistics{};         // Only under --stats or --trace.
+  Statistics statistics{};         // Only if the settings want reports.
+  Samples samples{};               // Only under --sample.
 };
 
 }  // namespace briljit::vm

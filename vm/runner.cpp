@@ -72,6 +72,30 @@ Stop Runner::run(Fiber& next) {
   }
 }
 
+Stop Runner::run_for_perf(Fiber& next) {
+  // The system places other mappings, and so the fibers' stacks, far above these.
+  constexpr size_t stack_bytes = size_t{1} << 20;
+  constexpr uintptr_t lowest_stack = uintptr_t{1} << 30;
+  if (target::perf_walks_only_upwards && low_stack_.start() == nullptr)
+    low_stack_ =
+        Mapping(stack_bytes, {.near = lowest_stack + 2 * stack_bytes * context.worker.index});
+  fiber = &next;
+  const auto work = [](void* data, target::FrameLink& link) {
+    Runner& runner = *static_cast<Runner*>(data);
+    runner.perf_link_ = &link;
+    try {
+      runner.stop = runner.run(*runner.fiber);
+    } catch (...) {
+      runner.pending_exception = std::current_exception();
+    }
+    runner.perf_link_ = nullptr;
+  };
+  target::run_linked(work, this, low_stack_.end());
+  if (pending_exception)
+    std::rethrow_exception(std::exchange(pending_exception, nullptr));
+  return stop;
+}
+
 size_t Runner::argument_room() const {
   return argument_count(machine.module);
 }
@@ -99,7 +123,9 @@ Exit Runner::switch_after_take() {
   if (fiber == blocked)
     return Exit::stopped;
   if (fiber == nullptr || !fiber->repeats(bytecode::Service::take) ||
-      target::return_address_at(fiber->stack_pointer) == target::interpreter_return_address())
+      fiber->is_owed.load(std::memory_order_relaxed) ||
+      machine.tiering.compiler().returns_to_interpreter(
+          target::return_address_at(fiber->stack_pointer)))
     return Exit::switched;
   load_stack();
   fiber->repeating = false;
@@ -108,6 +134,8 @@ Exit Runner::switch_after_take() {
 }
 
 inline Exit Runner::load() {
+  if (fiber->is_owed.load(std::memory_order_relaxed)) [[unlikely]]
+    sampler->settle(*fiber);
   return std::exchange(fiber->fresh, false) ? start() : resume();
 }
 
@@ -149,6 +177,8 @@ inline Exit Runner::resume() {
 inline Exit Runner::step(Exit exit) {
   if (exit == Exit::guard_failed)
     return handle_failed_guard(*this);
+  if (perf_link_ != nullptr) [[unlikely]]
+    *perf_link_ = {context.frame, target::return_address_at(context.stack)};
   if (exit == Exit::called) {
     FunctionState& callee = machine.tiering.function(context.callee);
     if (callee.entry == nullptr)
@@ -159,7 +189,7 @@ inline Exit Runner::step(Exit exit) {
     return interpret_call(*this, callee);
   }
   const void* address = target::return_address_at(context.stack);
-  if (address == target::interpreter_return_address()) {
+  if (machine.tiering.compiler().returns_to_interpreter(address)) {
     publish();
     return interpret_rest(*this);
   }

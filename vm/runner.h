@@ -4,7 +4,9 @@
 #include <exception>
 
 #include "sched/hiding.h"
+#include "vm/interpreter/dispatch_table.h"
 #include "vm/interpreter/frame.h"
+#include "vm/profiling/sampler.h"
 
 namespace briljit::vm {
 
@@ -43,6 +45,12 @@ class Runner {
 
   // Runs the fiber until it stops. An error is thrown as a Failure.
   sched::Stop run(Fiber& next);
+  // The same under --perf. The frames of the interpreter and the VM then lead on into the fiber's.
+  sched::Stop run_for_perf(Fiber& next);
+  void show_perf(Frame& frame) const {
+    if (perf_link_ != nullptr) [[unlikely]]
+      *perf_link_ = {frame.pointer(), frame.function->return_address};
+  }
   // For a `take` by compiled code that has blocked. Exit::none if the service's stub can simply
   // return into the next fiber.
   jit::Exit switch_after_take();
@@ -73,7 +81,9 @@ class Runner {
   uint64_t forced_failures = 0;    // Of guards, under --tier-seed.
   // No exception can pass through compiled code. It waits here until that has been left.
   std::exception_ptr pending_exception;
-  std::string line;  // Scratch for printing.
+  std::string line;                        // Scratch for printing.
+  std::unique_ptr<WorkerSampler> sampler;  // Only under --sample.
+  DispatchTable dispatch_table;
 
  private:
   void pause_compiled_code();
@@ -83,6 +93,11 @@ class Runner {
   jit::Exit resume();
   jit::Exit step(jit::Exit exit);
   void save(jit::Exit exit);
+
+  // Under --perf: the link that perf takes for the caller of run(). It is made to look as if the
+  // fiber's innermost frame had made that call.
+  target::FrameLink* perf_link_ = nullptr;
+  Mapping low_stack_;  // For run(), where perf's walk can only go upwards.
 };
 
 }  // namespace briljit::vm

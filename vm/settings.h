@@ -6,8 +6,10 @@
 #include <vector>
 
 #include "examine/schedule.h"
+#include "frontend/lowering.h"
 #include "jit/environment.h"
 #include "sched/options.h"
+#include "vm/reports/trace.h"
 
 namespace briljit::vm {
 
@@ -51,6 +53,10 @@ struct Settings {
   PerfFormat perf = PerfFormat::none;
   std::optional<std::string> stats;  // Empty for a table on standard error.
   std::string trace;
+  TraceChoice trace_choice;
+  std::optional<std::string> sample;  // Empty for a table on standard error.
+  std::vector<std::string> measured;
+  std::string perf_commands, perf_answers;  // The fifos of --perf-control.
   size_t max_heap = 0;
   // So many nanoseconds of compiling count as start-up. Tests raise it, to be free of timing.
   int64_t free_compiling = 3'000'000;
@@ -58,7 +64,8 @@ struct Settings {
   jit::Options jit;
   sched::Options sched;
 
-  bool wants_reports() const { return stats || !trace.empty(); }
+  bool wants_reports() const { return stats || sample || !trace.empty() || !measured.empty(); }
+  Probes probes() const { return {measured, sample.has_value()}; }
 };
 
 }  // namespace briljit::vm

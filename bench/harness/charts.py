@@ -1,34 +1,17 @@
-"""Draws results as SVG charts."""
+"""Draws the charts that compare many programs."""
 
 import itertools
 import math
-from html import escape
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .contenders import COMPILERS, LIMITS
 from .measure import Result, best_compilers, best_limits
+from .svg import COLOURS, bar, document, text
 
-# Okabe and Ito's palette, which stays distinct for colour-blind readers.
-COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999999"]
 LEFT, WIDTH, BAR, GAP, TOP, PANEL = 150, 540, 13, 5, 72, 124
 
 Rows = dict[str, dict[str, float]]
-
-
-def _text(x: float, y: float, content: str, style: str = "") -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" {style}>{escape(content)}</text>'
-
-
-def _bar(x: float, y: float, width: float, height: float, colour: str) -> str:
-    return f'<rect x="{x:.1f}" y="{y}" width="{width:.1f}" height="{height}" fill="{colour}"/>'
-
-
-def _document(width: int, height: int, parts: list[str]) -> str:
-    size = f'width="{width}" height="{height}"'
-    font = 'font-family="sans-serif" font-size="12"'
-    head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} {font}>'
-    return "\n".join([head, f'<rect {size} fill="white"/>', *parts, "</svg>\n"])
 
 
 def bar_chart(title: str, note: str, rows: Rows) -> str:
@@ -42,27 +25,27 @@ def bar_chart(title: str, note: str, rows: Rows) -> str:
         return LEFT + WIDTH * (math.log2(value) - low) / (high - low)
 
     bottom = TOP + sum(len(row) * BAR + GAP for row in rows.values())
-    parts = [_text(12, 22, title, 'font-size="15" font-weight="bold"'), _text(12, 39, note)]
+    parts = [text(12, 22, title, 'font-size="15" font-weight="bold"'), text(12, 39, note)]
     for power in range(math.ceil(low), math.floor(high) + 1):
         x = x_of(2.0**power)
-        parts.append(_bar(x - 0.5, TOP - 4, 1, bottom - TOP + 2, "#ddd" if power else "#333"))
+        parts.append(bar(x - 0.5, TOP - 4, 1, bottom - TOP + 2, "#ddd" if power else "#333"))
         tick = f"{2**power}" if power >= 0 else f"1/{2**-power}"
-        parts.append(_text(x, bottom + 13, tick, 'text-anchor="middle"'))
+        parts.append(text(x, bottom + 13, tick, 'text-anchor="middle"'))
     x = 12.0
     for name in series:
-        parts += [_bar(x, 49, 10, 10, colours[name]), _text(x + 14, 58, name)]
+        parts += [bar(x, 49, 10, 10, colours[name]), text(x + 14, 58, name)]
         x += 34 + 6.5 * len(name)
     y = TOP
     for program, row in rows.items():
-        parts.append(_text(LEFT - 8, y + len(row) * BAR / 2 + 3, program, 'text-anchor="end"'))
+        parts.append(text(LEFT - 8, y + len(row) * BAR / 2 + 3, program, 'text-anchor="end"'))
         for name, value in row.items():
             start, end = sorted([x_of(1), x_of(value)])
-            parts.append(_bar(start, y, end - start, BAR - 2, colours[name]))
+            parts.append(bar(start, y, end - start, BAR - 2, colours[name]))
             side = 'font-size="10"' + (' text-anchor="end"' if value < 1 else "")
-            parts.append(_text(x_of(value) + (-3 if value < 1 else 3), y + 9, f"{value:.2f}", side))
+            parts.append(text(x_of(value) + (-3 if value < 1 else 3), y + 9, f"{value:.2f}", side))
             y += BAR
         y += GAP
-    return _document(LEFT + WIDTH + 20, bottom + 24, parts)
+    return document(LEFT + WIDTH + 20, bottom + 24, parts)
 
 
 @dataclass
@@ -83,12 +66,12 @@ def _speed_up_panel(panel: SpeedUps, left: float, top: float, most_workers: int)
     def path(points: list[tuple[float, float]]) -> str:
         return " ".join("{:.1f},{:.1f}".format(*place(*point)) for point in points)
 
-    parts = [_text(left, top - 8, panel.program, 'font-weight="bold"')]
+    parts = [text(left, top - 8, panel.program, 'font-weight="bold"')]
     for power in range(0, powers + 1, 1 + powers // 5):
         x, y = place(2**power, 2**power)
-        parts += [_bar(x, top, 1, PANEL, "#ddd"), _bar(left, round(y), PANEL, 1, "#ddd"),
-                  _text(x, top + PANEL + 13, str(2**power), 'text-anchor="middle"'),
-                  _text(left - 5, y + 4, str(2**power), 'text-anchor="end"')]
+        parts += [bar(x, top, 1, PANEL, "#ddd"), bar(left, round(y), PANEL, 1, "#ddd"),
+                  text(x, top + PANEL + 13, str(2**power), 'text-anchor="middle"'),
+                  text(left - 5, y + 4, str(2**power), 'text-anchor="end"')]
     steps = [2 ** (powers * step / 24) for step in range(25)]
     most = [(n, min(n, panel.parallelism)) for n in steps]
     least = [(n, n * panel.parallelism / (n + panel.parallelism - 1)) for n in reversed(steps)]
@@ -99,24 +82,24 @@ def _speed_up_panel(panel: SpeedUps, left: float, top: float, most_workers: int)
                  'stroke-width="2"/>')
     for x, y in (place(*point) for point in measured):
         parts.append(f'<circle cx="{x:.1f}" cy="{y:.1f}" r="3" fill="{COLOURS[0]}"/>')
-    return [*parts, _text(min(x + 4, left + PANEL - 24), y + 16, f"{measured[-1][1]:.2f}",
-                          f'fill="{COLOURS[0]}"')]
+    return [*parts, text(min(x + 4, left + PANEL - 24), y + 16, f"{measured[-1][1]:.2f}",
+                         f'fill="{COLOURS[0]}"')]
 
 
 def speed_up_chart(panels: list[SpeedUps], most_workers: int) -> str:
     """A panel for each program."""
     columns, pitch = 4, PANEL + 52
     parts = [
-        _text(12, 22, "Speed-up (upwards) by the number of workers (across)",
-              'font-size="15" font-weight="bold"'),
-        _text(12, 39, "Blue is measured, on whole processes. Orange is the range that the span "
-              "allows, if threads cost nothing."),
+        text(12, 22, "Speed-up (upwards) by the number of workers (across)",
+             'font-size="15" font-weight="bold"'),
+        text(12, 39, "Blue is measured, on whole processes. Orange is the range that the span "
+             "allows, if threads cost nothing."),
     ]
     for number, panel in enumerate(panels):
         row, column = divmod(number, columns)
         parts += _speed_up_panel(panel, 36 + column * pitch, TOP + row * pitch, most_workers)
-    return _document(columns * pitch + 10, TOP - 24 + math.ceil(len(panels) / columns) * pitch,
-                     parts)
+    return document(columns * pitch + 10, TOP - 24 + math.ceil(len(panels) / columns) * pitch,
+                    parts)
 
 
 def _ratios(results: list[Result], baseline: str) -> Rows:
@@ -137,7 +120,7 @@ def _against_compilers(results: list[Result]) -> Rows:
     return {
         result.program: {result.group: result.best / compiled[result.program]}
         for result in results
-        if result.contender == "briljit" and result.program in compiled
+        if result.label == "briljit" and result.program in compiled
     }
 
 
@@ -148,7 +131,7 @@ def _speed_ups(results: list[Result]) -> Rows:
     for result in ours:
         if result.workers > 1 and (result.program, result.label) in alone:
             speed_up = alone[result.program, result.label] / result.best
-            name = f"{result.scheduler}, {result.workers} workers"
+            name = f"{result.scheduler} {result.options}".rstrip() + f", {result.workers} workers"
             rows.setdefault(result.program, {})[name] = speed_up
     return rows
 

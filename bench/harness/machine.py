@@ -7,6 +7,8 @@ import subprocess
 from datetime import date
 from pathlib import Path
 
+CORES = len(os.sched_getaffinity(0))
+
 
 def _version(command: list[str]) -> str:
     try:
@@ -24,7 +26,7 @@ def describe_machine(briljit: list[str]) -> dict[str, str | int]:
     return {
         "date": date.today().isoformat(),
         "cpu": processor_name(),
-        "cores": len(os.sched_getaffinity(0)),
+        "cores": CORES,
         "memory_mib": os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 20,
         "kernel": platform.release().partition("-")[0],
         "briljit": _version([*briljit, "--version"]),

@@ -1,16 +1,18 @@
-"""Times whole processes, and checks what they print."""
+"""Times processes and their measured functions, and checks what they print."""
 
 import hashlib
 import os
+import random
 import signal
 import statistics
 import subprocess
 import tempfile
 import threading
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .contenders import COMPILERS, LIMITS, Contender
+from .intervals import interval
 from .programs import Program
 
 
@@ -25,11 +27,22 @@ class Result:
     seconds: list[float] = field(default_factory=list)
     peak_kib: int = 0
     fault: str = ""
+    options: str = ""
+    # The measured function. For each run: its number of calls, and the first and the median call.
+    measured: str = ""
+    calls: list[int] = field(default_factory=list)
+    first_call_seconds: list[float] = field(default_factory=list)
+    call_seconds: list[float] = field(default_factory=list)
+    items: float = 1  # The work of one call, or else of the process.
 
     @property
     def label(self) -> str:
-        scheduler = f" {self.scheduler}" if self.scheduler not in ("", "steal") else ""
-        return self.contender + scheduler
+        scheduler = "" if self.scheduler == "steal" else self.scheduler
+        return " ".join(word for word in (self.contender, scheduler, self.options) if word)
+
+    @property
+    def items_in_process(self) -> float:
+        return self.items * (statistics.median(self.calls) if self.calls else 1)
 
     @property
     def best(self) -> float:
@@ -50,6 +63,32 @@ class Run:
     seconds: float = 0
     digest: str = ""
     fault: str = ""
+    table: dict[str, str] = field(default_factory=dict)  # The first row that --measure printed.
+
+
+@dataclass
+class Stopping:
+    """When there have been enough rounds of runs."""
+
+    runs: int = 0  # Exactly so many, unless it is zero.
+    precision: float = 0.02  # The half-width that every interval should have, over its mean.
+    budget: float = 30  # In seconds.
+
+    def is_reached(self, results: list["Result"], rounds: int, seconds: float) -> bool:
+        if self.runs:
+            return rounds == self.runs
+        # A few runs can agree by chance.
+        is_tight = rounds >= 5 and all(
+            interval(times).factor <= 1 + self.precision
+            for result in results for times in (result.seconds, result.call_seconds) if times)
+        return is_tight or (rounds >= 3 and seconds >= self.budget)
+
+
+def _measured_row(errors: bytes) -> dict[str, str]:
+    lines = [line.split() for line in errors.decode(errors="replace").splitlines()]
+    rows = [dict(zip(head[:0:-1], row[::-1])) for head, row in zip(lines, lines[1:])
+            if head[:2] == ["name", "calls"]]
+    return rows[-1] if rows else {}
 
 
 def run_once(contender: Contender, arguments: list[str], limit: float) -> Run:
@@ -66,7 +105,8 @@ def run_once(contender: Contender, arguments: list[str], limit: float) -> Run:
             process, *copies = (
                 subprocess.Popen(
                     [*contender.command, *arguments], stdin=stdin,
-                    stdout=subprocess.DEVNULL if copy else stdout, stderr=stderr, env=environment,
+                    stdout=subprocess.DEVNULL if copy else stdout,
+                    stderr=subprocess.DEVNULL if copy else stderr, env=environment,
                 )
                 for copy in range(contender.copies)
             )
@@ -90,7 +130,8 @@ def run_once(contender: Contender, arguments: list[str], limit: float) -> Run:
         if process.returncode != 0:
             message = stderr.readline().decode(errors="replace").strip()
             return Run(fault=f"exit status {process.returncode}: {message}")
-        return Run(seconds / contender.copies, hashlib.sha256(stdout.read()).hexdigest())
+        return Run(seconds / contender.copies, hashlib.sha256(stdout.read()).hexdigest(),
+                   table=_measured_row(stderr.read()))
 
 
 def peak_kib(contender: Contender, arguments: list[str], limit: float) -> int:
@@ -108,34 +149,82 @@ def peak_kib(contender: Contender, arguments: list[str], limit: float) -> int:
         return int(report.read()) if run.returncode == 0 else 0
 
 
-def measure(program: Program, contenders: list[Contender], runs: int, limit: float) -> list[Result]:
-    """The contenders take turns, so that a noisy spell slows them all."""
-    arguments = " ".join(program.arguments)
-    results = [
-        Result(program.name, program.group, arguments, each.name, each.workers, each.scheduler)
-        for each in contenders
+@dataclass
+class _Entry:
+    program: Program
+    contender: Contender
+    result: Result
+
+    def check(self, limit: float) -> None:
+        program = self.program
+        if program.expected is None:
+            return
+        run = run_once(self.contender, program.passed(program.check_arguments), limit)
+        wrong = run.digest != hashlib.sha256(program.expected).hexdigest()
+        name = program.path.with_suffix(".out").name
+        self.result.fault = run.fault or (f"the output is not {name}" if wrong else "")
+
+    def add(self, run: Run) -> None:
+        result = self.result
+        result.fault = run.fault
+        if run.fault:
+            result.seconds, result.calls = [], []
+            result.first_call_seconds, result.call_seconds = [], []
+            return
+        result.seconds.append(run.seconds)
+        try:
+            calls, first, median = (float(run.table[key])
+                                    for key in ("calls", "first_ms", "median_ms"))
+        except (KeyError, ValueError):
+            return
+        if calls > 0:
+            result.calls.append(int(calls))
+            result.first_call_seconds.append(first / 1000 / self.contender.copies)
+            result.call_seconds.append(median / 1000 / self.contender.copies)
+
+
+def measure_together(trials: list[tuple[Program, list[Contender]]], stopping: Stopping,
+                     limit: float) -> list[Result]:
+    """Each round runs every contender of every program once, so a noisy spell slows them all. The
+    order changes, so that none always follows the same other."""
+    entries = [
+        _Entry(program, each, Result(program.name, program.group, " ".join(program.arguments),
+                                     each.name, each.workers, each.scheduler, options=each.options))
+        for program, contenders in trials for each in contenders
     ]
-    if program.expected is not None:
-        expected_file = program.path.with_suffix(".out").name
-        for contender, result in zip(contenders, results):
-            run = run_once(contender, program.passed(program.check_arguments), limit)
-            wrong = run.digest != hashlib.sha256(program.expected).hexdigest()
-            result.fault = run.fault or (f"the output is not {expected_file}" if wrong else "")
-    first: tuple[str, str] | None = None
-    for _ in range(runs):
-        for contender, result in zip(contenders, results):
-            if result.fault:
-                continue
-            run = run_once(contender, program.passed(program.arguments), limit)
-            first = first or (None if run.fault else (run.digest, result.label))
-            if first and not run.fault and run.digest != first[0]:
-                run.fault = f"the output differs from {first[1]}'s"
-            result.fault = run.fault
-            result.seconds = [] if run.fault else [*result.seconds, run.seconds]
-    for contender, result in zip(contenders, results):
-        if not result.fault:
-            result.peak_kib = peak_kib(contender, program.passed(program.arguments), limit)
+    for entry in entries:
+        entry.check(limit)
+    results = [entry.result for entry in entries]
+    outputs: dict[int, tuple[str, str]] = {}  # For each program: the first, and who printed it.
+    order = list(entries)
+    rounds, start = 0, time.perf_counter()
+    while order and not stopping.is_reached(results, rounds, time.perf_counter() - start):
+        for entry in (entry for entry in order if not entry.result.fault):
+            run = run_once(entry.contender, entry.program.passed(entry.program.arguments), limit)
+            if not run.fault:
+                digest, label = outputs.setdefault(id(entry.program),
+                                                   (run.digest, entry.result.label))
+                run.fault = f"the output differs from {label}'s" if run.digest != digest else ""
+            entry.add(run)
+        rounds += 1
+        order = [entry for entry in order if not entry.result.fault]
+        random.Random(rounds).shuffle(order)
+    for entry in order:
+        arguments = entry.program.passed(entry.program.arguments)
+        entry.result.peak_kib = peak_kib(entry.contender, arguments, limit)
     return results
+
+
+def measure(program: Program, contenders: list[Contender], runs: int, limit: float) -> list[Result]:
+    return measure_together([(program, contenders)], Stopping(runs), limit)
+
+
+def named_apart(results: list[Result]) -> list[Result]:
+    """A program that ran with several sets of arguments gets them in its name."""
+    swept = {result.program for result in results for other in results
+             if other.program == result.program and other.arguments != result.arguments}
+    return [replace(result, program=f"{result.program} {result.arguments}")
+            if result.program in swept else result for result in results]
 
 
 def best_limits(results: list[Result]) -> dict[str, float]:

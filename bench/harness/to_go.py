@@ -1,59 +1,17 @@
 """Translates Bril to Go with no bounds checks. A thread is a goroutine, and an MVar a channel.
 
 In a program that uses `length`, a pointer also has the number of cells that are left, like a slice.
+In one that has variables of type `any`, those and its cells are interfaces.
 """
 
-from .bril import INFIX, Function, Instruction, Unsupported, element, identifier, uses
+import struct
 
-PRELUDE = """package main
+from .bril import (FORK_JOIN, INFIX, Function, Instruction, Unsupported, element, identifier,
+                   prelude, thread_ops, uses)
 
-import ("bufio"; "math"; "math/bits"; "os"; "runtime"; "strconv"; "strings"; "sync"; "sync/atomic"
-        "time"; "unsafe")
-
-type task struct { done sync.WaitGroup; result interface{} }
-
-var out = bufio.NewWriter(os.Stdout)
-var _, _, _ = runtime.Gosched, bits.Len, unsafe.Pointer(nil)
-var start = time.Now()
-
-// A cell of `any` has room for a number, a pointer or a span, and no tag.
-type cell struct { p unsafe.Pointer; n int64 }
-type thin[T any] struct { p *T }
-type span[T any] struct { p *T; n int64 }
-
-func cas(p *int64, expected, value int64) int64 {
-  for !atomic.CompareAndSwapInt64(p, expected, value) {
-    if old := atomic.LoadInt64(p); old != expected { return old }
-  }
-  return expected
-}
-func readdata[T any](path string, read func(string) T) span[T] {
-  text, _ := os.ReadFile(path)
-  var values []T
-  for _, line := range strings.Split(strings.ReplaceAll(string(text), ",", " "), "\\n") {
-    for _, word := range strings.Fields(line) {
-      if !strings.ContainsAny(word[:1], "0123456789+-.") { break }
-      values = append(values, read(word))
-    }
-  }
-  return span[T]{&append(values, values[0])[0], int64(len(values))}
-}
-
-func putint(n int64) { out.WriteString(strconv.FormatInt(n, 10)) }
-func putbool(b bool) { out.WriteString(strconv.FormatBool(b)) }
-func putfloat(x float64) {
-  format := byte('f')
-  if x != 0 && math.Abs(math.Log10(math.Abs(x))) >= 10 { format = 'e' }
-  if math.IsInf(x, -1) { out.WriteByte('-') }
-  if math.IsInf(x, 0) { out.WriteString("Infinity"); return }
-  out.WriteString(strconv.FormatFloat(x, format, 17, 64))
-}
-func readint(s string) int64 { n, _ := strconv.ParseInt(s, 10, 64); return n }
-func readfloat(s string) float64 { x, _ := strconv.ParseFloat(s, 64); return x }
-func readbool(s string) bool { return s == "true" }
-"""
 SCALARS = {"int": "int64", "bool": "bool", "float": "float64", "thread": "*task", "": ""}
-SCALARS |= {"any": "cell"}
+SCALARS |= {"any": "value", "char": "rune"}
+CONTAINERS = {"ptr": "pointer[{}]", "mvar": "chan {}", "cont": "cont[{}]"}
 TEMPLATES = {op: f"{{d}} = {{0}} {sign} {{1}}" for op, sign in INFIX.items()} | {
     "and": "{d} = {0} && {1}",
     "or": "{d} = {0} || {1}",
@@ -89,7 +47,18 @@ TEMPLATES = {op: f"{{d}} = {{0}} {sign} {{1}}" for op, sign in INFIX.items()} | 
     "clock": "{d} = int64(time.Since(start))",
     "workers": "{d} = int64(runtime.GOMAXPROCS(0))",
     "guard": "if !{0} {{ panic(1) }}",
-    "undef": "",
+    "fail": "panic(1)",
+    "record_call": "{{ time := int64(time.Since(start)) - {0}; calls.Lock(); "
+                   "calls.times = append(calls.times, time); calls.Unlock() }}",
+    "char2int": "{d} = int64({0})",
+    "int2char": "{d} = rune({0})",
+    "preempt": "preemptive = {0}",
+    "preemptible": "{d} = preemptive",
+    "applycont": "{d} = {0}; {d}.bound = {1}",
+    "wait": "{0}.done.Wait()",
+    "finished": "{d} = {0}.ended.Load()",
+    "detach": "",
+    "self": "{d} = me",
     "float2bits": "{d} = int64(math.Float64bits({0}))",
     "bits2float": "{d} = math.Float64frombits(uint64({0}))",
     "mvar": "{d} = make(chan {e}, 1)",
@@ -104,82 +73,146 @@ TEMPLATES = {op: f"{{d}} = {{0}} {sign} {{1}}" for op, sign in INFIX.items()} | 
 
 
 def _type(type: str) -> str:
-    if type.startswith("ptr<"):
-        return f"pointer[{_type(element(type))}]"
-    if type.startswith("mvar<"):
-        return "chan " + _type(element(type))
+    if (kind := type.partition("<")[0]) in CONTAINERS:
+        return CONTAINERS[kind].format(_type(element(type)))
     if type not in SCALARS:
         raise Unsupported(type)
     return SCALARS[type]
 
 
-def _memory_statement(at: Instruction, types: dict[str, str], has_spans: bool) -> str:
-    """Empty if a template will do."""
-    dest, first, last = (identifier("v", name) for name in (at.dest, at.args[0], at.args[-1]))
-    if at.op in ("alloc", "ptradd"):
-        inner = _type(element(at.type))
-        # The extra cell keeps a pointer to the end inside the object, as the collector requires.
-        address, left = (f"&make([]{inner}, {first}+1)[0]", first) if at.op == "alloc" else (
-            f"(*{inner})(unsafe.Add(unsafe.Pointer({first}.p), "
-            f"{last}*int64(unsafe.Sizeof(*{first}.p))))", f"{first}.n - {last}")
-        return f"{dest} = pointer[{inner}]{{{address}{', ' + left if has_spans else ''}}}"
-    if at.op in ("load", "store") and types[at.args[0]] == "ptr<any>":
-        type = at.type if at.op == "load" else types[at.args[1]]
-        word = "n" if type in ("int", "float", "bool") else "p"
+def _cast(value: str, type: str) -> str:
+    return value if type == "any" else f"{value}.({_type(type)})"
+
+
+def _constant(at: Instruction) -> str:
+    if at.type == "int":
+        return str(int(at.literal))
+    if at.type == "float":
+        bits = int.from_bytes(struct.pack("<d", float(at.literal)), "little")
+        return f"math.Float64frombits({bits})"
+    return at.literal.lstrip("'")
+
+
+class _Translator:
+    def __init__(self, functions: list[Function]) -> None:
+        self.results = {function.name: function.result for function in functions}
+        self.wanted = list(functions[0].parameters.values())
+        self.has_spans = uses(functions, "length") or any("<" in type for type in self.wanted)
+        self.has_interfaces = any("any" in each.types().values() for each in functions)
+        self.locks_output = bool(thread_ops(functions))
+        # Whether each function is passed its thread.
+        self.passes_self = not thread_ops(functions) <= FORK_JOIN | {"mvar", "take", "put", "yield"}
+        self.types: dict[str, str] = {}  # Of the function that is being translated.
+
+    def memory(self, at: Instruction) -> str:
+        """Empty if a template will do."""
+        dest, first, last = (identifier("v", name) for name in (at.dest, at.args[0], at.args[-1]))
+        if at.op in ("alloc", "ptradd"):
+            inner = _type(element(at.type))
+            # The extra cell keeps a pointer to the end inside the object, for the collector.
+            address, left = (f"&make([]{inner}, {first}+1)[0]", first) if at.op == "alloc" else (
+                f"(*{inner})(unsafe.Add(unsafe.Pointer({first}.p), "
+                f"{last}*int64(unsafe.Sizeof(*{first}.p))))", f"{first}.n - {last}")
+            return f"{dest} = pointer[{inner}]{{{address}{', ' + left if self.has_spans else ''}}}"
+        if at.op not in ("load", "store") or self.types[at.args[0]] != "ptr<any>":
+            return ""
+        if self.has_interfaces:
+            return f"{dest} = {_cast(f'(*{first}.p)', at.type)}" if at.op == "load" else ""
+        type = at.type if at.op == "load" else self.types[at.args[1]]
+        if type.startswith("cont<"):
+            raise Unsupported("a continuation in a cell of `any`")
+        word = "n" if type in ("int", "float", "bool", "char") else "p"
         field = f"*(*{_type(type)})(unsafe.Pointer(&{first}.p.{word}))"
         return f"{dest} = {field}" if at.op == "load" else f"{field} = {last}"
-    return ""
 
-
-def _statement(at: Instruction, types: dict[str, str], results: dict[str, str]) -> str:
-    dest = identifier("v", at.dest)
-    args = [identifier("v", name) for name in at.args]
-    if at.op == "const":
-        is_minus_zero = at.type == "float" and at.literal[0] == "-" and float(at.literal) == 0
-        return f"{dest} = {'math.Copysign(0, -1)' if is_minus_zero else at.literal}"
-    if at.op in ("call", "spawn"):
-        call = f"{identifier('f', at.funcs[0])}({', '.join(args)})"
+    def call(self, at: Instruction) -> str:
+        dest = identifier("v", at.dest)
+        args = [identifier("v", name) for name in at.args]
+        hidden = ["t" if at.op in ("spawn", "create") else "me"] if self.passes_self else []
+        hidden += ["k"] if at.op == "letcont" else []
+        call = f"{identifier('f', at.funcs[0])}({', '.join(hidden + args)})"
+        assign = f"{dest} = " if at.dest else ""
         if at.op == "call":
-            return f"{dest} = {call}" if at.dest else call
+            return assign + call
+        if at.op == "atomic":
+            return f"me.enter(); {assign}{call}; me.leave()"
+        if at.op == "spin":
+            return (f"for ;; runtime.Gosched() {{ me.enter(); done := {call}; me.leave(); "
+                    "if done { break } }")
+        if at.op == "letcont":
+            body = f"return {call}" if self.results[at.funcs[0]] else f"{call}; panic(1)"
+            type = _type(at.type)
+            return f"{assign}letcont(me, func(k cont[{type}]) {type} {{ {body} }})"
         copies = "".join(f"{arg} := {arg}; " for arg in dict.fromkeys(args))
-        work = f"{'t.result = ' if results[at.funcs[0]] else ''}{call}; t.done.Done()"
-        start = f"t := {dest}; {copies}t.done.Add(1); go func() {{ {work} }}()"
-        return f"{dest} = new(task); {{ {start} }}"
-    if at.op == "join":
-        taken = f"; {dest} = {args[0]}.result.({_type(at.type)})" if at.dest else ""
-        return f"{args[0]}.done.Wait(){taken}"
-    if at.op == "print":
-        words = (f"put{types[name]}({arg}); " for name, arg in zip(at.args, args))
-        return "out.WriteByte(' '); ".join(words) + "out.WriteByte('\\n')"
-    if at.op == "ret":
-        return f"return {' '.join(args)}"
-    if at.op not in TEMPLATES:
-        raise Unsupported(at.op)
-    inner = _type(element(at.type)) if "<" in at.type else ""
-    labels = (identifier("l", name) for name in at.labels)
-    return TEMPLATES[at.op].format(*args, *labels, d=dest, e=inner)
+        hold, wait = ("t.resumed.Add(1); ", "t.resumed.Wait(); ") if at.op == "create" else ("", "")
+        work = f"{wait}{'t.result = ' if self.results[at.funcs[0]] else ''}{call}; t.end()"
+        return (f"{{ t := new(task); {{ {copies}{hold}t.begin(); go func() {{ {work} }}() }}; "
+                f"{dest} = t }}")
+
+    def statement(self, at: Instruction) -> str:
+        dest = identifier("v", at.dest)
+        args = [identifier("v", name) for name in at.args]
+        if at.op == "const":
+            return f"{dest} = {_constant(at)}"
+        if at.funcs:
+            return self.call(at)
+        if at.op == "id" and self.types[at.args[0]] == "any":
+            return f"{dest} = {_cast(args[0], at.type)}"
+        if at.op in ("join", "result"):
+            taken = f"; {dest} = {_cast(args[0] + '.result', at.type)}" if at.dest else ""
+            return f"{args[0]}.done.Wait(){taken}"
+        if at.op == "print":
+            if any(self.types[name] not in ("int", "bool", "float", "char", "any")
+                   for name in at.args):
+                raise Unsupported("a `print` of a reference")
+            words = (f"put{self.types[name]}({arg}); " for name, arg in zip(at.args, args))
+            line = "out.WriteByte(' '); ".join(words) + "out.WriteByte('\\n')"
+            return f"printing.Lock(); {line}; printing.Unlock()" if self.locks_output else line
+        if at.op == "ret":
+            return f"return {' '.join(args)}"
+        if at.op == "throw":
+            value = args[1] if args[1:] else args[0] + ".bound"
+            return f"*{args[0]}.value = {value}; panic({args[0]}.value)"
+        if at.op in ("suspend", "resume"):
+            each = "me.suspend({})" if at.op == "suspend" else "{}.resumed.Done()"
+            return "; ".join(each.format(arg) for arg in args)
+        if at.op not in TEMPLATES:
+            raise Unsupported(f"`{at.op}`")
+        inner = _type(element(at.type)) if "<" in at.type else ""
+        labels = (identifier("l", name) for name in at.labels)
+        return TEMPLATES[at.op].format(*args, *labels, d=dest, e=inner)
+
+    def function(self, function: Function) -> list[str]:
+        self.types = function.types()
+        variables = {identifier("v", name): _type(t) for name, t in function.locals().items()}
+        parameters = ["me *task"] if self.passes_self else []
+        parameters += [f"{identifier('v', n)} {_type(t)}" for n, t in function.parameters.items()]
+        name = identifier("f", function.name)
+        return [
+            f"func {name}({', '.join(parameters)}) {_type(function.result)} {{",
+            *(f"var {variable} {type}; _ = {variable}" for variable, type in variables.items()),
+            *(at.args and self.memory(at) or self.statement(at) for at in function.body),
+            'panic("no result")\n}' if function.result else "return\n}",
+        ]
+
+    def entry(self) -> str:
+        arguments = ["me"] if self.passes_self else []
+        arguments += [
+            f"readtext(os.Args[{i}])" if type == "ptr<char>" else
+            f"readdata(os.Args[{i}], read{element(type)})" if "<" in type else
+            f"read{type}(os.Args[{i}])"
+            for i, type in enumerate(self.wanted, 1)]
+        call = f"f_main({', '.join(arguments)})"
+        return f"func main() {{ run(func(me *task) {{ {call} }}); finish() }}"
 
 
 def translate(functions: list[Function]) -> str:
-    results = {function.name: function.result for function in functions}
-    if uses(functions, "speculate"):
-        raise Unsupported("speculate")
-    wanted = [t for f in functions if f.name == "main" for t in f.parameters.values()]
-    has_spans = uses(functions, "length") or any(type.startswith("ptr<") for type in wanted)
-    parts = [PRELUDE]
-    for function in functions:
-        variables = {identifier("v", name): _type(t) for name, t in function.locals().items()}
-        types = function.types()
-        parameters = (f"{identifier('v', n)} {_type(t)}" for n, t in function.parameters.items())
-        name = identifier("f", function.name)
-        parts.append(f"func {name}({', '.join(parameters)}) {_type(function.result)} {{")
-        parts += [f"var {variable} {type}; _ = {variable}" for variable, type in variables.items()]
-        parts += [at.args and _memory_statement(at, types, has_spans)
-                  or _statement(at, types, results) for at in function.body]
-        parts.append('panic("no result")\n}' if function.result else "return\n}")
-    arguments = ", ".join(
-        f"readdata(os.Args[{i}], read{element(type)})" if "<" in type else
-        f"read{type}(os.Args[{i}])"
-        for i, type in enumerate(wanted, 1))
-    text = "\n".join([*parts, f"func main() {{ f_main({arguments}); out.Flush() }}", ""])
-    return text.replace("pointer[", "span[" if has_spans else "thin[")
+    """Takes what rewrite.for_translation() gives."""
+    translator = _Translator(functions)
+    text = "\n".join([
+        prelude("common.go"),
+        prelude("threads.go" if translator.passes_self else "fork_join.go"),
+        f"type value = {'interface{}' if translator.has_interfaces else 'cell'}",
+        *(line for function in functions for line in translator.function(function)),
+        translator.entry(), ""])
+    return text.replace("pointer[", "span[" if translator.has_spans else "thin[")

@@ -5,16 +5,21 @@ namespace briljit::jit::a64 {
 
 void Emitter::emit_start(bool is_called, bool builds_frame) {
   const size_t start = offset();
+  if (is_called)
+    note_return_place(Return::in_register);
   if (is_called && builds_frame)
     as_.stp(frame_register, link_register, arm::ptr_pre(stack_register, -16));
   else if (is_called || builds_frame)
     as_.str(is_called ? link_register : frame_register, arm::ptr_pre(stack_register, -8));
   if (is_called)
     mark_unsafe_from(start);
+  if (is_called || builds_frame)
+    note_return_place(builds_frame ? Return::under_top : Return::on_top);
   if (!builds_frame)
     return;
   const int64_t bytes = frame_bytes_;
   as_.mov(frame_register, stack_register);
+  note_return_place(Return::in_frame);
   add_number(stack_register, stack_register, -bytes);
   if (makes_calls_ || bytes > unchecked_frame_bytes)
     check_stack(bytes);
@@ -47,6 +52,7 @@ void Emitter::emit_ret(bool has_frame) {
     as_.ldr(link_register, arm::ptr_post(stack_register, 8));
   }
   const size_t start = offset();
+  note_return_place(Return::in_register);
   as_.ret(link_register);
   mark_unsafe_from(start);
 }
@@ -54,6 +60,7 @@ void Emitter::emit_ret(bool has_frame) {
 void Emitter::emit_unwind(const Placed& at) {
   pass_unwound_words(at);
   as_.mov(frame_register, arm::x(rules_.arguments[3]));
+  note_return_place(Return::unknown);
   as_.mov(stack_register, arm::x(rules_.arguments[4]));
   emit_ret(false);
 }

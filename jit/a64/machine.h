@@ -15,6 +15,8 @@ constexpr size_t argument_registers = 10;
 
 // What a call leaves on the stack.
 constexpr size_t return_slot_bytes = 8;
+// Whether the kernel ends perf's walk of frames at one that is not above the last.
+constexpr bool perf_walks_only_upwards = true;
 
 // `lse` adds the atomic instructions of Armv8.1. The names of x86-64's levels are taken too, so
 // that a script runs on both.

@@ -182,6 +182,23 @@ static_assert(offsetof(Snapshot, general) == 512 && offsetof(Snapshot, flags) ==
       clrex
       br x30
     end_stub briljit_reenter
+
+    stub briljit_run_linked
+      stp x29, x30, [sp, -32]!
+      str x19, [sp, 16]
+      mov x19, sp
+      cbz x2, 1f
+      mov sp, x2
+      1: stp x29, x30, [sp, -16]!
+      mov x29, sp
+      mov x17, x1
+      mov x1, sp
+      blr x17
+      mov sp, x19
+      ldr x19, [sp, 16]
+      ldp x29, x30, [sp], 32
+      ret
+    end_stub briljit_run_linked
     .popsection
   )"
       :
@@ -190,6 +207,12 @@ static_assert(offsetof(Snapshot, general) == 512 && offsetof(Snapshot, flags) ==
 
 Exit enter_by_returning(Context& context, char* stack, char* frame) {
   return briljit_enter(&context, return_address_at(stack), stack, frame);
+}
+
+Interrupted read_signal_context(void* signal_context) {
+  const mcontext_t& machine = static_cast<ucontext_t*>(signal_context)->uc_mcontext;
+  return {std::bit_cast<const void*>(machine.pc), std::bit_cast<char*>(machine.regs[26]),
+          std::bit_cast<char*>(machine.regs[29]), std::bit_cast<const void*>(machine.regs[30])};
 }
 
 uint64_t read_register(const Snapshot& snapshot, uint32_t reg) {

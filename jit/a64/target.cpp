@@ -99,12 +99,12 @@ MachineCode emit(const Allocated& allocated) try {
   return a64::Emitter(allocated, true).run();
 }
 
-std::vector<uint8_t> emit_call_bridge() {
+std::vector<uint8_t> emit_bridge(size_t offset) {
   using namespace a64;
   assembly::Buffer buffer;
   arm::Assembler assembler;
   buffer.attach(assembler);
-  assembler.ldr(second_scratch, arm::ptr(context_register, offsetof(Context, stubs.call_stub)));
+  assembler.ldr(second_scratch, arm::ptr(context_register, static_cast<int32_t>(offset)));
   assembler.br(second_scratch);
   return {buffer.bytes().begin(), buffer.bytes().end()};
 }

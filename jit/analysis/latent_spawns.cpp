@@ -27,6 +27,8 @@ class Finder {
         // more than its thread.
         if (inst.op == Op::defer)
           first_offset_ = std::max(first_offset_, inst.number + bytes_for(inst.args.size() - 1));
+        if (inst.op == Op::note_spawn)
+          first_offset_ = std::max(first_offset_, inst.number + 8);
       }
     }
     for (const BlockId block : blocks) {
@@ -42,6 +44,9 @@ class Finder {
     const Graph& graph = function_.graph();
     while (!found_.offsets.empty() && !follow(graph)) {
     }
+    found_.end = first_offset_;
+    for (const auto& [spawn, offset] : found_.offsets)
+      found_.end = std::max(found_.end, end_of(spawn));
     return std::move(found_);
   }
 
@@ -50,7 +55,7 @@ class Finder {
 
   // A thread that asks for its handle will need a record anyway.
   bool is_candidate(const Inst& inst) const {
-    return inst.op == Op::spawn && !inst.is_expanded &&
+    return inst.op == Op::spawn && !inst.is_expanded && environment_.options.defers_spawns &&
            inst.number <= sched::Unnamed::max_function &&
            inst.args.size() <= sched::Unnamed::max_words &&
            !environment_.profile(FunctionId(inst.number)).was_asked_for_handle();
@@ -122,7 +127,7 @@ class Finder {
 }  // namespace
 
 LatentSpawns find_latent_spawns(const Function& function, const Environment& environment) {
-  return environment.options.defers_spawns ? Finder(function, environment).run() : LatentSpawns();
+  return Finder(function, environment).run();
 }
 
 }  // namespace briljit::jit

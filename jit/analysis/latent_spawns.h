@@ -12,6 +12,7 @@ struct LatentSpawns {
   std::map<Value, int64_t> offsets;  // For each such spawn.
   // For each of their joins, the next newer spawn that is still waiting then, if there is one.
   std::map<Value, Value> newer;
+  int64_t end = 0;  // The frame record is free from here on.
 };
 
 LatentSpawns find_latent_spawns(const Function& function, const Environment& environment);

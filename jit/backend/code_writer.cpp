@@ -35,12 +35,15 @@ CodeWriter::CodeWriter(const Allocated& allocated)
 MachineCode CodeWriter::write(asmjit::BaseAssembler& assembler) {
   buffer_.set_listing(environment_.options.dumps_asm);
   buffer_.attach(*(assembler_ = &assembler));
+  code_.lines = {{0, function_.entry_site, Return::on_top}};
+  code_.frame_bytes = frame_bytes_;
   emit_blocks();
   const size_t cold_start = offset();
   emitted_ = {};
   for (const OutOfLine& path : out_of_line_) {
     block_ = path.block;
     note_line(path.site);
+    note_return_place(assignment_.framed[block_] ? Return::in_frame : Return::on_top);
     assembler.bind(path.label);
     path.body();
   }
@@ -92,6 +95,7 @@ void CodeWriter::emit_block(BlockId block) {
   assembler_->bind(labels_[block]);
   const bool builds_frame = assignment_.builds_frame(function_, block);
   BRILJIT_ASSERT(!builds_frame || !function_[function_[block].insts[0]].holds_worker);
+  note_return_place(assignment_.framed[block] && !builds_frame ? Return::in_frame : Return::on_top);
   emit_start(block == entry_block, builds_frame);
   size_t last_end = offset();
   for (const Action& action : assignment_.blocks[block]) {
@@ -123,10 +127,27 @@ void CodeWriter::embed_silently(std::span<const uint8_t> bytes) {
   buffer_.set_listing(environment_.options.dumps_asm);
 }
 
+void CodeWriter::add_line(MachineCode::Line line) {
+  MachineCode::Line& last = code_.lines.back();
+  if (last.offset == line.offset)
+    last = line;
+  else if (last.site != line.site || last.return_place != line.return_place)
+    code_.lines.push_back(line);
+}
+
+void CodeWriter::note_return_place(Return place) {
+  add_line({offset(), code_.lines.back().site, place});
+}
+
+// A profiler names a caller by the address that it returns to. So the instruction there counts as
+// part of the call.
 void CodeWriter::note_line(SiteId site) {
-  if (!site.valid() || std::exchange(site_, site) == site)
+  if (!site.valid())
     return;
-  code_.lines.push_back({offset(), site});
+  if (code_.calls.empty() || code_.calls.back().return_offset != offset())
+    add_line({offset(), site, code_.lines.back().return_place});
+  if (std::exchange(site_, site) == site)
+    return;
   if (!environment_.options.dumps_asm)
     return;
   const Program& program = environment_.program;

@@ -61,7 +61,9 @@ class CodeWriter {
   void embed_silently(std::span<const uint8_t> bytes);
   Kind kind_of(const Location& location) const { return function_[location.value].kind; }
   Placement placement(const Action& action) const;
+  using Return = MachineCode::Return;
   void note_line(SiteId site);
+  void note_return_place(Return place);
   void mark_unsafe_from(size_t start);
   // The label of code that is placed after the function's body. It ends by jumping somewhere.
   Label out_of_line(std::function<void()> body);
@@ -107,6 +109,7 @@ class CodeWriter {
     std::function<void()> body;
   };
 
+  void add_line(MachineCode::Line line);
   void emit_blocks();
   void emit_block(BlockId block);
 

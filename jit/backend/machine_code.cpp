@@ -35,6 +35,7 @@ MachineCode generate_code(const Environment& environment, Function& function,
   environment.heed_cancellation();
   RegisterRules rules = target::register_rules();
   rules.finds_dead_places = environment.options.collects;
+  rules.always_builds_frame = environment.options.always_builds_frames;
   const Assignment assignment = allocate_registers(function, cfg, rules);
   if (environment.options.verifies)
     check_assignment(function, cfg, rules, assignment);

@@ -39,16 +39,27 @@ struct MachineCode {
     bool framed;
     std::vector<Source> sources;
   };
+  // Where the function's return address is.
+  enum class Return : uint8_t {
+    in_frame,     // In the link of its own frame. Otherwise the frame pointer is its caller's.
+    on_top,       // Of the stack.
+    under_top,    // Under one more word.
+    in_register,  // The link register.
+    unknown,
+  };
+  // What holds from an offset until that of the next.
   struct Line {
     uint32_t offset;
     SiteId site;
+    Return return_place;
   };
 
   std::vector<uint8_t> bytes;
   std::vector<Call> calls;    // By offset.
   std::vector<Guard> guards;  // By offset.
   std::vector<Link> links;
-  std::vector<Line> lines;
+  std::vector<Line> lines;  // By offset. The first is at zero.
+  uint32_t frame_bytes = 0;
   // Ranges in which the code holds something of its worker's, and must not be preempted.
   std::vector<std::pair<uint32_t, uint32_t>> unsafe;
   uint32_t checks_in_loops = 0;

@@ -10,6 +10,7 @@ namespace briljit::jit::target {
 extern "C" {
 Exit briljit_enter(Context* context, const void* code, char* stack, char* frame);
 Exit briljit_reenter(Context* context, const void* unused, char* stack, char* frame);
+void briljit_run_linked(void* data, void (*work)(void*, FrameLink&), char* stack);
 [[gnu::visibility("hidden")]] extern const char briljit_service_stub[], briljit_helper_stub[],
     briljit_word_helper_stub[], briljit_call_stub[], briljit_guard_stub[], briljit_interrupt_stub[],
     briljit_return_to_interpreter[], briljit_return_from_thread[], briljit_return_to_join[],

@@ -57,6 +57,7 @@ namespace effect = bytecode::effect;
   X(collect, kept)     /* (handle, record): whether it has ended, and could be consumed. */       \
   X(defer, kept)  /* (Unnamed, arguments...): a latent spawn, kept at # in the frame record. */   \
   X(recall, kept) /* (how far the next newer one is, or 0): unlinks it, and gives its thread. */  \
+  X(note_spawn, kept)  /* (index): keeps it at #, for Site::spawn_offset. */                      \
   X(count_spawn, kept) /* Of a thread that may never get a record. */                             \
   X(mid_join, kept)    /* Sets Worker::is_mid_join to #. */                                       \
   X(claim, kept)       /* (handle, record, whether that is kept): whether to run it, as #. */     \
@@ -253,6 +254,9 @@ struct Site {
   uint32_t origin;
   SiteId caller{};
   bool starts_thread = false;  // It is a join that runs its thread as a call.
+  // Which spawn has made that thread. If there is an offset, the frame record has the index there.
+  bytecode::SpawnIndex spawn_index = 0;
+  uint32_t spawn_offset = 0;
 };
 
 // What an interpreter needs in order to take over from compiled code: a frame for the function, and

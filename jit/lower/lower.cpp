@@ -105,6 +105,7 @@ size_t Lowering::lower_inst(Value value, std::span<const Value> results) {
     case Op::collect: function_.replace(value, lower_collect(inst)); break;
     case Op::defer: lower_defer(inst); break;
     case Op::recall: function_.replace(value, lower_recall(inst)); break;
+    case Op::note_spawn: poke_frame(inst.number, inst.args[0]); break;
     case Op::count_spawn: add_to_context(CONTEXT_OFFSET(worker.threads_created), constant(1)); break;
     case Op::mid_join: set_mid_join(inst.number != 0); break;
     case Op::call_thread: lower_call_thread(value, results); return results.size();

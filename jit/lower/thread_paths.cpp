@@ -52,6 +52,9 @@ Value Lowering::lower_spawn(const Inst& inst) {
   const BlockId watched = function_.add_block();
   const Value record = new_record();
   poke(record, offsetof(Thread, function), constant(inst.number), sizeof(Thread::function));
+  if (environment_.module.functions[inst.number].has_several_spawns())
+    poke(record, offsetof(Thread, spawn_index),
+         constant(environment_.index_of_spawn(function_, inst)), sizeof(Thread::spawn_index));
   for (size_t i = 0; i < inst.args.size(); ++i)
     poke(record, static_cast<int64_t>(sizeof(Thread) + 8 * i), inst.args[i]);
   const Value handle = make(Op::sub, peek(record, offsetof(Thread, word)), Thread::unused);

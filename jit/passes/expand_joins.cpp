@@ -62,6 +62,9 @@ class JoinExpander {
     Arguments args;
     Value thread;    // Its handle, or Unnamed.
     Value record{};  // Invalid unless that is kept while it runs.
+    // As in a Site.
+    bytecode::SpawnIndex spawn_index = 0;
+    uint32_t spawn_offset = 0;
   };
 
   void expand_block(BlockId block) {
@@ -124,7 +127,8 @@ class JoinExpander {
 
   Value unnamed(const Inst& spawn) {
     const sched::Unnamed thread{static_cast<uint32_t>(spawn.number),
-                                static_cast<uint32_t>(spawn.args.size())};
+                                static_cast<uint32_t>(spawn.args.size()),
+                                environment_.index_of_spawn(function_, spawn)};
     return constant(static_cast<int64_t>(thread.encode()));
   }
 
@@ -189,7 +193,11 @@ class JoinExpander {
 
   void join_latent(Value join, Value spawn) {
     const Inst inst = function_[spawn];
-    const Claimed claimed{FunctionId(inst.number), inst.args, unnamed(inst)};
+    const Claimed claimed{FunctionId(inst.number),
+                          inst.args,
+                          unnamed(inst),
+                          {},
+                          environment_.index_of_spawn(function_, inst)};
     choose_marking(site_, {claimed.function});
     if (std::exchange(immediate_, {}) == spawn)
       return run_claimed(claimed, true);
@@ -228,6 +236,8 @@ class JoinExpander {
           act(Op::claim, {handle, record, constant(keeps_record ? 1 : 0)}, guess, Kind::word);
       const BlockId next = branch({Cond::ne, has_it, constant(0)}, odds::likely);
       claimed.args = words_of(record, environment_.module.functions[guess].parameter_words);
+      if (environment_.module.functions[guess].has_several_spawns())
+        note_spawn(claimed, record);
       if (keeps_record)
         claimed.record = record;
       else
@@ -237,6 +247,15 @@ class JoinExpander {
       block_ = next;
     }
     leave(joined_, serve(service_, {handle}));
+  }
+
+  // The joins of one round never run within each other, so they share a word of the frame record.
+  void note_spawn(Claimed& claimed, Value record) {
+    Inst index{Op::peek, Kind::word, {record}, offsetof(Thread, spawn_index)};
+    index.bytes = sizeof(Thread::spawn_index);
+    act(Op::note_spawn, {emit(std::move(index))}, latent_.end);
+    claimed.spawn_index = bytecode::unknown_spawn;
+    claimed.spawn_offset = latent_.end;
   }
 
   void collect(Value handle, Value record) {
@@ -287,6 +306,8 @@ class JoinExpander {
     const bytecode::Function& callee = environment_.module.functions[claimed.function];
     Site site = function_.sites[site_];
     site.starts_thread = true;
+    site.spawn_index = claimed.spawn_index;
+    site.spawn_offset = claimed.spawn_offset;
     Inst call{.op = Op::call,
               .args = claimed.args,
               .number = claimed.function,
@@ -322,7 +343,8 @@ class JoinExpander {
 
   // With this, what is inlined can have guards.
   void add_state_of_join(const Claimed& claimed, SiteId site) {
-    const auto unnamed = static_cast<int64_t>(sched::Unnamed{claimed.function, 0}.encode());
+    const auto unnamed =
+        static_cast<int64_t>(sched::Unnamed{claimed.function, 0, claimed.spawn_index}.encode());
     Inst state{.op = Op::state,
                .args = {claimed.record.valid() ? claimed.thread : constant(unnamed)},
                .site = site,

@@ -124,6 +124,8 @@ void RegisterAllocator::find_framed_blocks() {
       work.push_back(block);
     assignment_.framed[block] = true;
   };
+  if (rules_.always_builds_frame)
+    mark(entry_block);
   for (const uint32_t block : cfg_.forest.order())
     if (std::any_of(assignment_.blocks[block].begin(), assignment_.blocks[block].end(),
                     needs_frame))

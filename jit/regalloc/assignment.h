@@ -90,6 +90,7 @@ struct RegisterRules {
   // The registers that an instruction overwrites. None of them is an argument's.
   RegisterSet (*scratch)(const Inst&);
   bool finds_dead_places = false;
+  bool always_builds_frame = false;
 };
 
 // The function must have no edge from a branch to a merge; see split_critical_edges().

@@ -10,7 +10,9 @@ void Emitter::emit_start(bool /*is_called*/, bool builds_frame) {
     return;
   const auto bytes = static_cast<int32_t>(frame_bytes_);
   as_.push(x86::rbp);
+  note_return_place(Return::under_top);
   as_.mov(x86::rbp, x86::rsp);
+  note_return_place(Return::in_frame);
   if (bytes != 0)
     as_.sub(x86::rsp, bytes);
   if (makes_calls_ || bytes > int32_t{unchecked_frame_bytes}) {
@@ -33,12 +35,14 @@ void Emitter::emit_return(const Placed& at) {
   pass_words(at.operands);
   if (assignment_.framed[block_])
     as_.leave();
+  note_return_place(Return::on_top);
   emit_ret();
 }
 
 void Emitter::emit_unwind(const Placed& at) {
   pass_unwound_words(at);
   as_.mov(x86::rbp, x86::gpq(rules_.arguments[3]));
+  note_return_place(Return::unknown);
   as_.mov(x86::rsp, x86::gpq(rules_.arguments[4]));
   emit_ret();
 }

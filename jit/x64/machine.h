@@ -14,6 +14,8 @@ constexpr size_t argument_registers = 10;
 
 // What a call leaves on the stack.
 constexpr size_t return_slot_bytes = 8;
+// Whether the kernel ends perf's walk of frames at one that is not above the last.
+constexpr bool perf_walks_only_upwards = false;
 
 // Each has everything of the one before. `avx2` is the level called x86-64-v3, which includes BMI2
 // and the bit counts. `avx512` has the VL, DQ and CD parts, and keeps to 256 bits and sixteen

@@ -203,6 +203,25 @@ namespace briljit::jit::target {
       mov %c[stack](%%r15), %%rsp
       jmp *%c[snapshot_address](%%r15)
     end_stub briljit_reenter
+
+    stub briljit_run_linked
+      push %%rbp
+      push %%rbx
+      mov %%rsp, %%rbx
+      test %%rdx, %%rdx
+      cmovnz %%rdx, %%rsp
+      and $-16, %%rsp
+      pushq 16(%%rbx)
+      push %%rbp
+      mov %%rsp, %%rbp
+      mov %%rsi, %%rax
+      mov %%rsp, %%rsi
+      call *%%rax
+      mov %%rbx, %%rsp
+      pop %%rbx
+      pop %%rbp
+      ret
+    end_stub briljit_run_linked
     .popsection
   )"
       :
@@ -214,6 +233,12 @@ MachineState::MachineState() : has_avx(__builtin_cpu_supports("avx") ? 1 : 0) {}
 
 Exit enter_by_returning(Context& context, char* stack, char* frame) {
   return briljit_enter(&context, return_address_at(stack), top_of(stack), frame);
+}
+
+Interrupted read_signal_context(void* signal_context) {
+  const auto& registers = static_cast<ucontext_t*>(signal_context)->uc_mcontext.gregs;
+  return {std::bit_cast<const void*>(registers[REG_RIP]), std::bit_cast<char*>(registers[REG_RSP]),
+          std::bit_cast<char*>(registers[REG_RBP])};
 }
 
 uint64_t read_register(const Snapshot& snapshot, uint32_t reg) {

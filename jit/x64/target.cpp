@@ -103,12 +103,12 @@ MachineCode emit(const Allocated& allocated) {
   return x64::Emitter(allocated).run();
 }
 
-std::vector<uint8_t> emit_call_bridge() {
+std::vector<uint8_t> emit_bridge(size_t offset) {
   using namespace x64;
   assembly::Buffer buffer;
   x86::Assembler assembler;
   buffer.attach(assembler);
-  assembler.jmp(CONTEXT_FIELD(stubs.call_stub));
+  assembler.jmp(x86::qword_ptr(context_register, static_cast<int32_t>(offset)));
   return {buffer.bytes().begin(), buffer.bytes().end()};
 }
 

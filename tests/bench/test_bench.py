@@ -2,7 +2,9 @@
 
 import csv
 import json
+import math
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,6 +15,17 @@ from xml.etree import ElementTree
 
 RUN = Path(__file__).resolve().parents[2] / "bench" / "run.py"
 BRILJIT = os.environ["BRILJIT"]
+SUM = """from bril import parallel_sum
+def same(i: int) -> int:
+    return i
+def total(n: int) -> int:
+    return parallel_sum(0, n, same)
+def main(n: int, rounds: int) -> None:
+    found = 0
+    for _ in range(rounds):
+        found += total(n)
+    print(found)
+"""
 
 
 class BenchTest(unittest.TestCase):
@@ -100,6 +113,83 @@ class BenchTest(unittest.TestCase):
         self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
         self.assertEqual([row["arguments"] for row in self.rows()], ["make.py 4"] * 2)
 
+    def own(self, name, text):
+        (self.out / "own").mkdir(exist_ok=True)
+        (self.out / "own" / name).write_text(text)
+        return self.out / "own" / name
+
+    def test_an_experiment_sweeps_measures_and_writes_its_page(self):
+        program = self.own("sum.py", SUM)
+        run = self.bench(f"{program} {{10,20}} 3", "--measure=total", "--items=2*arg1^2",
+                         "--workers=1,2", "--options", "", "--options", "--tier={interp,jit}",
+                         "--peers=oneTBB,Go")
+        self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
+        rows = self.rows()
+        self.assertEqual(len(rows), 2 * 2 * 5)
+        self.assertEqual({row["options"] for row in rows}, {"", "--tier=interp", "--tier=jit"})
+        for row in rows:
+            self.assertEqual(row["calls"], [3, 3], row)
+            self.assertEqual(row["items"], {"10 3": 200, "20 3": 800}[row["arguments"]])
+            self.assertTrue(row["call_low"] <= row["call_mean"] < row["mean"] <= row["high"], row)
+            self.assertAlmostEqual(row["call_items_per_second"] * row["call_mean"] / row["items"],
+                                   1, places=4)
+        self.assertRegex(run.stdout, r"briljit --tier=jit +2 .* to .*@total +20 3")
+        page = (self.out / "index.html").read_text()
+        for part in ("Throughput of @total", "Speed-up of @total", "Differences", "<td>cpu</td>"):
+            self.assertIn(part, page)
+        self.assertNotRegex(page, "src=|href=|nan")
+        for chart in re.findall("<svg.*?</svg>", page, re.DOTALL):
+            self.assertGreater(len(ElementTree.fromstring(chart).findall("{*}path")), 5)
+        self.assertEqual([path.name for path in program.parent.iterdir()], ["sum.py"])
+
+    def test_runs_take_turns_until_they_are_tight_or_the_budget_ends(self):
+        program = self.own("empty.bril", "@main {}")
+        peers = [f"--peer=sh -c 'echo {name} >>{self.out}/log'" for name in "ab"]
+
+        def rounds(*words):
+            command = [sys.executable, RUN, "--briljit", BRILJIT, "--out", self.out, "--peers="]
+            subprocess.run([*command, program, *peers, *words], check=True, capture_output=True)
+            return len(self.rows()[0]["seconds"])
+
+        self.assertEqual(rounds("--precision=100000"), 5)
+        log = (self.out / "log").read_text().split()
+        self.assertEqual([sorted(log[at:at + 2]) for at in range(0, 10, 2)], [["a", "b"]] * 5)
+        self.assertEqual(rounds("--precision=0.0001", "--budget=0.0001"), 3)
+        self.assertGreater(rounds("--precision=0.0001", "--budget=1"), 5)
+
+    def test_compare_says_what_is_significant(self):
+        def stored(name, *times):
+            rows = [{"program": f"p{number}", "group": "own", "arguments": "", "workers": 1,
+                     "contender": "briljit", "scheduler": "", "seconds": seconds}
+                    for number, seconds in enumerate(times)]
+            return self.own(name, json.dumps({"version": 1, "results": rows}))
+
+        old = [math.exp(log) for log in (-0.1, 0, 0.1)]
+        new = [[time * factor for time in old] for factor in (0.79, 0.81, 1.26)]
+        run = self.bench("--compare", stored("old", old, old, old, [1]), stored("new", *new, [9]))
+        # With four degrees of freedom t is 2.776, so the interval is a factor of 1.254 each way.
+        self.assertRegex(run.stdout, "p0 .* 0.63 to 0.99 +faster.*\np1 .*not significant.*\n"
+                                     "p2 .*slower.*\np3 .*unknown +not significant")
+
+    def test_a_peer_can_be_written_by_hand(self):
+        program = self.own("sum.py", SUM)
+        self.own("sum.c", '#include <stdio.h>\nint main() { puts("135"); '
+                 'fputs("name calls first_ms median_ms\\nf 3 2 1\\n", stderr); }')
+        wrong = self.own("wrong.cpp", "int main() {}")
+        run = self.bench(f"{program} 10 3", "--peers=", "--peer", wrong, "--workers=1",
+                         "--measure=total")
+        self.assertEqual(run.returncode, 1, run.stdout + run.stderr)
+        _, right, wrong = self.rows()
+        self.assertEqual((right["contender"], right["call_seconds"]), ("sum.c", [0.001] * 2))
+        self.assertEqual(wrong["fault"], "the output differs from briljit's")
+
+    def test_every_operation_that_a_peer_has_is_translated(self):
+        programs = sorted(Path(__file__).with_name("translated").glob("all_*.bril"))
+        run = self.bench(*programs, "--peers=g++,pthreads,Go", "--workers=2", "--runs=1")
+        self.assertEqual(run.returncode, 0, run.stdout + run.stderr)
+        self.assertEqual([row["contender"] for row in self.rows() if row["seconds"]],
+                         ["briljit", "g++", "Go", "briljit", "pthreads", "Go"], run.stdout)
+
     def test_races_are_timed_for_the_suite_and_for_tables(self):
         words = ["--briljit", BRILJIT, "--quick", "--runs=1", "fib", "tables"]
         run = subprocess.run([sys.executable, RUN.with_name("races.py"), *words],
@@ -155,7 +245,9 @@ class BenchTest(unittest.TestCase):
         self.assertIn("the output is not own.out", run.stdout)
 
     def test_bad_requests_are_refused(self):
-        for words in (["nothing"], ["missing.bril"], ["--compare", RUN, RUN], ["--workers=0"]):
+        for words in (["nothing"], ["missing.bril"], ["--compare", RUN, RUN], ["--workers=0"],
+                      ["fib", "--items=arg9"], ["fib", "--baseline=other"], ["fib '"],
+                      ["fib", "--peer=missing.cpp"], ["fib", "--precision=nan"]):
             run = self.bench(*words)
             self.assertEqual(run.returncode, 2)
             self.assertIn("error: ", run.stderr)

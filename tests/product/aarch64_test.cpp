@@ -25,7 +25,8 @@ struct Aarch64 : ::testing::Test {
     constexpr size_t name_offset = 56;
     std::string code;
     for (size_t at = word_at(8); at < dump.size(); at += word_at(at + 4))
-      if (word_at(at) == 0 && dump.compare(at + name_offset, 5, "bril:") == 0)
+      if (word_at(at) == 0 && dump.compare(at + name_offset, 5, "bril:") == 0 &&
+          !std::string_view(&dump[at + name_offset]).ends_with(":interpreted"))
         code += dump.substr(dump.find('\0', at + name_offset) + 1, word_at(at + 40));
     return code;
   }
@@ -124,6 +125,53 @@ TEST_F(Aarch64, OtherProcessorsAndPageSizesWork) {
                         .input = text,
                         .in_child = [&] { setenv(host.first, host.second, 1); }}),
                    read_file(trees + ".out"));
+}
+
+// Both threads spend nearly all their time in a service or in the interpreter.
+TEST_F(Aarch64, FramesInsideTheVmLeadUpwardsToTheirBrilCallers) {
+  const std::string program = R"(
+    @pass { end: int = clock; t = const 1500000000; end = add end t; .l: t: int = clock; c = lt t end; br c .l .e; .e: }
+    @first { call @pass; }
+    @main { t = spawn @first; yield t; call @pass; join t; })";
+  const std::string library =
+      std::filesystem::path(briljit_path()).replace_filename("tests/libframe_sampler.so");
+  for (const char* tier : {"--tier=auto", "--tier=interp"}) {
+    int pid = 0;
+    const Outcome outcome =
+        run({.words = {tier, "--perf=map", "-w2"},
+             .input = program,
+             .in_child =
+                 [&] {
+                   setenv(is_emulated() ? "QEMU_SET_ENV" : "LD_PRELOAD",
+                          cat(is_emulated() ? "LD_PRELOAD=" : "", library).c_str(), 1);
+                 },
+             .meanwhile = [&](int id) { pid = id; }});
+    ASSERT_EQ(outcome.status, 0) << outcome;
+    const std::string map = cat("/tmp/perf-", pid, ".map");
+    std::istringstream symbols(read_file(map));
+    std::filesystem::remove(map);
+    std::vector<std::pair<uint64_t, uint64_t>> firsts;
+    uint64_t start = 0;
+    uint64_t size = 0;
+    for (std::string name; symbols >> std::hex >> start >> size >> name;)
+      if (name.starts_with("bril:main") || name.starts_with("bril:first"))
+        firsts.emplace_back(start, size);
+    // The samples before the first that has a Bril caller are of loading.
+    double samples = 0;
+    double whole = 0;
+    std::istringstream lines(outcome.err);
+    for (std::string line; std::getline(lines, line);) {
+      std::istringstream addresses(line);
+      bool reaches = false;
+      for (uint64_t address = 0; addresses >> std::hex >> address;)
+        for (const auto& [first, bytes] : firsts)
+          reaches |= address - first < bytes;
+      whole += reaches ? 1 : 0;
+      samples += whole > 0 ? 1 : 0;
+    }
+    EXPECT_GT(samples, 50) << tier;
+    EXPECT_GT(whole / samples, 0.85) << tier;
+  }
 }
 
 }  // namespace

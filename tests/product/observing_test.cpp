@@ -1,41 +1,13 @@
-// --stats, --trace, --dump, --perf, and the files that list the options.
-#include <simdjson.h>
-
+// --stats, --dump, and the files that list the options.
 #include <regex>
 #include <set>
 
-#include "tests/product/expectations.h"
-#include "tests/support/text.h"
+#include "tests/product/reports.h"
 
 namespace briljit::testing {
 namespace {
 
-class Observing : public ::testing::Test {
- protected:
-  void SetUp() override {
-    if (can_only_interpret())
-      GTEST_SKIP() << "this build cannot run compiled code";
-  }
-
-  simdjson::dom::element json(const std::string& name) {
-    return parser_.load(scratch.path(name)).value();
-  }
-
-  Outcome perf(const std::string& words, const std::vector<std::string>& more = {}) const {
-    Command command{.words = split_words(words), .program = "perf", .in_child = [&] {
-                      setenv("HOME",
-                             chdir(scratch.path().c_str()) == 0 ? scratch.path().c_str() : "", 1);
-                    }};
-    command.words.insert(command.words.end(), more.begin(), more.end());
-    return run(command);
-  }
-
-  const Scratch scratch;
-  const std::string fib = project_path("bench/parallel/fib.bril");
-
- private:
-  simdjson::dom::parser parser_;
-};
+using Observing = Reports;
 
 TEST_F(Observing, StatsCountThreadsAndCompilations) {
   for (const std::string& scheduler : schedulers) {
@@ -91,43 +63,6 @@ TEST_F(Observing, FilesAreWholeAfterAnErrorAndEscapeNames) {
   EXPECT_EQ(int64_t{json("t")["otherData"]["dropped_events"]}, 0);
 }
 
-TEST_F(Observing, ATraceShowsBothWorkers) {
-  // The child cannot end until its parent sees that it has started, so it must be stolen.
-  const std::string program =
-      R"(@child(p: ptr<int>, m: mvar<int>) { one = const 1; astore p one; v = take m; }
-    @main { zero = const 0; one = const 1; m: mvar<int> = mvar; p: ptr<int> = alloc one; store p zero; t = spawn @child p m;
-      .l: v = aload p; c = eq v zero; br c .l .e; .e: put m one; join t; free p; free m; })";
-  expect_success(run_text(program, "-w2 --timeslice=0 --tier=jit --trace=" + scratch.path("t")),
-                 "");
-  std::set<std::string> seen;
-  for (const auto event : json("t")["traceEvents"])
-    if (std::string_view(event["ph"]) != "M")
-      seen.insert(cat(int64_t{event["tid"]}, ' ', std::string_view(event["name"])));
-  EXPECT_THAT(seen, ::testing::IsSupersetOf({"1 @main", "1 compile @main", "2 steal", "2 @child"}));
-  // Perfetto would put track 0 on the process's own, which is number 1.
-  EXPECT_THAT(read_file(scratch.path("t")), Not(HasSubstr("\"tid\":0")));
-}
-
-TEST_F(Observing, EverySchedulerCountsAndTracesItsWork) {
-  for (const std::string& scheduler : schedulers) {
-    SCOPED_TRACE(scheduler);
-    ASSERT_EQ(run({{bril_of("bench/parallel/ping_pong"), "100", "-w2", scheduler,
-                    "--trace=" + scratch.path("t"), "--stats=" + scratch.path("s")}})
-                  .status,
-              0);
-    EXPECT_GT(int64_t{json("s")["parks"]}, 0);
-    EXPECT_LE(json("s")["workers"].get_array().size(), 2);
-    EXPECT_THAT(read_file(scratch.path("t")), HasSubstr("blocked in take"));
-  }
-}
-
-TEST_F(Observing, ATraceIsBoundedAndSaysSo) {
-  run({{bril_of("bench/parallel/ping_pong"), "100000", "--trace", scratch.path("t")}});
-  EXPECT_GT(int64_t{json("t")["otherData"]["dropped_events"]}, 0);
-  EXPECT_LT(json("t")["traceEvents"].get_array().size(), 251'000);
-  EXPECT_THAT(read_file(scratch.path("t")).substr(0, 100'000), HasSubstr("blocked in take"));
-}
-
 TEST_F(Observing, DumpsShowEachStage) {
   const auto dump = [](const std::string& stage) {
     return run_text("@main(a: int) { b: int = mul a a; print b; }", "--tier=jit 3 --dump=" + stage)
@@ -149,33 +84,6 @@ TEST_F(Observing, UncheckedDropsTheMemoryChecks) {
       expect_error(run_text(program, tier + " --unchecked 1"), "run without --unchecked", "1\n");
   EXPECT_THAT(run_text(program, "--tier=jit --unchecked --dump=ir 1").err,
               Not(HasSubstr("check.")));
-}
-
-TEST_F(Observing, PerfNamesFunctionsAndTheirCallers) {
-  if (is_sanitized() || is_emulated() || perf("record -e cpu-clock -o probe true").status != 0)
-    GTEST_SKIP() << "perf cannot record this binary here";
-  ASSERT_EQ(perf("record -e cpu-clock -g --",
-                 {briljit_path(), "--perf=map", "--tier=jit", "-w1", fib, "34"})
-                .status,
-            0);
-  const std::string stacks = perf("script -F ip,sym").out;
-  EXPECT_THAT(stacks, ::testing::ContainsRegex("bril:fib\n[^\n]*bril:fib\n[^\n]*bril:main\n"));
-  std::filesystem::remove(cat("/tmp/perf-", std::stoi(perf("script -F pid -G").out), ".map"));
-}
-
-TEST_F(Observing, PerfInjectsCodeWithSourceLines) {
-  if (is_sanitized() || is_emulated() || perf("record -e cpu-clock -o probe true").status != 0)
-    GTEST_SKIP() << "perf cannot record this binary here";
-  ASSERT_EQ(
-      perf("record -e cpu-clock -k mono --", {briljit_path(), "--perf=jitdump", "-w1", fib, "33"})
-          .status,
-      0);
-  if (perf("inject --jit -i perf.data -o jit.data").status != 0)
-    GTEST_SKIP() << "this perf cannot inject";
-  const std::string listing =
-      perf("annotate -i jit.data --objdump=objdump --stdio -l -s bril:fib").out;
-  EXPECT_THAT(listing, HasSubstr(is_aarch64() ? "[x28" : "(%r15)"));
-  EXPECT_THAT(listing, HasSubstr("fib.bril:"));
 }
 
 std::set<std::string> options_in(std::string text) {

@@ -1,4 +1,5 @@
 // Runs generated programs and judges the outcomes.
+#include <filesystem>
 #include <random>
 #include <sstream>
 
@@ -39,6 +40,26 @@ std::string options_for(uint64_t seed) {
              argument_for(seed));
 }
 
+// For one seed in four, the run is also sampled, and traced or named for perf, and two of its
+// functions are measured. None of that may change the outcome, but for a table at its end.
+Outcome run_watched(const std::string& program, std::string& options, uint64_t seed) {
+  std::mt19937_64 random(seed);
+  if (random() % 4 != 0)
+    return run_text(program, options);
+  options += cat(" --sample=/dev/null", random() % 2 == 0 ? " --perf=map" : "",
+                 random() % 3 == 0 ? " --trace=/dev/null" : "");
+  for (int i = 0; i < 2; ++i) {
+    const size_t at = program.rfind('@', program.find('@') + random() % program.size()) + 1;
+    options += " --measure=" + program.substr(at, program.find_first_of(" (:;{\n", at) - at);
+  }
+  int pid = 0;
+  Outcome outcome = run(
+      {.words = split_words(options), .input = program, .meanwhile = [&](int id) { pid = id; }});
+  std::filesystem::remove(cat("/tmp/perf-", pid, ".map"));
+  outcome.err.resize(std::min(outcome.err.rfind("\nname "), outcome.err.size()));
+  return outcome;
+}
+
 // A `nop` counts as the `free` did. One seed in four keeps half of them.
 std::string without_frees(std::string program, uint64_t seed) {
   std::mt19937_64 random(seed);
@@ -64,13 +85,16 @@ std::string stress(uint64_t seed, bool collects) {
                  : one_of({"--sched=steal", "--sched=steal", "--sched=global", fourth});
   options += one_of({"-w1", "-w2", "-w3", "-w8", "-w64"});
   options += one_of({"", "--cores=64"});
-  options += one_of({"--timeslice=0.02", "--timeslice=0.05", "--timeslice=0.3"});
+  // Under ThreadSanitizer a switch can take longer than the shortest slices.
+  options += can_only_interpret()
+                 ? one_of({"--timeslice=0.5", "--timeslice=1", "--timeslice=2"})
+                 : one_of({"--timeslice=0.02", "--timeslice=0.05", "--timeslice=0.3"});
   options += collects ? cat(" --gc-seed=", seed) : "";
   const std::string text = collects ? without_frees(program.text, seed) : program.text;
-  Outcome outcome = run_text(text, options);
+  Outcome outcome = run_watched(text, options, seed);
   // qemu-user has only 32 timers, and each worker may need one.
   if (is_emulated() && outcome.headline().find("refused a timer") != std::string::npos)
-    outcome = run_text(text, options += " --sched=steal -w24");
+    outcome = run_watched(text, options += " --sched=steal -w8", seed);
   const Outcome expected{0, program.output};
   return outcome.status == 0 && outcome.out == expected.out && outcome.err.empty()
              ? ""
@@ -109,8 +133,8 @@ std::string compare_tiers(uint64_t seed) {
                      : is_emulated() && seed / 2 % 2 != variant)
       continue;
     const bool counts = (seed + variant) % 2 == 0;
-    const std::string options = cat(tiers[variant], counts ? " -p" : "", options_for(seed));
-    const Outcome outcome = run_text(program, options);
+    std::string options = cat(tiers[variant], counts ? " -p" : "", options_for(seed));
+    const Outcome outcome = run_watched(program, options, seed);
     if (outcome.status != expected.status || outcome.out != expected.out ||
         outcome.err != (counts || expected.status != 0 ? expected.err : ""))
       return report(options, outcome, expected);
@@ -133,9 +157,9 @@ std::string compare_collected(uint64_t seed) {
   const std::string tiers[] = {"--tier=jit", cat("--tier-seed=", seed), "--tier=jit",
                                cat("--tier-seed=", seed), "--tier=interp"};
   const bool counts = knows_count && seed / 5 % 2 == 0;
-  const std::string options = cat(can_only_interpret() ? "--tier=interp" : tiers[seed / 2 % 5],
-                                  counts ? " -p" : "", " --gc-seed=", seed, options_for(seed));
-  const Outcome outcome = run_text(program, options);
+  std::string options = cat(can_only_interpret() ? "--tier=interp" : tiers[seed / 2 % 5],
+                            counts ? " -p" : "", " --gc-seed=", seed, options_for(seed));
+  const Outcome outcome = run_watched(program, options, seed);
   return outcome.status == expected.status && outcome.out == expected.out &&
                  outcome.err == (counts || expected.status != 0 ? expected.err : "")
              ? ""

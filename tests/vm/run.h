@@ -21,7 +21,8 @@ struct Loaded {
   Loaded(const std::string& text, const std::string& words, Workers workers = Workers::compile)
       : settings(parse(words + " --stats", workers)),
         program(load_program({"test", text})),
-        module(lower_program(program, settings.counts, settings.examining.is_on())),
+        module(
+            lower_program(program, settings.counts, settings.examining.is_on(), settings.probes())),
         arguments(parse_arguments(program, module.functions[0], settings.arguments)) {}
 
   static Settings parse(const std::string& line, Workers workers = Workers::compile) {

@@ -130,6 +130,31 @@ void choose_schedule(Settings& settings, std::string_view value) {
     throw BadValue{"what --explore printed after it"};
 }
 
+void choose_measured(Settings& settings, std::string_view value) {
+  value.remove_prefix(value.starts_with('@') ? 1 : 0);
+  if (value.empty())
+    throw BadValue{"the name of a function"};
+  settings.measured.emplace_back(value);
+}
+
+// perf's own option has the prefix, so its value can be copied.
+void choose_fifos(Settings& settings, std::string_view value) {
+  value.remove_prefix(value.starts_with("fifo:") ? 5 : 0);
+  const size_t comma = value.find(',');
+  if (value.empty() || comma == 0 || value.ends_with(','))
+    throw BadValue{"one fifo, or two with a comma between them"};
+  settings.perf_commands = value.substr(0, comma);
+  settings.perf_answers = comma == std::string_view::npos ? "" : value.substr(comma + 1);
+}
+
+void choose_events(Settings& settings, std::string_view value) {
+  const int choice = one_of<int>(value, {"first", "last", "measured"});
+  if (choice == 2)
+    settings.trace_choice.only_measured = true;
+  else
+    settings.trace_choice.keeps_last = choice == 1;
+}
+
 struct Option {
   char letter;
   std::string_view name;
@@ -184,6 +209,11 @@ constexpr Option options[] = {
      SETS(settings.stats = value)},
     {0, "trace", "FILE", "write a timeline for Perfetto to FILE",
      SETS(settings.trace = path(value))},
+    {0, "trace-keep", "WHICH", "keep the first (default), last or measured events", choose_events},
+    {0, "measure", "NAME", "time each call or thread of @NAME; may repeat", choose_measured},
+    {0, "sample", "[=FILE]", "print where threads run and wait, or write it for pprof",
+     SETS(settings.sample = value)},
+    {0, "perf-control", "FIFOS", "let perf count only in measured calls: CTL[,ACK]", choose_fifos},
     {0, "perf", "FORMAT", "name compiled code for perf: map or jitdump",
      SETS(settings.perf = static_cast<PerfFormat>(1 + one_of<int>(value, {"map", "jitdump"})))},
     {0, "dump", "STAGE", "print bytecode, passes, ir or asm to stderr", choose_dump},
@@ -276,6 +306,15 @@ class Parser {
   size_t next_ = 0;
 };
 
+void check_profiling(const Settings& settings, std::span<const std::string_view> given) {
+  if (settings.trace.empty() && std::ranges::count(given, "trace-keep") != 0)
+    throw LoadError("--trace-keep needs --trace");
+  if (settings.measured.empty() && settings.trace_choice.only_measured)
+    throw LoadError("--trace-keep measured needs --measure");
+  if (settings.measured.empty() && !settings.perf_commands.empty())
+    throw LoadError("--perf-control needs --measure");
+}
+
 // A replay keeps the options that stood beside --explore, so each of those must suit one too.
 void check_examining(const Settings& settings, std::span<const std::string_view> given) {
   const Examining& examining = settings.examining;
@@ -291,6 +330,7 @@ void check_examining(const Settings& settings, std::span<const std::string_view>
   const std::string_view mode = *std::ranges::find_if(modes, has);
   constexpr std::string_view interprets = "compiles nothing";
   constexpr std::string_view schedules = "runs one thread at a time, in an order of its own";
+  constexpr std::string_view distorts = "changes how long everything takes";
   const jit::Options& jit = settings.jit;
   const std::string scheduler = fmt::format("--sched={}", settings.sched.scheduler->name);
   const std::tuple<bool, std::string_view, std::string_view> conflicts[] = {
@@ -305,6 +345,9 @@ void check_examining(const Settings& settings, std::span<const std::string_view>
       {has("timeslice"), "--timeslice", schedules},
       {has("pin"), "--pin", schedules},
       {has("cores"), "--cores", schedules},
+      {has("measure"), "--measure", distorts},
+      {has("sample"), "--sample", distorts},
+      {has("trace-keep"), "--trace-keep", "always traces its last steps"},
   };
   for (const auto& [is_there, other, reason] : conflicts)
     if (is_there)
@@ -325,11 +368,13 @@ Settings parse_command_line(std::span<const char* const> words) {
   settings.jit.verifies = makes_assertions;
   Parser parser(words, settings);
   parser.parse();
+  check_profiling(settings, parser.given);
   check_examining(settings, parser.given);
   if (settings.examining.is_on())
     settings.tier = Tier::interpreter;
   settings.jit.defers_spawns = settings.sched.scheduler->hides_threads;
   settings.jit.counts_spawns = settings.stats.has_value();
+  settings.jit.always_builds_frames = settings.perf != PerfFormat::none;
   std::vector<std::string>& arguments = settings.arguments;
   if (settings.file.empty() && !arguments.empty() && names_program(arguments[0])) {
     settings.file = arguments[0];

@@ -49,9 +49,9 @@ class Command {
   int run() {
     const int status = reporting_errors([&] { return load_and_run(); });
     reports_.open_without_inputs();
-    Statistics statistics;
-    statistics.load_time = sched::now_nanoseconds() - started_;
-    return reports_.write(statistics, status);
+    Outcome outcome;
+    outcome.statistics.load_time = sched::now_nanoseconds() - started_;
+    return reports_.write(outcome, status);
   }
 
  private:
@@ -73,7 +73,8 @@ class Command {
     }
     const Examining& examining = settings_.examining;
     const bytecode::Module module =
-        lower_program(program, settings_.counts || examining.measures_span, examining.is_on());
+        lower_program(program, settings_.counts || examining.measures_span, examining.is_on(),
+                      settings_.probes());
     if (settings_.dumps_bytecode)
       write_fully(STDERR_FILENO, disassemble(program, module));
     Arguments arguments = parse_arguments(program, module.functions[0], settings_.arguments);
@@ -116,7 +117,7 @@ class Command {
       write_fully(STDERR_FILENO, fmt::format("total_dyn_inst: {}\n", outcome.instruction_count));
     write_fully(STDERR_FILENO, outcome.span_report);
     outcome.statistics.load_time = loaded_ - started_;
-    const int status = reports_.write(outcome.statistics, has_failed ? fault_status : 0);
+    const int status = reports_.write(outcome, has_failed ? fault_status : 0);
     write_fully(STDERR_FILENO, outcome.replay_line);
     _exit(status);
   }

@@ -38,7 +38,8 @@ bool is_empty_or_a_report(const std::string& path) {
   const ssize_t count = read(file, start, sizeof start);
   close(file);
   const std::string_view text(start, std::max<ssize_t>(count, 0));
-  return count == 0 || text.starts_with("{\n  \"version\"") || text.starts_with("{\"traceEvents\"");
+  return count == 0 || text.starts_with("{\n  \"version\"") ||
+         text.starts_with("{\"traceEvents\"") || text.starts_with(Samples::pprof_header);
 }
 
 // A Bril file may be the source of a program that comes through a pipe.
@@ -56,46 +57,58 @@ void require_not_an_input(const std::string& path, std::span<const std::string> 
 
 }  // namespace
 
-ReportFiles::ReportFiles(const Settings& settings) : settings_(settings) {
+ReportFiles::ReportFiles(const Settings& settings)
+    : settings_(settings),
+      stats_file_{"stats", settings.stats.value_or("")},
+      trace_file_{"trace", settings.trace},
+      sample_file_{"sample", settings.sample.value_or("")} {
   if (!settings.trace.empty())
-    trace_.emplace();
+    trace_.emplace(settings.trace_choice);
 }
 
 void ReportFiles::open(std::span<const std::string> inputs) {
   has_opened_ = true;
-  const std::string stats = settings_.stats.value_or("");
-  require_not_an_input(stats, inputs);
-  require_not_an_input(settings_.trace, inputs);
-  if (!stats.empty())
-    stats_file_ = create_file(stats);
-  if (!trace_)
-    return;
-  if (const FileIdentity other = identity_of(AT_FDCWD, stats);
-      other && other == identity_of(AT_FDCWD, settings_.trace))
-    throw LoadError(fmt::format("--stats and --trace name the same file, {}", stats));
-  trace_file_ = create_file(settings_.trace);
+  const std::array files{&stats_file_, &trace_file_, &sample_file_};
+  for (const File* file : files)
+    require_not_an_input(file->path, inputs);
+  for (File* file : files) {
+    if (file->path.empty())
+      continue;
+    const FileIdentity identity = identity_of(AT_FDCWD, file->path);
+    for (const File* other : files)
+      if (identity && other->descriptor >= 0 && identity == identity_of(other->descriptor, ""))
+        throw LoadError(fmt::format("--{} and --{} name the same file, {}", other->option,
+                                    file->option, other->path));
+    file->descriptor = create_file(file->path);
+  }
 }
 
 void ReportFiles::open_without_inputs() {
-  if (!has_opened_ && is_empty_or_a_report(settings_.stats.value_or("")) &&
-      is_empty_or_a_report(settings_.trace))
+  if (!has_opened_ && is_empty_or_a_report(stats_file_.path) &&
+      is_empty_or_a_report(trace_file_.path) && is_empty_or_a_report(sample_file_.path))
     open({&settings_.file, 1});
 }
 
-int ReportFiles::write(const Statistics& statistics, int exit_status) {
-  const auto save = [&](int file, const std::string& path, const std::string& text) {
-    const int error = write_fully(file, text);
+int ReportFiles::write(const Outcome& outcome, int exit_status) {
+  const Statistics& statistics = outcome.statistics;
+  const auto save = [&](const File& file, const std::string& text) {
+    const int error = write_fully(file.descriptor, text);
     if (error == 0)
       return;
-    print_error({"", fmt::format("cannot write {}: {}", path, std::strerror(error))});
+    print_error({"", fmt::format("cannot write {}: {}", file.path, std::strerror(error))});
     exit_status = 2;
   };
-  if (trace_file_ >= 0)
-    save(trace_file_, settings_.trace, trace_->json(statistics.workers.size()));
-  if (stats_file_ >= 0)
-    save(stats_file_, *settings_.stats, statistics.json(exit_status));
+  if (trace_file_.descriptor >= 0)
+    save(trace_file_, trace_->json(statistics.workers.size()));
+  if (sample_file_.descriptor >= 0)
+    save(sample_file_, outcome.samples.pprof());
+  else if (settings_.sample == "" && !statistics.workers.empty())
+    write_fully(STDERR_FILENO, outcome.samples.table());
+  if (stats_file_.descriptor >= 0)
+    save(stats_file_, statistics.json(exit_status));
   else if (settings_.stats == "")
     write_fully(STDERR_FILENO, statistics.table());
+  write_fully(STDERR_FILENO, statistics.measured_table());
   return exit_status;
 }
 

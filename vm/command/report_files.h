@@ -1,10 +1,9 @@
-// Writes what describes a run: the files of --stats and --trace, and errors.
+// Writes what describes a run: the reports of --stats, --trace, --measure and --sample, and errors.
 #pragma once
 
 #include <span>
 
-#include "vm/reports/statistics.h"
-#include "vm/reports/trace.h"
+#include "vm/outcome.h"
 #include "vm/settings.h"
 
 namespace briljit::vm {
@@ -21,12 +20,17 @@ class ReportFiles {
   void open_without_inputs();
   Trace* trace() { return trace_ ? &*trace_ : nullptr; }
   // Returns the status to exit with, which is 2 if a file could not be written.
-  int write(const Statistics& statistics, int exit_status);
+  int write(const Outcome& outcome, int exit_status);
 
  private:
+  struct File {
+    std::string_view option;
+    std::string path;  // Empty if it is not wanted.
+    int descriptor = -1;
+  };
+
   const Settings& settings_;
-  int stats_file_ = -1;
-  int trace_file_ = -1;
+  File stats_file_, trace_file_, sample_file_;
   bool has_opened_ = false;
   std::optional<Trace> trace_;
 };

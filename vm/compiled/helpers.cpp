@@ -36,10 +36,10 @@ uint64_t leave_segment(Runner& runner) {
   char* const end = link->caller_frame;
   const auto is_in_caller = [&](const void* record) { return record >= start && record < end; };
   // Nothing else points into a compiled frame.
-  if (!runner.machine.tiering.compiler().space().contains(
-          reinterpret_cast<uintptr_t>(link->return_address)) ||
-      is_in_caller(context.worker.calls) || is_in_caller(context.continuation) ||
-      !stack.keeps_segment(end - start + sizeof *link)) {
+  const jit::Compiler& compiler = runner.machine.tiering.compiler();
+  if (!compiler.space().contains(reinterpret_cast<uintptr_t>(link->return_address)) ||
+      compiler.returns_to_interpreter(link->return_address) || is_in_caller(context.worker.calls) ||
+      is_in_caller(context.continuation) || !stack.keeps_segment(end - start + sizeof *link)) {
     shrink_stack(runner);
     return reinterpret_cast<uint64_t>(link);
   }

@@ -8,6 +8,7 @@
 #include "base/files.h"
 #include "base/scope_exit.h"
 #include "base/strings.h"
+#include "vm/profiling/cpu_timer.h"
 
 namespace briljit::vm {
 namespace {
@@ -102,6 +103,21 @@ Tiering::Tiering(const Program& program, const bytecode::Module& module, const S
   make_accumulators();
   if (settings.perf != PerfFormat::none)
     perf_.emplace(settings.perf, program, module);
+  if (perf_)
+    name_interpreted_functions();
+}
+
+void Tiering::name_interpreted_functions() {
+  constexpr size_t bytes = jit::Compiler::return_stub_bytes;
+  std::span<const uint8_t> stubs = compiler_.add_return_stubs(functions_.size() + 1);
+  for (FunctionState& function : functions_) {
+    perf_->add_return_stub(function.id, stubs.first(bytes));
+    function.return_address = &stubs[bytes / 2];
+    stubs = stubs.subspan(bytes);
+  }
+  perf_->add_stub("briljit_return_to_interpreter", stubs);
+  for (Accumulator& accumulator : accumulators_)
+    accumulator.state.return_address = &stubs[bytes / 2];
 }
 
 void Tiering::make_accumulators() {
@@ -286,6 +302,7 @@ CompileQueue::Work Tiering::work_for(FunctionState& function, Heat& heat,
                                      std::function<const jit::Code&()> compile) {
   return [this, &function, &heat, compile = std::move(compile)](uint32_t track) {
     const ScopeExit ends([&] { heat.end_request(); });
+    const Chore chore(compiling_);
     const int64_t start = sched::now_nanoseconds();
     try {
       heat.misses = function.settled = 0;

@@ -37,6 +37,8 @@ struct FunctionState {
   FunctionId id;
   uint32_t slot_count = 0;
   std::atomic<const void*> entry = nullptr;
+  // Of the calls that it makes while it is interpreted.
+  const void* return_address = jit::target::interpreter_return_address();
   Heat heat;
   LoopState* loops = nullptr;
   jit::Profile profile;
@@ -59,6 +61,8 @@ class Tiering {
 
   FunctionState& function(uint32_t id) { return functions_[id]; }
   jit::Compiler& compiler() { return compiler_; }
+  // Has the processor time of each compilation added to `total`. Nothing may be running yet.
+  void count_time_in(std::atomic<int64_t>& total) { compiling_ = &total; }
   bool profiles() const { return settings_.tier != Tier::interpreter; }
 
   // The code for a call that is about to be made, or null if it is to be interpreted.
@@ -96,6 +100,7 @@ class Tiering {
   static constexpr size_t max_result_words = 4;
 
   void make_accumulators();
+  void name_interpreted_functions();
   bool has_stopped() const;
   const void* on_hot_function(FunctionState& function, uint32_t worker);
   bool waits_for_outer_code(FunctionState& function, uint32_t pc);
@@ -118,6 +123,7 @@ class Tiering {
   const Program& program_;
   const Settings& settings_;
   Trace* trace_;
+  std::atomic<int64_t>* compiling_ = nullptr;
   std::function<uint32_t()> active_workers_;
   const int64_t start_ = sched::now_nanoseconds();
   std::atomic<int64_t> time_on_workers_ = 0;  // Spent compiling.

@@ -8,10 +8,7 @@ namespace briljit::vm {
 // The same in every tier: a run of calls of a function to itself shows only as its innermost, and
 // so does a run of tail calls round a cycle of functions.
 struct Backtrace {
-  struct Call {
-    FunctionId function;
-    uint32_t origin;
-  };
+  using Call = bytecode::Location;
   static constexpr size_t max_calls = 8;
 
   std::vector<Call> calls;  // Innermost first.

@@ -104,6 +104,8 @@ void Examiner::prepare(Runner& runner, Service service, Site site) {
       return note_change();
     case Service::read_data:
     case Service::workers:
+    case Service::begin_measure:
+    case Service::end_measure:
     case Service::load_any:
     case Service::store_any:
     case Service::check_kind:

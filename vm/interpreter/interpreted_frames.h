@@ -12,7 +12,7 @@ inline void park(jit::Context& context, Frame* frame, const bytecode::Instructio
   frame->pc = pc;
   context.frame = frame->pointer();
   context.stack = target::park_below(stack);
-  target::return_address_at(context.stack) = target::interpreter_return_address();
+  target::return_address_at(context.stack) = frame->function->return_address;
 }
 
 // The fiber is parked at the return address that the new frame is to have.

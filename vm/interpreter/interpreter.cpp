@@ -166,8 +166,8 @@ Exit interpret(Runner& runner, Frame* frame, bool resuming) {
   uint64_t* s = nullptr;
   jit::Profile profile;
 
-#define DISPATCH() goto* handlers[static_cast<size_t>(pc->op)]
-#define NEXT() goto* handlers[static_cast<size_t>((++pc)->op)]
+#define DISPATCH() goto* runner.dispatch_table[pc->op]
+#define NEXT() goto* runner.dispatch_table[(++pc)->op]
 #define PARK() park(context, frame, pc, s)
 #define SITE() static_cast<Site>(Examiner::context_of(*frame) + (pc - code))
 #define COMPUTE(expression) \
@@ -194,11 +194,14 @@ Exit interpret(Runner& runner, Frame* frame, bool resuming) {
     fail_check(runner, fault, detail, value, 0); \
   }
 
+  if (runner.dispatch_table.is_empty()) [[unlikely]]
+    runner.dispatch_table.fill(handlers, &&sample);
   if (resuming)
     goto resume;
   if constexpr (examines)
     examiner->start_thread(*frame);
 begin:
+  runner.show_perf(*frame);
   s = frame->slots();
   profile = frame->function->profile;
   pc = code = frame->function->source->code.data();
@@ -208,6 +211,7 @@ begin:
     profile.note_run();
   goto enter;
 resume:
+  runner.show_perf(*frame);
   s = frame->slots();
   code = frame->function->source->code.data();
   profile = frame->function->profile;
@@ -224,6 +228,13 @@ receive : {
     s[slot] = *word++;
   NEXT();
 }
+
+sample:
+  runner.dispatch_table.fill(handlers, &&sample);
+  // An instruction that has parked the frame may have taken long. Any other passes its time on.
+  park(context, frame, frame->pc == pc - 1 ? pc - 1 : pc, s);
+  runner.sampler->take_pending();
+  goto* handlers[static_cast<size_t>(pc->op)];
 
 loop:
   if (profiles) {
@@ -438,7 +449,8 @@ ret : {
     *word++ = s[slot];
 }
   if (pc->op == Op::ret) {
-    const bool to_interpreter = frame->link.return_address == target::interpreter_return_address();
+    const bool to_interpreter =
+        tiering.compiler().returns_to_interpreter(frame->link.return_address);
     pop_frame(runner, frame);
     if (!to_interpreter)
       return Exit::returned;

@@ -68,6 +68,7 @@ void Reclaimer::make_room(Runner& runner, const Request& request) {
 }
 
 heap::Ref Reclaimer::allocate(Runner& runner, const Request& request, Halt halt) {
+  const Chore chore(collecting_time());
   heap::Ref ref = 0;
   std::exception_ptr refusal;
   const auto attempt = [&] {
@@ -119,7 +120,12 @@ heap::Ref Reclaimer::allocate(Runner& runner, const Request& request, Halt halt)
   return ref;
 }
 
+std::atomic<int64_t>* Reclaimer::collecting_time() const {
+  return machine_.sampler ? &machine_.sampler->collecting : nullptr;
+}
+
 void Reclaimer::heed(Runner& runner, Halt halt) {
+  const Chore chore(collecting_time());
   runner.halt = halt;
   runner.context.worker.interrupts &= ~sched::interrupt::pause;
   if (is_wanted_)
@@ -162,8 +168,12 @@ void Reclaimer::mark_and_reclaim(sched::Worker& worker, bool forced, bool has_co
   collector_->prepare(marking);
   const size_t root_bytes = roots_.give_to(marking);
   std::optional<sched::Errands::Offer> offer;
+  const auto help = [&] {
+    const Chore chore(collecting_time());
+    marking.help();
+  };
   const size_t marked_bytes =
-      marking.run(has_company, [&] { offer.emplace(runtime_.errands, [&] { marking.help(); }); });
+      marking.run(has_company, [&] { offer.emplace(runtime_.errands, help); });
   offer.reset();
   collector_->finish(marked_bytes, root_bytes);
 

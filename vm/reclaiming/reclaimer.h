@@ -29,6 +29,7 @@ class Reclaimer {
   Statistics::Collections statistics() const;
 
  private:
+  std::atomic<int64_t>* collecting_time() const;
   // Runs `action` in a pause, after a collection if there is a collector. False if another worker's
   // pause came instead.
   bool pause(Runner& runner, bool forced, const std::function<void()>& action);

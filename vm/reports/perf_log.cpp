@@ -68,45 +68,79 @@ void PerfLog::add_stub(std::string_view name, std::span<const uint8_t> bytes) {
                          name, '\0', std::string(bytes.begin(), bytes.end())));
 }
 
-void PerfLog::add(const jit::Code& code) {
-  const bytecode::Function& function = module_.functions[code.function];
-  const Definition& source = program_.definitions[function.definition];
-  std::string name = "bril:" + printable(program_.names[source.name]);
+std::string PerfLog::name_of(bytecode::FunctionId function) const {
+  const bytecode::Function& source = module_.functions[function];
+  return printable(program_.names[program_.definitions[source.definition].name]) +
+         (source.is_stopwatch ? ":stopwatch" : "");
+}
+
+std::string PerfLog::name_of(const jit::Code& code) {
+  std::string name = "bril:" + name_of(code.function);
   if (code.loop_pc) {
+    const bytecode::Function& function = module_.functions[code.function];
+    const Definition& source = program_.definitions[function.definition];
     const uint32_t origin = function.origins[*code.loop_pc];
     const uint32_t row =
         origin < source.instructions.size() ? source.instructions[origin].position.row : 0;
     name += row != 0 ? fmt::format(":loop_at_line_{}", row)
                      : fmt::format(":loop_at_instruction_{}", origin);
   }
-  if (format_ == PerfFormat::jitdump)
-    add_lines(code);
-  add_stub(name, {code.entry, code.size});
+  const uint32_t version = ++versions_[name];
+  return version == 1 ? name : fmt::format("{}:v{}", name, version);
 }
 
-void PerfLog::add_lines(const jit::Code& code) {
+// Such as "->outer->inner". A function that is inlined in itself is not named again.
+std::string PerfLog::inlined_at(const jit::Code& code, jit::SiteId site) const {
+  std::string names;
+  for (; site.valid(); site = code.sites[site].caller) {
+    const jit::SiteId caller = code.sites[site].caller;
+    const bytecode::FunctionId function = code.sites[site].function;
+    if (function != (caller.valid() ? code.sites[caller].function : code.function))
+      names.insert(0, "->" + name_of(function));
+  }
+  return names;
+}
+
+void PerfLog::add_return_stub(bytecode::FunctionId function, std::span<const uint8_t> bytes) {
+  add_stub(fmt::format("bril:{}:interpreted", name_of(function)), bytes);
+}
+
+void PerfLog::add(const jit::Code& code) {
+  const std::string name = name_of(code);
+  for (Lines rest = code.lines; !rest.empty();) {
+    const std::string inlined = inlined_at(code, rest[0].site);
+    size_t count = 1;
+    while (count < rest.size() && inlined_at(code, rest[count].site) == inlined)
+      ++count;
+    const uint32_t end = count < rest.size() ? rest[count].offset : code.size;
+    if (format_ == PerfFormat::jitdump)
+      add_lines(code, rest.first(count), end);
+    add_stub(name + inlined, {code.entry + rest[0].offset, code.entry + end});
+    rest = rest.subspan(count);
+  }
+}
+
+void PerfLog::add_lines(const jit::Code& code, Lines lines, uint32_t end) {
+  const uint8_t* start = code.entry + lines[0].offset;
   std::string entries;
   std::string last;
   uint64_t count = 0;
-  for (const auto [offset, site] : code.lines) {
-    const Definition& source =
-        program_.definitions[module_.functions[code.sites[site].function].definition];
-    const uint32_t origin = code.sites[site].origin;
-    const Position position = origin < source.instructions.size()
-                                  ? source.instructions[origin].position
-                                  : source.position;
+  for (const jit::MachineCode::Line& line : lines) {
+    const jit::Site& site = code.sites[line.site];
+    const Position position =
+        program_.definitions[module_.functions[site.function].definition].position_of(site.origin);
     if (position.row == 0)
       continue;
     std::error_code ignored;
     last = fmt::format(
         "{}{}{}", pack(position.row, uint32_t{0}),
         std::filesystem::absolute(program_.files[position.file].name, ignored).string(), '\0');
-    entries += pack(code.entry + (count++ == 0 ? 0 : offset)) + last;
+    entries += pack(count++ == 0 ? start : code.entry + line.offset) + last;
   }
   // The last entry only marks where the one before it ends.
   if (count != 0)
-    add_record(debug_info_record, fmt::format("{}{}{}{}", pack(code.entry, count + 1), entries,
-                                              pack(code.entry + code.size), last));
+    add_record(debug_info_record, fmt::format("{}{}{}{}", pack(start, count + 1), entries,
+                                              pack(code.entry + end), last));
 }
 
 }  // namespace briljit::vm

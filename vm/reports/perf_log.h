@@ -16,11 +16,19 @@ class PerfLog {
   PerfLog& operator=(const PerfLog&) = delete;
   ~PerfLog();
 
+  // Each stretch of it is named by the functions that were inlined there.
   void add(const jit::Code& code);
+  // The stub to which calls from a function return while that is interpreted.
+  void add_return_stub(bytecode::FunctionId function, std::span<const uint8_t> bytes);
   void add_stub(std::string_view name, std::span<const uint8_t> bytes);
 
  private:
-  void add_lines(const jit::Code& code);
+  using Lines = std::span<const jit::MachineCode::Line>;
+
+  std::string name_of(bytecode::FunctionId function) const;
+  std::string name_of(const jit::Code& code);
+  std::string inlined_at(const jit::Code& code, jit::SiteId site) const;
+  void add_lines(const jit::Code& code, Lines lines, uint32_t end);
   void add_record(uint32_t id, const std::string& body) const;
 
   PerfFormat format_;
@@ -28,6 +36,7 @@ class PerfLog {
   const bytecode::Module& module_;
   int file_;
   uint64_t next_index_ = 0;
+  std::unordered_map<std::string, uint32_t> versions_;  // How often each name has had code.
 };
 
 }  // namespace briljit::vm

@@ -38,6 +38,7 @@ Row summary(const Statistics& run) {
           {"threads_spawned", std::to_string(total(run.workers, &Worker::threads_spawned))},
           {"steals", std::to_string(total(run.workers, &Worker::steals))},
           {"parks", std::to_string(total(run.workers, &Worker::parks))},
+          {"suspensions", std::to_string(total(run.workers, &Worker::suspensions))},
           {"preemptions", std::to_string(total(run.workers, &Worker::preemptions))},
           {"peak_heap_bytes", std::to_string(run.peak_heap_bytes)},
           {"peak_stack_bytes", std::to_string(run.peak_stack_bytes)},
@@ -76,7 +77,26 @@ std::vector<Row> worker_rows(const Statistics& run) {
                     {"signals", std::to_string(worker.signals)},
                     {"sleeps", std::to_string(worker.sleeps)},
                     {"wake_ups", std::to_string(worker.wake_ups)},
-                    {"queue_locks", std::to_string(worker.queue_locks)}});
+                    {"queue_locks", std::to_string(worker.queue_locks)},
+                    {"suspensions", std::to_string(worker.suspensions)}});
+  return rows;
+}
+
+std::vector<Row> measured_rows(const Statistics& run, std::string (*quote)(std::string_view)) {
+  const auto exactly = [](uint64_t nanoseconds) {
+    return fmt::format("{}.{:06}", nanoseconds / 1'000'000, nanoseconds % 1'000'000);
+  };
+  std::vector<Row> rows;
+  rows.reserve(run.measured.size());
+  for (const Statistics::Measured& function : run.measured)
+    rows.push_back({{"name", quote(function.name)},
+                    {"calls", std::to_string(function.calls)},
+                    {"first_ms", exactly(function.first)},
+                    {"min_ms", exactly(function.least)},
+                    {"median_ms", exactly(function.median)},
+                    {"p99_ms", exactly(function.percentile_99)},
+                    {"max_ms", exactly(function.most)},
+                    {"total_ms", exactly(function.total)}});
   return rows;
 }
 
@@ -119,12 +139,18 @@ std::string Statistics::json(int exit_status) const {
       fmt::format("{{\n  \"version\": {},\n  \"exit_status\": {},\n", format_version, exit_status);
   for (const auto& [key, value] : summary(*this))
     out += fmt::format("  \"{}\": {},\n", key, value);
+  if (!measured.empty())
+    out += fmt::format("  \"measured\": {},\n", json_list(measured_rows(*this, json_quoted)));
   std::vector<Row> rows;
   rows.reserve(functions.size());
   for (const Function& function : functions)
     rows.push_back(row(function, json_quoted));
   return fmt::format("{}  \"functions\": {},\n  \"workers\": {}\n}}\n", out, json_list(rows),
                      json_list(worker_rows(*this)));
+}
+
+std::string Statistics::measured_table() const {
+  return columns(measured_rows(*this, printable));
 }
 
 std::string Statistics::table() const {

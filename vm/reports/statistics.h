@@ -17,9 +17,12 @@ struct Statistics {
   };
   struct Worker {
     uint64_t threads_spawned, threads_run, steals, parks, preemptions, idle_time, pages;
-    uint64_t probes, signals, sleeps, wake_ups, queue_locks;
+    uint64_t probes, signals, sleeps, wake_ups, queue_locks, suspensions;
   };
-
+  struct Measured {
+    std::string name;
+    uint64_t calls, first, least, median, percentile_99, most, total;
+  };
   struct Collections {
     uint64_t count = 0, total_pause = 0, longest_pause = 0, reclaimed_bytes = 0;
   };
@@ -31,9 +34,11 @@ struct Statistics {
   Collections collections;
   std::vector<Function> functions;
   std::vector<Worker> workers;
+  std::vector<Measured> measured;
 
   std::string json(int exit_status) const;
   std::string table() const;
+  std::string measured_table() const;
 };
 
 }  // namespace briljit::vm

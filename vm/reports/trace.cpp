@@ -2,6 +2,7 @@
 #include "vm/reports/trace.h"
 
 #include <algorithm>
+#include <map>
 #include <set>
 #include <utility>
 
@@ -29,32 +30,82 @@ std::string track(uint64_t worker, const std::string& name) {
                                       json_quoted(name)));
 }
 
+std::string quoted(std::string_view name) {
+  return json_quoted(name.substr(0, longest_name));
+}
+
+// Members of `args`, whose keys begin with `prefix`.
+std::string describe(const Trace::Actor& actor, std::string_view prefix) {
+  if (actor.thread_function == nullptr)
+    return "";
+  std::string out = fmt::format(R"(,"{0}thread":{1},"{0}thread_function":{2})", prefix,
+                                actor.thread, quoted(*actor.thread_function));
+  if (actor.function != nullptr)
+    out += fmt::format(R"(,"{0}function":{1},"{0}file":{2},"{0}line":{3})", prefix,
+                       quoted(*actor.function), json_quoted(*actor.file), actor.line);
+  return out;
+}
+
 }  // namespace
+
+// An event comes here when it ends. A worker's slice that began before the trace was full is kept
+// too, or the trace would show that worker as idle.
+void Trace::keep(const Event& event) {
+  if (choice_.only_measured && open_measured_calls_ == 0 && measured_until_ < event.start)
+    return;
+  const bool is_full = events_.size() >= max_events;
+  if (is_full && choice_.keeps_last) {
+    events_.pop_front();
+    ++dropped_;
+  } else if (is_full) {
+    full_since_ = std::min(full_since_, event.end);
+    if (event.kind != Kind::run || event.start >= full_since_) {
+      ++dropped_;
+      return;
+    }
+  }
+  events_.push_back(event);
+}
 
 void Trace::add(uint32_t worker, Kind kind, std::string_view name, int64_t start, int64_t end,
                 uint64_t detail) {
   const std::lock_guard lock(mutex_);
-  if (events_.size() < max_events)
-    events_.push_back({worker, kind, name, start, end, detail});
-  else
-    ++dropped_;
+  keep({worker, kind, name, start, end, detail});
 }
 
-void Trace::open(uint32_t worker, std::string_view name) {
+void Trace::add_block(uint32_t worker, std::string_view operation, int64_t start, int64_t woken,
+                      int64_t end, const Actor& thread, const Actor& waker) {
+  const std::lock_guard lock(mutex_);
+  keep({worker, Kind::block, operation, start, end, static_cast<uint64_t>(woken - start), thread,
+        waker});
+}
+
+void Trace::open(uint32_t worker, std::string_view name, uint64_t thread) {
   const int64_t now = sched::now_nanoseconds();
   const std::lock_guard lock(mutex_);
   open_.resize(std::max<size_t>(open_.size(), worker + 1));
-  if (events_.size() < max_events)
-    open_[worker] = &events_.emplace_back(Event{worker, Kind::run, name, now, now, 0});
-  else
-    ++dropped_;
+  open_[worker] = {worker, Kind::run, name, now, now, thread};
 }
 
 void Trace::close(uint32_t worker) {
   const int64_t now = sched::now_nanoseconds();
   const std::lock_guard lock(mutex_);
-  if (Event* event = std::exchange(open_[worker], nullptr))
+  if (std::optional<Event> event = std::exchange(open_[worker], {})) {
     event->end = now;
+    keep(*event);
+  }
+}
+
+void Trace::enter_measured_call() {
+  const std::lock_guard lock(mutex_);
+  ++open_measured_calls_;
+}
+
+void Trace::leave_measured_call(std::string_view name, int64_t start, int64_t end) {
+  const std::lock_guard lock(mutex_);
+  keep({0, Kind::measure, name, start, end, 0});
+  --open_measured_calls_;
+  measured_until_ = std::max(measured_until_, end);
 }
 
 void Trace::add_step(const Step& step) {
@@ -84,12 +135,39 @@ std::string Trace::describe_steps() const {
   return out;
 }
 
+// A call may move between workers, so it is on none of their tracks. Each function has as many of
+// its own as it has calls at once.
+std::string Trace::describe_measured_calls() const {
+  std::vector<const Event*> calls;
+  for (const Event& event : events_)
+    if (event.kind == Kind::measure)
+      calls.push_back(&event);
+  std::sort(calls.begin(), calls.end(), [](const Event* a, const Event* b) {
+    return std::pair(a->name, a->start) < std::pair(b->name, b->start);
+  });
+  std::string out;
+  std::string_view name;
+  std::multimap<int64_t, uint64_t> tracks;  // Of that function, by the end of their last calls.
+  uint64_t last_track = background;
+  for (const Event* call : calls) {
+    if (std::exchange(name, call->name) != call->name)
+      tracks.clear();
+    if (tracks.empty() || tracks.begin()->first > call->start) {
+      tracks.emplace(0, ++last_track);
+      out += track(last_track, fmt::format("measured @{}", name.substr(0, longest_name)));
+    }
+    const uint64_t chosen = tracks.extract(tracks.begin()).mapped();
+    tracks.emplace(call->end, chosen);
+    out += event_on(
+        chosen, fmt::format(R"("ts":{},{})", microseconds(call->start - origin_), call->fields()));
+  }
+  return out;
+}
+
 std::string Trace::json(uint32_t workers) {
+  for (uint32_t worker = 0; worker < open_.size(); ++worker)
+    close(worker);
   const std::lock_guard lock(mutex_);
-  const int64_t now = sched::now_nanoseconds();
-  for (Event* event : open_)
-    if (event != nullptr)
-      event->end = now;
   std::string out = "{\"traceEvents\":[\n";
   out += describe_steps();
   for (uint32_t worker = 0; worker < workers && steps_.empty(); ++worker)
@@ -97,14 +175,19 @@ std::string Trace::json(uint32_t workers) {
   if (std::any_of(events_.begin(), events_.end(),
                   [](const Event& event) { return event.worker == background; }))
     out += track(background, "compiler");
+  out += describe_measured_calls();
   for (const Event& event : events_)
-    out += event_on(event.worker, fmt::format(R"("ts":{},{})", microseconds(event.start - origin_),
-                                              event.fields()));
+    if (event.kind != Kind::measure)
+      out += event_on(
+          event.worker,
+          fmt::format(R"("ts":{},{})", microseconds(event.start - origin_), event.fields()));
+  const int64_t cut = events_.empty()      ? origin_
+                      : choice_.keeps_last ? events_.front().end
+                                           : full_since_;
   if (dropped_ != 0)
     out += event_on(
-        0,
-        fmt::format(R"("ph":"i","s":"g","ts":{},"name":"trace full: {} events dropped")",
-                    microseconds(events_.empty() ? 0 : events_.back().start - origin_), dropped_));
+        0, fmt::format(R"("ph":"i","s":"g","ts":{},"name":"trace full: {} events dropped")",
+                       microseconds(cut - origin_), dropped_));
   out += R"({"ph":"M","name":"process_name","pid":1,"args":{"name":"briljit"}})";
   return out + fmt::format("\n],\"otherData\":{{\"dropped_events\":{}}}}}\n", dropped_);
 }
@@ -117,7 +200,9 @@ std::string Trace::Event::fields() const {
   };
   switch (kind) {
     case Kind::run:
-      return slice("run", "");
+      return fmt::format(R"({},"args":{{"thread":{}}})", slice("run", ""), detail);
+    case Kind::measure:
+      return slice("measure", "measured ");
     case Kind::compile:
       return slice("compile", "compile ");
     case Kind::steal:
@@ -128,7 +213,11 @@ std::string Trace::Event::fields() const {
           R"("cat":"gc","name":"collection","ph":"X","dur":{},"args":{{"live_bytes":{}}})",
           microseconds(end - start), detail);
     case Kind::block:
-      return fmt::format(R"("cat":"block","name":"blocked in {}","ph":"i","s":"t")", name);
+      return fmt::format(R"("cat":"block","name":"blocked in {}","ph":"i","s":"t",)"
+                         R"("args":{{"blocked_us":{},"ready_us":{}{}{}}})",
+                         name, microseconds(static_cast<int64_t>(detail)),
+                         microseconds(end - start - static_cast<int64_t>(detail)),
+                         describe(thread, ""), describe(waker, "waker_"));
   }
   BRILJIT_UNREACHABLE("an event has no kind");
 }

@@ -100,6 +100,8 @@ sched::Stop throw_to(Runner& runner, uint64_t* words) {
   // The frames that are left may hold latent spawns.
   runner.publish();
   std::copy(words + 1, words + 4, words);
+  if (runner.machine.stopwatches)
+    runner.machine.stopwatches->abandon(context.continuation, &record);
   context.continuation = &record;
   context.frame = record.frame;
   context.stack = target::park_below(&record);

@@ -47,6 +47,18 @@ Stop put(Runner& runner, const uint64_t* words) {
   return mvar_at(runner, words[0]).put(runner.context.worker, words + 1);
 }
 
+// For the spawn at which the fiber is parked.
+bytecode::SpawnIndex index_of_spawn(Runner& runner, FunctionId function) {
+  const bytecode::Function& started = runner.machine.module.functions[function];
+  return started.has_several_spawns() ? started.index_of_spawn(runner.sampler->parked_at()) : 0;
+}
+
+sched::Handle create(Runner& runner, FunctionId function, const uint64_t* arguments) {
+  return sched::spawn_suspended(runner.context.worker, function, arguments,
+                                runner.machine.module.functions[function].parameter_words,
+                                index_of_spawn(runner, function));
+}
+
 Stop perform(Runner& runner, Service service) {
   sched::Worker& worker = runner.context.worker;
   uint64_t* words = runner.context.arguments();
@@ -64,9 +76,9 @@ Stop perform(Runner& runner, Service service) {
     case Service::read_data: words[0] = allocate_data(runner, words[0]); break;
     case Service::clock: words[0] = examiner != nullptr ? examiner->read_clock() : sched::now_nanoseconds(); break;
     case Service::workers: words[0] = examiner != nullptr ? Examiner::workers : worker.runtime.options.workers; break;
-    case Service::create:
-      words[0] = sched::spawn_suspended(worker, words[0], words + 1, runner.machine.module.functions[words[0]].parameter_words);
-      break;
+    case Service::begin_measure: runner.machine.stopwatches->begin(runner.context, words[0]); break;
+    case Service::end_measure: runner.machine.stopwatches->end(runner.context); break;
+    case Service::create: words[0] = create(runner, FunctionId(words[0]), words + 1); break;
     case Service::join: worker.is_mid_join = 0; return giving_value(sched::join(worker, words[0], value));
     case Service::wait: worker.is_mid_join = 0; return sched::wait(worker, words[0]);
     case Service::end_call: worker.is_mid_join = 0; end_call(runner, words); break;
@@ -138,7 +150,8 @@ jit::Exit run_service(Runner& runner, Service service) try {
 sched::Handle spawn_thread(Runner& runner, FunctionId function, size_t argument_count) {
   try {
     return sched::spawn(runner.context.worker, function, runner.context.arguments(), argument_count,
-                        reinterpret_cast<uintptr_t>(runner.context.frame));
+                        reinterpret_cast<uintptr_t>(runner.context.frame),
+                        index_of_spawn(runner, function));
   } catch (...) {
     std::rethrow_exception(located_exception(runner));
   }
