@@ -61,7 +61,7 @@ class Host {
   // The worker has had to make more thread records.
   virtual void note_records(Worker& /*worker*/) {}
   virtual void note_steal(Worker& /*thief*/, const Worker& /*victim*/) {}
-  // Only under Options::reports_changes.
+  // Only if the Options ask for it.
   virtual void note_change(Worker& /*worker*/, Fiber& /*fiber*/, Change /*change*/) {}
   // On the worker's own operating-system thread; see Runtime::attach().
   virtual void attach(Worker& /*worker*/) {}

@@ -23,8 +23,9 @@ struct Options {
   bool stops_threads = false;     // Whether threads may be suspended or terminated.
   bool calls_threads = false;     // Whether the host accepts Stop::calls.
   bool switches_directly = true;  // Whether switch_from() may pass by Host::run().
-  bool reports_changes = false;   // Whether the host wants Host::note_change().
-  bool has_roomy_stacks = true;   // Off for many short runs, in which each mapping would count.
+  // Whether the host wants Host::note_change() for the ends of fibers, and for all other changes.
+  bool reports_ends = false, reports_waits = false;
+  bool has_roomy_stacks = true;  // Off for many short runs, in which each mapping would count.
 };
 
 }  // namespace briljit::sched

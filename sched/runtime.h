@@ -41,7 +41,7 @@ class Runtime {
     return stripes_[std::bit_cast<uint64_t>(&wait_list) * golden_step >> (64 - stripe_bits)].lock;
   }
   void report(Worker& worker, Fiber& fiber, Change change) {
-    if (options.reports_changes) [[unlikely]]
+    if (change == Change::ended ? options.reports_ends : options.reports_waits) [[unlikely]]
       host.note_change(worker, fiber, change);
   }
 

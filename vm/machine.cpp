@@ -42,8 +42,8 @@ sched::Options scheduling(const bytecode::Module& module, const Settings& settin
     options.workers = 1;
   }
   options.switches_directly = settings.trace.empty() && options.scheduler->shares_workers;
-  options.reports_changes = examiner == nullptr && (!settings.trace.empty() || settings.sample ||
-                                                    !module.measured.empty());
+  options.reports_waits = examiner == nullptr && !settings.trace.empty();
+  options.reports_ends = options.reports_waits || settings.sample || !module.measured.empty();
   return options;
 }
 
@@ -96,7 +96,7 @@ Machine::Machine(const Subject& subject, const Settings& settings, OutputSink& s
     stopwatches.emplace(module, settings, trace_);
   if (settings.sample)
     tiering.count_time_in(sampler.emplace(*this, runtime_).compiling);
-  if (trace_ != nullptr && runtime_.options.reports_changes)
+  if (trace_ != nullptr && runtime_.options.reports_waits)
     tracer_.emplace(*this, *trace_);
 }
 

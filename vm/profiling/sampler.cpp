@@ -7,12 +7,13 @@
 namespace briljit::vm {
 namespace {
 
-constexpr int64_t usual_period = 1'000'000;
+// In a virtual machine a timer and its signal can take 30 µs, which is 1.5% of this.
+constexpr int64_t usual_period = 2'000'000;
 // Under --tier-seed, so that tests meet every place in the code.
 constexpr int64_t testing_period = 30'000;
 // The period grows so that sampling takes at most this part of the time, and by the usual period
 // for each so many bytes of stacks. Memory then grows only with the root of the run's length.
-constexpr int64_t period_by_cost = 50;
+constexpr int64_t period_by_cost = 100;
 constexpr size_t bytes_for_a_period = size_t{16} << 20;
 // One look takes in so many. Each stands for those that it leaves out.
 constexpr size_t fibers_in_a_look = 24;
@@ -26,14 +27,6 @@ constexpr bool walks_in_handler = false;
 #else
 constexpr bool walks_in_handler = true;
 #endif
-
-jit::Exit serve_and_sample(jit::Context& context, uint32_t number) {
-  const jit::Exit exit = serve_compiled_code(context, number);
-  if (Runner& runner = Runner::of(context);
-      exit != jit::Exit::switched && !runner.pending_exception)
-    runner.sampler->take_pending();
-  return exit;
-}
 
 // The stack is between two segments while it shrinks.
 uint64_t help_and_sample(jit::Context& context, jit::Helper helper) {
@@ -68,8 +61,10 @@ int64_t WorkerSampler::on_sample(int64_t nanoseconds, void* signal_context) {
              : std::max(shared_.period(), period_by_cost * last_cost_);
 }
 
+// An error may have left the stack half built.
 void WorkerSampler::take_parked() {
-  take(StackPlace::parked(runner_.context.stack, runner_.context.frame));
+  if (!runner_.pending_exception)
+    take(StackPlace::parked(runner_.context.stack, runner_.context.frame));
 }
 
 bytecode::Location WorkerSampler::parked_at() {

@@ -1,4 +1,4 @@
-// --sample: finds where threads run and where they wait, by looking about once a millisecond.
+// --sample: finds where threads run and where they wait, by looking about every 2 ms.
 //
 // A signal that finds a worker in compiled code walks its stack at once. That code holds no lock,
 // so the handler may take locks and allocate. Anywhere else the stack may be half built. The time

@@ -30,7 +30,7 @@ std::string track(uint64_t worker, const std::string& name) {
                                       json_quoted(name)));
 }
 
-std::string quoted(std::string_view name) {
+std::string json_name(std::string_view name) {
   return json_quoted(name.substr(0, longest_name));
 }
 
@@ -39,10 +39,10 @@ std::string describe(const Trace::Actor& actor, std::string_view prefix) {
   if (actor.thread_function == nullptr)
     return "";
   std::string out = fmt::format(R"(,"{0}thread":{1},"{0}thread_function":{2})", prefix,
-                                actor.thread, quoted(*actor.thread_function));
+                                actor.thread, json_name(*actor.thread_function));
   if (actor.function != nullptr)
     out += fmt::format(R"(,"{0}function":{1},"{0}file":{2},"{0}line":{3})", prefix,
-                       quoted(*actor.function), json_quoted(*actor.file), actor.line);
+                       json_name(*actor.function), json_quoted(*actor.file), actor.line);
   return out;
 }
 

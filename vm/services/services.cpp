@@ -157,8 +157,8 @@ sched::Handle spawn_thread(Runner& runner, FunctionId function, size_t argument_
   }
 }
 
-// Programs print, pass and collect millions of values, so those services get short cuts.
-jit::Exit serve_compiled_code(jit::Context& context, uint32_t number) {
+// Programs print, pass, collect and measure millions of things, so those services get short cuts.
+[[gnu::always_inline]] static inline jit::Exit serve(jit::Context& context, uint32_t number) {
   Runner& runner = Runner::of(context);
   const auto service = static_cast<Service>(number);
   uint64_t* words = context.arguments();
@@ -177,6 +177,10 @@ jit::Exit serve_compiled_code(jit::Context& context, uint32_t number) {
       runner.machine.output.print_int(context.worker.index, static_cast<int64_t>(words[0]));
     else if (service == Service::join && sched::join_ended(context.worker, words[0], words))
       context.worker.is_mid_join = 0;
+    else if (service == Service::begin_measure)
+      runner.machine.stopwatches->begin(context, words[0]);
+    else if (service == Service::end_measure)
+      runner.machine.stopwatches->end(context);
     else
       return run_service(runner, service);
     return jit::Exit::none;
@@ -184,6 +188,17 @@ jit::Exit serve_compiled_code(jit::Context& context, uint32_t number) {
     runner.pending_exception = located_exception(runner);
     return jit::Exit::stopped;
   }
+}
+
+jit::Exit serve_compiled_code(jit::Context& context, uint32_t number) {
+  return serve(context, number);
+}
+
+jit::Exit serve_and_sample(jit::Context& context, uint32_t number) {
+  const jit::Exit exit = serve(context, number);
+  if (exit != jit::Exit::switched)
+    Runner::of(context).sampler->take_pending();
+  return exit;
 }
 
 }  // namespace briljit::vm

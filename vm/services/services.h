@@ -10,6 +10,8 @@ namespace briljit::vm {
 jit::Exit run_service(Runner& runner, bytecode::Service service);
 // The same, except that the fiber which goes on may be another, and that it throws nothing.
 jit::Exit serve_compiled_code(jit::Context& context, uint32_t number);
+// The same under --sample.
+jit::Exit serve_and_sample(jit::Context& context, uint32_t number);
 sched::Handle spawn_thread(Runner& runner, FunctionId function, size_t argument_count);
 
 // memory_services.cpp
