@@ -59,7 +59,7 @@ def _chart(title: str, results: list[Result], value: Callable[[Result], Interval
     has_workers = len({result.workers for result in results}) > 1
     for result in results:
         name = f"{result.program}: {result.label}" if has_programs else result.label
-        name += f" on {result.workers}" if has_workers else ""
+        name += f", {result.workers} worker{'s' * (result.workers > 1)}" if has_workers else ""
         series.setdefault(name, {})[result.arguments] = value(result)
     if len({result.arguments for result in results}) > 1:
         return lines(title, "arguments", series, unit)
