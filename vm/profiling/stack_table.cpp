@@ -50,7 +50,8 @@ StackTable::Adder::Adder(StackTable& table, Doing doing, int64_t nanoseconds)
 
 bool StackTable::Adder::add(const WalkedCall& call) {
   const bytecode::Function& function = table_.module_.functions[call.location.function];
-  if (call.joined) {
+  // A thread that its joiner is only about to call has no stack yet.
+  if (call.joined && calls_ != 0) {
     end_thread(*call.joined);
     key_.resize(1);
     key_[0] = static_cast<char32_t>(
