@@ -40,7 +40,7 @@ def save(folder: Path, machine: dict[str, str | int], results: list[Result]) -> 
 
 def load(path: Path) -> list[Result]:
     try:
-        document = json.loads((path / "results.json" if path.is_dir() else path).read_text())
+        document = json.loads((path / "results.json" if path.is_dir() else path).read_bytes())
         if document["version"] > FORMAT_VERSION:
             raise BenchError(f"{path} was written by a newer version")
         # Earlier releases wrote only some of the keys.
@@ -52,9 +52,9 @@ def load(path: Path) -> list[Result]:
                     or not isinstance(result.workers, int)
                     or not all(isinstance(text, str) for text in (
                         result.program, result.arguments, result.label, result.measured))):
-                raise ValueError
+                raise ValueError(f"a row of {result.program} has a value of the wrong kind")
         return results
     except OSError as error:
         raise BenchError(f"cannot read {path}: {error.strerror}") from error
     except (ValueError, LookupError, TypeError) as error:
-        raise BenchError(f"{path} is not a results.json") from error
+        raise BenchError(f"{path} is not a results.json: {error!r}") from error
