@@ -10,12 +10,16 @@ from .svg import COLOURS, bar, document, text
 WIDTH, LETTER, ROW = 560, 6.8, 20
 TITLE = 'font-size="15" font-weight="bold"'
 END, MIDDLE = 'text-anchor="end"', 'text-anchor="middle"'
+WIDEST = 4  # An interval with a greater factor says next to nothing, and is not drawn.
 DASHES = ["none", "7 4", "2 3"]
 
 
 def _ends(value: Interval) -> tuple[float, float]:
-    """An interval that says next to nothing is not drawn."""
-    return (value.low, value.high) if value.factor < 4 else (value.mean, value.mean)
+    return (value.low, value.high) if value.factor < WIDEST else (value.mean, value.mean)
+
+
+def _error_bar(path: str, value: Interval, colour: str) -> str:
+    return _stroke(path, colour) if value.factor < WIDEST else ""
 
 
 def _stroke(path: str, colour: str, style: str = "") -> str:
@@ -34,7 +38,7 @@ def bars(title: str, rows: dict[str, Interval], unit: Callable[[float], str]) ->
         parts += [
             text(left - 8, y + 11, name, END),
             bar(left, y, scale * value.mean, 14, COLOURS[4 if "briljit" in name else 1]),
-            _stroke(f"M{low:.1f} {y + 3}v8m0 -4H{high:.1f}m0 -4v8", "black"),
+            _error_bar(f"M{low:.1f} {y + 3}v8m0 -4H{high:.1f}m0 -4v8", value, "black"),
             text(high + 5, y + 11, unit(value.mean)),
         ]
     return document(width, 40 + ROW * len(rows), parts)
@@ -83,7 +87,8 @@ def lines(title: str, across: str, series: dict[str, dict[str, Interval]],
             x = left + pitch * (columns.index(column) + 0.5) + aside
             low, high = map(y_of, _ends(row[column]))
             points.append(f"{x:.1f} {y_of(row[column].mean):.1f}")
-            parts += [_stroke(f"M{x - 3:.1f} {low:.1f}h6m-3 0V{high:.1f}m-3 0h6", colour),
+            parts += [_error_bar(f"M{x - 3:.1f} {low:.1f}h6m-3 0V{high:.1f}m-3 0h6", row[column],
+                                 colour),
                       f'<circle cx="{x:.1f}" cy="{y_of(row[column].mean):.1f}" r="2.5" '
                       f'fill="{colour}"/>']
         y += 17

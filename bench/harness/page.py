@@ -19,7 +19,8 @@ svg { max-width: 100%; height: auto; vertical-align: top; margin: 0 1em 1em 0; }
 div { overflow-x: auto; }
 """
 LEGEND = ("A time is the geometric mean of its runs. Error bars and margins are 95% confidence "
-          "intervals. The time of a call is the median call of each run.")
+          "intervals, and a point without one has too few runs. The time of a call is the median "
+          "call of each run.")
 
 
 def _table(headings: list[str], rows: list[list[str]]) -> str:

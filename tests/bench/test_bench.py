@@ -139,7 +139,7 @@ class BenchTest(unittest.TestCase):
             self.assertIn(part, page)
         self.assertNotRegex(page, "src=|href=|nan")
         for chart in re.findall("<svg.*?</svg>", page, re.DOTALL):
-            self.assertGreater(len(ElementTree.fromstring(chart).findall("{*}path")), 5)
+            self.assertGreater(len(ElementTree.fromstring(chart).findall("{*}path")), 4)
         self.assertEqual([path.name for path in program.parent.iterdir()], ["sum.py"])
 
     def test_runs_take_turns_until_they_are_tight_or_the_budget_ends(self):
