@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 #include <vector>
@@ -251,6 +252,9 @@ struct Function {
   std::vector<Known> known_slots, known_parameters, known_results;
   // The Bril instructions, in order, that are tail calls in a cycle of two or more functions.
   std::vector<uint32_t> circling_calls;
+  // In an `original`: those of all its copies, which backtraces leave out. A stopwatch breaks the
+  // cycle in some copies.
+  std::set<uint32_t> hidden_calls;
   // Under Probes::lists_spawns: the instructions that start a thread in it. If there are several,
   // each thread carries its index.
   std::vector<Location> spawns;

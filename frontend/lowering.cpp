@@ -104,6 +104,9 @@ bytecode::Module lower_program(Program& program, bool count_instructions, bool i
   find_announced_frees(module, program.types);
   summarise_effects(module);
   find_tail_cycles(module);
+  for (const bytecode::Function& function : module.functions)
+    module.functions[function.original].hidden_calls.insert(function.circling_calls.begin(),
+                                                            function.circling_calls.end());
   trace_handles(module);
   if (probes.lists_spawns)
     list_spawns(module);

@@ -89,6 +89,15 @@ TEST_F(Measuring, AnErrorKeepsItsBacktraceAndTheCallsThatEnded) {
     EXPECT_EQ(calls(program, tier, {"f", "g", "main"}), (Counts{3, 3, 0})) << tier;
 }
 
+TEST_F(Measuring, TailCallsRoundACycleStayOutOfBacktraces) {
+  const std::string program =
+      R"(@even(n: int): int { one = const 1; q = div one n; n = sub n one; q: int = call @odd n; ret q; }
+    @odd(n: int): int { q: int = call @even n; ret q; }
+    @main { n = const 3; q: int = call @even n; print q; })";
+  for (const std::string& tier : tiers())
+    EXPECT_EQ(calls(program, tier, {"odd"}), Counts{0}) << tier;
+}
+
 TEST_F(Measuring, PureCallsAreAllMadeAndTakeNoMemory) {
   const std::string program = R"(@same(x: int): int { ret x; }
     @main(n: int) { one = const 1; .l: a: int = call @same one; b: int = call @same one; n = sub n b; c = le one n; br c .l .e; .e: })";

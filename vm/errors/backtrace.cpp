@@ -7,7 +7,8 @@ namespace briljit::vm {
 
 void Backtrace::add(const bytecode::Module& module, Call call) {
   const bytecode::Function& function = module.functions[call.function];
-  if (!calls.empty() && (function.is_stopwatch || function.circles_at(call.origin)))
+  if (!calls.empty() && (function.is_stopwatch ||
+                         module.functions[function.original].hidden_calls.contains(call.origin)))
     return;
   if (std::exchange(thread, function.original) == function.original)
     return;
