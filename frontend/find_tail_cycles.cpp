@@ -65,13 +65,13 @@ void find_tail_cycles(Module& module) {
   // calls the program's entry, so that serves as the root of the graph.
   std::vector<bool> keeps_frame(module.functions.size());
   for (const FunctionId id : module.spawned)
-    keeps_frame[id] = true;
+    keeps_frame[module.functions[id].original] = true;
   Groups::Pairs edges;
   Groups::Pairs calls;
   for (uint32_t id = 1; id < module.functions.size(); ++id) {
     const Function& function = module.functions[id];
     edges.emplace_back(0, id);
-    for (uint32_t pc = 0; pc < function.code.size() && !keeps_frame[id]; ++pc) {
+    for (uint32_t pc = 0; pc < function.code.size() && !keeps_frame[function.original]; ++pc) {
       if (function.code[pc].op == Op::call && is_tail_call(module, function, pc)) {
         edges.emplace_back(id, function.code[pc].a);
         calls.emplace_back(id, pc);
