@@ -41,7 +41,8 @@ std::vector<Fiber*> split(Worker& worker, Fiber& fiber) {
     upper = &lower;
   }
   // Whatever had been asked of the fiber was meant for its outermost thread.
-  upper->suspended = std::exchange(fiber.suspended, false);
+  // No other worker can be acting on `upper` yet, but a profile may look at this flag.
+  std::atomic_ref(upper->suspended) = std::exchange(fiber.suspended, false);
   upper->doomed = std::exchange(fiber.doomed, false);
   upper->last_value = fiber.last_value;
   outermost.fiber_ref() = upper;

@@ -156,7 +156,7 @@ void Sampler::look_at(Fiber& fiber, int64_t nanoseconds) {
   bool is_suspended = false;
   if (runtime_.options.stops_threads) {
     const std::lock_guard lock(fiber.lock);
-    is_suspended = fiber.suspended;
+    is_suspended = std::atomic_ref(fiber.suspended);
   }
   const std::lock_guard lock(owed_mutex_);
   Owed& owed = owed_[&fiber];
