@@ -204,6 +204,7 @@ Fiber* switch_from(Worker& worker, Fiber& fiber) {
 void destroy(Worker& worker, Fiber& fiber, std::unique_lock<FiberLock> lock) {
   Runtime& runtime = worker.runtime;
   BRILJIT_ASSERT(fiber.lock.is_held_by_caller() && fiber.running_on == nullptr && !fiber.dead);
+  runtime.report(worker, fiber, Change::terminated);
   // Unless this worker takes it out of its queue, it may be recycled as soon as it is unlocked.
   fiber.dead = true;
   Thread& thread = *fiber.thread;

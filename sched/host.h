@@ -35,9 +35,12 @@ struct RunEnded {};
 // What has happened to a fiber, through the worker that tells of it.
 enum class Change : uint8_t {
   woken,      // It was blocked, and is about to be queued.
-  suspended,  // The fiber's lock is held for these two.
+  suspended,  // The fiber's lock is held for these three.
   resumed,
-  ended,  // It is about to be reused. If it is `dead`, its stack is still as it stopped.
+  // This is the last chance to walk its stack. If it was split from a joiner's, the walk ends at a
+  // return address that the joiner writes over when it wakes.
+  terminated,
+  ended,  // It is about to be reused.
 };
 
 class Host {

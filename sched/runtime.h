@@ -41,7 +41,8 @@ class Runtime {
     return stripes_[std::bit_cast<uint64_t>(&wait_list) * golden_step >> (64 - stripe_bits)].lock;
   }
   void report(Worker& worker, Fiber& fiber, Change change) {
-    if (change == Change::ended ? options.reports_ends : options.reports_waits) [[unlikely]]
+    const bool is_an_end = change == Change::terminated || change == Change::ended;
+    if (is_an_end ? options.reports_ends : options.reports_waits) [[unlikely]]
       host.note_change(worker, fiber, change);
   }
 

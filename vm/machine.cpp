@@ -139,12 +139,10 @@ void Machine::note_change(sched::Worker& worker, sched::Fiber& fiber, sched::Cha
   auto& own = static_cast<Fiber&>(fiber);
   if (tracer_)
     tracer_->note_change(worker, own, change);
-  if (change != sched::Change::ended)
-    return;
-  if (stopwatches && !own.fresh)
-    stopwatches->abandon(own.continuation, nullptr);
-  if (own.is_owed && own.dead)
+  if (change == sched::Change::terminated && own.is_owed)
     Runner::of(worker).sampler->settle(own);
+  if (change == sched::Change::ended && stopwatches && !own.fresh)
+    stopwatches->abandon(own.continuation, nullptr);
 }
 
 Machine::Interruption Machine::interrupt(sched::Worker& worker, uintptr_t& address) {
@@ -237,7 +235,7 @@ void Machine::finish_reports(Outcome& outcome) {
   // After an error, a fiber that was running is in no state to be walked.
   for (const auto& each : runtime_.fibers.all()) {
     auto& fiber = static_cast<Fiber&>(*each);
-    if (fiber.thread == nullptr || fiber.on_worker)
+    if (fiber.thread == nullptr || fiber.on_worker || fiber.dead)
       continue;
     if (tracer_)
       tracer_->finish(fiber);

@@ -34,6 +34,11 @@ class Tracing : public Reports {
   const std::string trace = " --trace=" + scratch.path("t");
 };
 
+// Unlike the others, these are not skipped under ThreadSanitizer.
+class TracingRaces : public Tracing {
+  void SetUp() override {}
+};
+
 TEST_F(Tracing, ATraceShowsBothWorkers) {
   // The child cannot end until its parent sees that it has started, so it must be stolen.
   const std::string program =
@@ -112,6 +117,25 @@ TEST_F(Tracing, SuspensionsAreTracedAndCounted) {
     }
     EXPECT_THAT(stories, ::testing::ElementsAre("other 2 in other:3, woken by main 0 in main:6",
                                                 "own 1 in own:2, woken by main 0 in main:5"));
+  }
+}
+
+// The child runs on its joiner's stack, and the joiner goes on as soon as the child is terminated.
+TEST_F(TracingRaces, ATerminatedThreadsWaitIsRecordedBeforeItsJoinerGoesOn) {
+  const std::string program = R"(
+    @child(started: mvar<thread>, m: mvar<int>) { me = self; put started me; v = take m; }
+    @parent(started: mvar<thread>, m: mvar<int>) { t = spawn @child started m; join t; }
+    @main { one = const 1; n = const 1000; started: mvar<thread> = mvar; m: mvar<int> = mvar;
+      .l: p = spawn @parent started m; c = take started; yield; suspend c; terminate c; join p;
+      n = sub n one; more = le one n; br more .l .e; .e: free started; free m; })";
+  for (const std::string& tier : tiers()) {
+    SCOPED_TRACE(tier);
+    expect_success(
+        run_text(program, cat(tier, " -w4 --cores=4 --sample=", scratch.path("s"), trace)), "");
+    const std::vector<element> waits = events("blocked in suspend");
+    EXPECT_EQ(waits.size(), 1000);
+    for (const element event : waits)
+      ASSERT_EQ(std::string_view(event["args"]["thread_function"]), "child");
   }
 }
 

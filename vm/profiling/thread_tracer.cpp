@@ -94,9 +94,9 @@ void ThreadTracer::leave(const sched::Worker& worker, const Fiber& fiber, sched:
 
 void ThreadTracer::note_change(sched::Worker& worker, const Fiber& fiber, sched::Change change) {
   const std::lock_guard lock(mutex_);
+  if (change == sched::Change::terminated)
+    return add_waits(fiber);
   if (change == sched::Change::ended) {
-    if (fiber.dead)
-      add_waits(fiber);
     states_.erase(&fiber);
     return;
   }
