@@ -244,23 +244,37 @@ bool LocalRecords::find_escapes(Value record, std::vector<Escape>& escapes) cons
   return true;
 }
 
-// An allocation that can leak must exist, so that the leak is reported.
+// An allocation that can leak must exist, so that the leak is reported. Until it is freed or
+// escapes, every state must therefore name it: the VM makes only those records when it takes over.
 bool LocalRecords::is_always_consumed(Value record, const std::vector<Escape>& escapes) const {
-  std::unordered_set<uint32_t> seen;
+  std::unordered_set<uint32_t> seen, consumers, naming;
   std::set<std::pair<BlockId, BlockId>> passing_edges;
   for (const Use use : uses_.at(record)) {
-    if (const Inst& inst = function_[use.user]; inst.op == Op::release)
-      seen.insert(inst.block);
-    else if (inst.op == Op::phi)
+    if (const Inst& inst = function_[use.user]; inst.op == Op::phi)
       passing_edges.emplace(block_of(use), inst.block);
+    else if (use.index >= inst.operand_count())
+      naming.insert(use.user);
+    else if (inst.op == Op::release)
+      consumers.insert(use.user);
   }
   for (const Escape& escape : escapes)
     if (escape.record == record && function_[escape.at.user].op != Op::phi)
-      seen.insert(block_of(escape.at));
+      consumers.insert(escape.at.user);
   const BlockId home = function_[record].block;
-  for (std::vector<BlockId> work(seen.contains(home) ? 0 : 1, home); !work.empty();) {
+  for (std::vector<BlockId> work{home}; !work.empty();) {
     const BlockId block = work.back();
     work.pop_back();
+    const auto& insts = function_[block].insts;
+    const auto decisive = std::ranges::find_if(insts, [&](Value value) {
+      return (block != home || positions_[value] > positions_[record]) &&
+             (consumers.contains(value) ||
+              (function_[value].state.valid() && !naming.contains(value)));
+    });
+    if (decisive != insts.end()) {
+      if (!consumers.contains(*decisive))
+        return false;
+      continue;
+    }
     if (function_.terminator(block).op == Op::ret || seen.size() > max_blocks_searched)
       return false;
     for (const BlockId succ : function_[block].succs) {

@@ -118,6 +118,24 @@ TEST(Errors, ShowTheLineTheCallsAndTheThread) {
         << tier;
 }
 
+// Compiled code keeps small allocations in registers. Each of these leaves it with one unfreed.
+TEST(Errors, ALeakIsReportedAfterAGuardFails) {
+  const std::string unusual_store = R"(
+      @main(n: int) { one = const 1; two = const 2; lost: ptr<char> = alloc two;
+        m = add n two; p: ptr<int> = alloc m; inner = ptradd p one;
+        cell: ptr<any> = alloc one; store cell inner; free cell; free p; })";
+  const std::string late_arm = R"(
+      @step(n: int) { one = const 1; p: ptr<int> = alloc one; last = eq n one;
+        br last .leak .tidy; .leak: print n; ret; .tidy: free p; }
+      @main(n: int) { one = const 1;
+        .l: call @step n; n = sub n one; more = le one n; br more .l .e; .e: })";
+  for (const std::string& tier : tiers()) {
+    SCOPED_TRACE(tier);
+    expect_error(run_text(unusual_store, tier + " 5"), "memory leak: 1 allocation");
+    expect_error(run_text(late_arm, tier + " 300000"), "memory leak: 1 allocation", "1\n");
+  }
+}
+
 TEST(Errors, ABacktraceLeavesOutTheCallsRoundATailCycle) {
   const std::string program =
       R"(@even(n: int): int { one = const 1; q = div one n; n = sub n one; r = call @odd n; ret r; }
