@@ -50,7 +50,10 @@ Outcome run_watched(const std::string& program, std::string& options, uint64_t s
                  random() % 3 == 0 ? " --trace=/dev/null" : "");
   for (int i = 0; i < 2; ++i) {
     const size_t at = program.rfind('@', program.find('@') + random() % program.size()) + 1;
-    options += " --measure=" + program.substr(at, program.find_first_of(" (:;{\n", at) - at);
+    const std::string name = program.substr(at, program.find_first_of(" (:;{\n", at) - at);
+    // Some programs call this function, which they do not have.
+    if (name != "nowhere")
+      options += " --measure=" + name;
   }
   int pid = 0;
   Outcome outcome = run(
