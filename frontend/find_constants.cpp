@@ -91,6 +91,10 @@ class ConstantFinder {
       flows_.emplace_back(slot(id, at.b), slot(id, at.a));
       return;
     }
+    // The word two before this tag is used as a reference if the check passes. The compiler could
+    // read through a constant one ahead of the check.
+    if ((at.op == Op::check_equal || at.op == Op::check_above) && at.shape == Shape::pair)
+      merge(slot(id, at.a - 2), anything);
     if (fields_of(at.op).ends_with('L'))
       add_inputs(id, at);
     if (is_store(at.op) && word_count(at.shape) > 1)

@@ -136,7 +136,9 @@ bytecode::Slot FunctionLowering::tag_of(const Operand& operand) {
 
 FunctionLowering::Slots FunctionLowering::words(const Operand& operand, Shape shape) {
   const TypeId type = operand.fact.type;
-  Slots slots{type.valid() ? operand.slot : constant(0)};
+  // A reference is missing only after a check that always fails. A constant in its place would be
+  // known in other functions, which could read through it ahead of the call that fails.
+  Slots slots{type.valid() ? operand.slot : shape == Shape::pair ? new_slots(1) : constant(0)};
   if (word_count(shape) >= 2)
     slots.push_back(type.valid() && word_count(types_.shape(type)) >= 2 ? operand.second()
                                                                         : constant(0));

@@ -136,6 +136,31 @@ TEST(Errors, ALeakIsReportedAfterAGuardFails) {
   }
 }
 
+// In each, the only value that reaches `p` is a constant, and the loop's bounds check could move
+// ahead of the call. The recursion keeps @get from being inlined.
+TEST(Errors, ANumberIsNotFollowedAsAPointerBeforeItsCheck) {
+  const auto program = [](std::string_view type, std::string_view ending) {
+    return cat("@get(n: int): ", type, R"( { zero = const 0; one = const 1; done = le n zero;
+        br done .end .more; .more: m = sub n one; a = call @get m; b = call @get m;
+        .end: print n; )",
+               ending, R"( }
+      @wrap(p: ptr<int>): any { ret p; }
+      @main(n: int) { one = const 1; i = const 0;
+        .l: p = call @get i; q: ptr<int> = ptradd p i; v: int = load q; print v;
+        i = add i one; more = lt i n; br more .l .e; .e: })");
+  };
+  const std::string zero_or_false = "br done .f .z; .z: ret zero; .f: no = const false; ret no;";
+  for (const std::string& tier : tiers()) {
+    SCOPED_TRACE(tier);
+    expect_error(run_text(program("ptr<int>", "ret n;"), tier + " 50"),
+                 "`n` must be ptr<int>, but is int", "0\n");
+    expect_error(run_text(program("any", "x = call @wrap zero; ret x;"), tier + " 50"),
+                 "`zero` must be ptr<int>, but is int", "0\n");
+    expect_error(run_text(program("any", zero_or_false), tier + " 50"),
+                 "`p` must be a pointer, but is bool", "0\n");
+  }
+}
+
 TEST(Errors, ABacktraceLeavesOutTheCallsRoundATailCycle) {
   const std::string program =
       R"(@even(n: int): int { one = const 1; q = div one n; n = sub n one; r = call @odd n; ret r; }
