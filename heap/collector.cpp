@@ -10,16 +10,6 @@
 namespace briljit::heap {
 namespace {
 
-// The heap may grow to the most that has lately been live, and beyond that by this many halves of
-// what usually is, since that is what a collection costs. Each worker adds some headroom.
-constexpr size_t growth_in_halves = 3;
-constexpr size_t headroom = size_t{3} << 20;
-// What is usually live is an average, in which the last collection has this part.
-constexpr size_t averaged_collections = 4;
-// "Lately" is this period and the one before. A heap whose live data comes and goes would otherwise
-// keep shrinking, and pay for its page faults again.
-constexpr std::chrono::milliseconds shortest_period{500};
-constexpr uint64_t least_collections_in_period = 2;
 // Sweeping goes only so far ahead of allocation. The next part is fetched while this one is used.
 constexpr size_t swept_at_once = 4096;
 // Unused memory stays if it exceeds what may be needed before the next collection by no more than
@@ -30,8 +20,8 @@ constexpr size_t giving_pace = 8;
 // A collection falls due while this fraction of the limit is still left of the allowance for
 // garbage. That is for a bin which needs a new page when all free slots are in other bins.
 constexpr size_t reserve_fraction = 64;
-// A forced collection is futile if less than this fraction of the limit was allocated since the
-// last one. After so many in a row, the heap counts as full.
+// A collection after a refusal is futile if less than this fraction of the limit was allocated
+// since the last one. After so many in a row, the heap counts as full.
 constexpr size_t futile_fraction = 256;
 constexpr uint32_t most_futile_collections = 8;
 // No reference, bool or tag, and a large negative number as an int or as a float.
@@ -40,11 +30,9 @@ constexpr int poison = 0xDB;
 }  // namespace
 
 Collector::Collector(Heap& heap, std::optional<uint64_t> seed)
-    : heap_(heap), shelves_of_bin_(heap.kinds().size() * size_classes) {
-  set_budget(seed ? 0 : headroom);
-  if (seed)
-    random_.emplace(*seed);
-}
+    : heap_(heap),
+      pacing_(heap.limit_ - heap.max_bytes_ / reserve_fraction, seed),
+      shelves_of_bin_(heap.kinds().size() * size_classes) {}
 
 Collector::~Collector() {
   for (const Page* page : heap_.pages_)
@@ -54,31 +42,35 @@ Collector::~Collector() {
 void Collector::add(Page& page, uint32_t bin) {
   const auto stride = static_cast<uint32_t>(slot_bytes(bin % size_classes));
   const uint32_t capacity = Page::capacity_for(stride);
-  pages_[&page] = {new uint8_t[capacity]{},
+  const CellKind& kind = heap_.kinds()[bin / size_classes];
+  const size_t most_cells = cell_bytes_in(bin % size_classes) / kind.bytes;
+  pages_[&page] = {new uint8_t[capacity + PageInfo::marks_at_once]{},
                    stride,
                    static_cast<uint32_t>((uint64_t{1} << 32) / stride + 1),
                    Page::first_cells,
                    capacity,
-                   heap_.kinds()[bin / size_classes].tracing,
-                   false};
+                   kind.tracing,
+                   false,
+                   static_cast<uint16_t>(most_cells * (kind.bytes / 8))};
 }
 
 void Collector::add(Span& span) {
   const auto first = static_cast<uint32_t>(cells_of(span.ref) - span.memory.start());
   pages_.add(span.memory.start()) = {&span.mark, 0, 0, first, 1, heap_.kinds()[span.kind].tracing,
-                                     false};
+                                     false,      0};
 }
 
 void Collector::count(Tally tally) {
   reclaimed_bytes_ += tally.reclaimed;
-  if ((handed_bytes_ += tally.handed) >= budget_)
+  if ((handed_bytes_ += tally.handed) >= pacing_.budget())
     is_due_ = true;
 }
 
 void Collector::note_handed(Tally tally) {
   count(tally);
-  const size_t left = budget_ - std::min<size_t>(budget_, handed_bytes_);
-  const size_t allowed = left + budget_ / 8 + spare_slack;
+  const size_t budget = pacing_.budget();
+  const size_t left = budget - std::min<size_t>(budget, handed_bytes_);
+  const size_t allowed = left + budget / 8 + spare_slack;
   const size_t spare = spare_bytes_ + heap_.spans_.cached_bytes();
   if (spare > allowed)
     give_back(std::min(spare - allowed, giving_pace * tally.handed));
@@ -128,29 +120,45 @@ inline uint64_t Collector::reclaim(Page& page, char* cells) {
 
 uint64_t Collector::sweep(Page& page, Tally& tally) {
   const PageInfo info = pages_[&page];
-  const size_t end = std::min<size_t>(
-      page.carved, page.swept + (swept_at_once * uint64_t{info.reciprocal} >> 32) + 1);
+  const auto cells_in = [&](size_t slot) {
+    return reinterpret_cast<char*>(&page) + info.offset_of(slot);
+  };
+  const size_t wanted = (swept_at_once * uint64_t{info.reciprocal} >> 32) + 1;
   const bool is_thinned = page.absent != 0;
+  // Each slot goes on the end of the list, so that it is in the order of addresses.
   uint64_t list = 0;
+  char* last = nullptr;
+  uint64_t last_generation = 0;
   size_t listed = 0;
   size_t reclaimed = 0;
-  char* const next = reinterpret_cast<char*>(&page) + info.offset_of(end);
-  char* cells = next;
-  for (size_t slot = end; slot-- > page.swept;) {
-    cells -= info.stride;
-    if ((info.has_marks && info.marks[slot] != 0) || (is_thinned && is_dormant(page, slot)))
-      continue;
-    const bool was_free = is_free(header(cells));
-    const uint64_t generation = reclaim(page, cells);
-    if (generation == 0)
-      continue;
-    set_header(cells, generation | std::exchange(list, packed(cells)));
-    ++listed;
-    reclaimed += was_free ? 0 : 1;
+  while (listed < wanted && page.swept != page.carved) {
+    const size_t first = page.swept;
+    const size_t count = std::min({wanted, PageInfo::marks_at_once, page.carved - first});
+    page.swept += count;
+    uint64_t unmarked = UINT64_MAX >> (64 - count) & ~(info.has_marks ? info.marks_from(first) : 0);
+    for (size_t at = 0; unmarked != 0 && at < count * info.stride; at += 64)
+      processor::prefetch_to_write(cells_in(first) + swept_at_once + at);
+    for (; unmarked != 0; unmarked &= unmarked - 1) {
+      const size_t slot = first + std::countr_zero(unmarked);
+      if (is_thinned && is_dormant(page, slot))
+        continue;
+      char* const cells = cells_in(slot);
+      const bool was_free = is_free(header(cells));
+      const uint64_t generation = reclaim(page, cells);
+      if (generation == 0)
+        continue;
+      if (last == nullptr)
+        list = packed(cells);
+      else
+        set_header(last, last_generation | packed(cells));
+      last = cells;
+      last_generation = generation;
+      ++listed;
+      reclaimed += was_free ? 0 : 1;
+    }
   }
-  page.swept = end;
-  for (size_t at = 0; listed != 0 && at < swept_at_once; at += 64)
-    processor::prefetch_to_write(next + at);
+  if (last != nullptr)
+    set_header(last, last_generation);
   tally.handed += listed * info.stride;
   tally.reclaimed += reclaimed * info.stride;
   return list;
@@ -208,60 +216,34 @@ bool Collector::give_back(size_t bytes) {
   return given != 0;
 }
 
-const PageMap& Collector::begin(bool forced) {
-  is_forced_ = forced;
-  is_hasty_ = !forced && is_near_limit_ && hasty_left_ != 0 && live_bytes_ < heap_.max_bytes_;
-  for (const Page* page : heap_.pages_)
-    if (PageInfo& info = pages_[page]; !is_hasty_ && std::exchange(info.has_marks, false))
-      std::memset(info.marks, 0, info.capacity);
-  return pages_;
-}
-
-void Collector::prepare(Marking& marking) {
+Marking Collector::begin(Cause cause, Marking::Outside outside) {
+  cause_ = cause;
+  is_hasty_ = cause == Cause::due && pacing_.allows_haste() && live_bytes_ < heap_.max_bytes_;
   if (is_hasty_)
-    marking.keep_marked(heap_.pages_);
+    return {pages_, std::move(outside), heap_.pages_};
+  marked_bytes_ = 0;
+  for (const Page* page : heap_.pages_)
+    if (PageInfo& info = pages_[page]; std::exchange(info.has_marks, false))
+      std::memset(info.marks, 0, info.capacity);
+  return {pages_, std::move(outside), {}};
 }
 
 void Collector::finish(size_t marked_bytes, size_t root_bytes) {
-  const size_t live = marked_bytes + sweep_spans();
+  marked_bytes_ += marked_bytes;
+  live_bytes_ = marked_bytes_ + sweep_spans();
   if (is_testing())
     poison_pages();
   shelve_pages();
-  ++collections_;
-  if (is_hasty_)
-    --hasty_left_;
-  else
-    hasty_left_ = hasty_in_a_row_ = std::exchange(exact_live_bytes_, live) < live && is_near_limit_
-                                        ? 2 * hasty_in_a_row_ + 1
-                                        : 0;
-  live_bytes_ = live;
-  const auto now = std::chrono::steady_clock::now();
-  if (now - period_.start >= shortest_period && period_.collections >= least_collections_in_period)
-    earlier_peak_ = std::exchange(period_, {now}).peak;
-  ++period_.collections;
-  period_.peak = std::max(period_.peak, live);
-  const size_t weight = std::min<size_t>(collections_, averaged_collections);
-  usual_live_bytes_ = (usual_live_bytes_ * (weight - 1) + live) / weight;
-  // Under a seed the gaps grow, so that every program gets to its end.
-  set_budget(
-      random_ ? (*random_)() % (collections_ * collections_ * 16 + (live + root_bytes) / 16 + 200)
-              : std::max(period_.peak, earlier_peak_) - live +
-                    growth_in_halves * usual_live_bytes_ / 2 + headroom * workers_ + root_bytes);
+  pacing_.note_collection(is_hasty_, live_bytes_, root_bytes, workers_);
   last_handed_bytes_ = handed_bytes_.exchange(0);
   is_due_ = false;
-}
-
-void Collector::set_budget(size_t wanted) {
-  const size_t most = heap_.limit_ - heap_.max_bytes_ / reserve_fraction;
-  budget_ = std::min(wanted, most - std::min(most, live_bytes_));
-  is_near_limit_ = budget_ < wanted;
 }
 
 bool Collector::has_room_for(size_t bytes) {
   if (is_hasty_)
     return true;
   const bool is_futile =
-      is_forced_ && last_handed_bytes_ + bytes < heap_.max_bytes_ / futile_fraction;
+      cause_ == Cause::refusal && last_handed_bytes_ + bytes < heap_.max_bytes_ / futile_fraction;
   futile_collections_ = is_futile ? futile_collections_ + 1 : 0;
   return live_bytes_ + bytes <= heap_.max_bytes_ && futile_collections_ < most_futile_collections;
 }

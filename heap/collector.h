@@ -1,4 +1,4 @@
-// The heap's side of collection: when one is due, what becomes of the pages, and lazy sweeping.
+// The heap's side of collection: what becomes of the pages, and lazy sweeping.
 //
 // A collection empties every free list and takes every page from its owner. The pages wait on
 // shelves, and a worker that needs slots takes one and sweeps it:
@@ -13,13 +13,12 @@
 // and so has a mark, and no slot is listed twice.
 #pragma once
 
-#include <chrono>
 #include <deque>
 #include <optional>
-#include <random>
 
 #include "heap/heap.h"
 #include "heap/marking.h"
+#include "heap/pacing.h"
 
 namespace briljit::heap {
 
@@ -38,9 +37,9 @@ class Collector {
   // For workers, between collections. The counts order nothing.
   bool is_due() const { return is_due_.load(std::memory_order_relaxed); }
   bool is_due_after(size_t bytes) const {
-    return handed_bytes_.load(std::memory_order_relaxed) + bytes > budget_;
+    return handed_bytes_.load(std::memory_order_relaxed) + bytes > pacing_.budget();
   }
-  bool is_testing() const { return random_.has_value(); }
+  bool is_testing() const { return pacing_.is_random(); }
   void add_worker() { ++workers_; }
   // Slots or a span have been made available. Others that are unlikely to be needed then go.
   void note_handed(Tally tally);
@@ -56,6 +55,7 @@ class Collector {
   // Gives about so much unused memory back. False if there was none.
   bool give_back(size_t bytes);
   size_t live_bytes() const { return live_bytes_; }
+  size_t marked_bytes() const { return marked_bytes_; }
   uint64_t reclaimed_bytes() const { return reclaimed_bytes_; }
 
   // For the heap, under its lock.
@@ -63,20 +63,17 @@ class Collector {
   void add(Page& page, uint32_t bin);
   void add(Span& span);
 
-  // For a collection. Every LocalHeap must let_go() in between. A collection is `forced` if the
-  // heap has refused an allocation.
-  const PageMap& begin(bool forced = false);
-  void prepare(Marking& marking);
-  // A heap that creeps up to its limit is collected hundreds of times, and marking a long list
-  // costs a cache miss for each node, one after the other. So while the live data only grows there,
-  // most collections are *hasty*: they also take all that the last one marked as roots, and can
-  // then read it in the order of its addresses. That may keep garbage, so it never shows that the
-  // heap is full.
-  bool is_hasty() const { return is_hasty_; }
-  // The next is due later if this one has had many `root_bytes` to read.
+  enum class Cause : uint8_t {
+    due,      // Only this kind of collection may be hasty; see pacing.h.
+    other,    // Something outside the heap needs to be reclaimed.
+    refusal,  // The heap has refused an allocation.
+  };
+  // For a collection. Every LocalHeap must let_go() in between.
+  Marking begin(Cause cause, Marking::Outside outside);
+  // `marked_bytes` is what the marking has returned, and `root_bytes` how much was read for it.
   void finish(size_t marked_bytes, size_t root_bytes);
   // After a collection: whether an allocation of so many bytes fits beside the live data. After a
-  // forced one, the answer is also no once collections gain almost nothing, because the free memory
+  // refusal, the answer is also no once collections gain almost nothing, because the free memory
   // lies among live allocations of other sizes.
   bool has_room_for(size_t bytes);
 
@@ -99,37 +96,24 @@ class Collector {
   size_t spare_bytes_of(const Page& page) const;
   // Returns the bytes that it gave back.
   size_t give_back_spare(Page& page);
-  void set_budget(size_t wanted);
   void shelve_pages();
   size_t sweep_spans();
   void poison_pages();
 
   Heap& heap_;
   PageMap pages_;
-  std::optional<std::mt19937_64> random_;
   // These change only in a collection.
+  Pacing pacing_;
   std::deque<Shelf> shelves_;
   std::vector<std::vector<Shelf*>> shelves_of_bin_;  // The densest first.
   std::vector<Shelf*> spare_shelves_;                // The dead ones, and then the sparse.
   size_t last_handed_bytes_ = 0;                     // Between the last two collections.
   uint32_t futile_collections_ = 0;                  // In a row.
-  size_t budget_ = 0;
-  bool is_near_limit_ = false;  // That has cut the budget.
-  bool is_forced_ = false;
+  Cause cause_ = Cause::due;
   bool is_hasty_ = false;
-  uint64_t hasty_in_a_row_ = 0;  // As allowed after the last exact collection.
-  uint64_t hasty_left_ = 0;
-  size_t exact_live_bytes_ = 0;  // What that found. A hasty one may count a new survivor twice.
-  std::atomic<bool> is_due_ = false;  // And once in between.
-  uint64_t collections_ = 0;
+  size_t marked_bytes_ = 0;  // Of small allocations.
   size_t live_bytes_ = 0;
-  size_t usual_live_bytes_ = 0;
-  struct Period {
-    std::chrono::steady_clock::time_point start;
-    uint64_t collections = 0;
-    size_t peak = 0;  // Of the live bytes.
-  } period_{std::chrono::steady_clock::now()};
-  size_t earlier_peak_ = 0;
+  std::atomic<bool> is_due_ = false;  // And once in between.
 
   alignas(64) std::atomic<size_t> handed_bytes_ = 0;
   std::atomic<size_t> spare_bytes_ = 0;        // Of the pages on the shelves.

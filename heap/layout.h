@@ -163,6 +163,11 @@ constexpr size_t slot_bytes(uint32_t size_class) {
   return size_t{5 + size_class % 4} << (6 + (size_class - linear_classes) / 4) | 64;
 }
 
+// The most that the cells in such a slot can take.
+constexpr size_t cell_bytes_in(uint32_t size_class) {
+  return slot_bytes(size_class) + (size_class < linear_classes ? header_offset : mark_offset);
+}
+
 class LocalHeap;
 struct Span;
 struct WideRest;

@@ -31,6 +31,13 @@ constexpr bool may_name_something(uint64_t word) {
 
 }  // namespace
 
+Marking::Marking(const PageMap& pages, Outside outside, std::span<Page* const> old_pages)
+    : pages_(pages), outside_(std::move(outside)) {
+  for (const Page* page : old_pages)
+    if (pages[page].has_marks && pages[page].tracing.count != 0)
+      first_.push({std::bit_cast<uint64_t>(page), 1, 0, 0});
+}
+
 void Marking::Marker::push(Item item) {
   if (depth == stack.size())
     stack.resize(2 * depth + 1);
@@ -54,7 +61,14 @@ class Marking::Walk {
       if (top_ != bottom_ && steps != 0) {
         --steps;
         if ((--top_)->count != 0) {
-          open(*top_);
+          if (top_->cell_words != 0) {
+            open(*top_);
+          } else {
+            store();
+            marking_.revisit(marker_, *std::bit_cast<const Page*>(top_->word));
+            load();
+            steps -= std::min(steps, steps_between_offers);
+          }
           continue;
         }
         word = top_->word;
@@ -184,44 +198,51 @@ bool Marking::work(Marker& marker, size_t steps) {
   return marker.depth == 0;
 }
 
-// May err towards false.
-bool Marking::names_only_marked(const char* cells, const Tracing& tracing) const {
-  if (tracing.count == 0)
+// The page is the one that the word would name as a reference, or null if there is none.
+[[gnu::always_inline]] inline bool Marking::may_name_unmarked(uint64_t word,
+                                                              const PageInfo* page) const {
+  const auto address = std::bit_cast<uint64_t>(cells_of(word));
+  const uint64_t slot = page == nullptr ? 0 : page->slot_of(address);
+  if (page == nullptr || slot >= page->capacity)
+    return outside_ && may_name_something(word);
+  if (std::atomic_ref(page->marks[slot]).load(std::memory_order_relaxed) == 0)
     return true;
-  if (outside_ || tracing.count != 1 || tracing.has_wide_references)
-    return false;
-  const uint64_t* word = reinterpret_cast<const uint64_t*>(cells) + tracing.first;
-  for (uint64_t left = length_of(reference_to(cells)); left != 0;
-       --left, word += tracing.cell_words) {
-    if (!may_be_reference(*word))
-      continue;
-    const auto address = std::bit_cast<uint64_t>(cells_of(*word));
-    const PageInfo* page = pages_.find(address);
-    if (page == nullptr || page->slot_of(address) >= page->capacity ||
-        page->marks[page->slot_of(address)] == 0)
-      return false;
-  }
-  return true;
+  // The name of something outside may look like an address in a marked slot.
+  return outside_ &&
+         (page->offset_of(slot) != address % page_bytes || reference_to(cells_of(word)) != word);
 }
 
-// What it finds marked is not followed, since that has its own turn. So memory is read in the order
-// of its addresses, however a list winds through it.
-void Marking::revisit(Page& page) {
-  const PageInfo& info = pages_[&page];
-  for (uint32_t slot = 0; info.has_marks && slot < info.capacity; ++slot) {
-    const char* cells = reinterpret_cast<char*>(&page) + info.offset_of(slot);
-    if (info.marks[slot] == 0)
-      continue;
-    const bool is_live = header(cells) != 0 && !is_free(header(cells));
-    if (is_live && names_only_marked(cells, info.tracing)) {
-      first_.marked_bytes += info.stride;
-      continue;
+// Pushes what the page's marked slots name, unless that is marked too and so has its own turn.
+// Memory is then read in the order of its addresses, however a list winds through it. It is quicker
+// to read the whole of a slot than to work out which words count, and can only keep more garbage.
+void Marking::revisit(Marker& marker, const Page& page) const {
+  const PageInfo info = pages_[&page];
+  const WideRest* const wide = info.tracing.has_wide_references ? page.wide_table.load() : nullptr;
+  const auto is_wanted = [&](uint64_t word) {
+    const char* const named = cells_of(word);
+    if (page_of(named) == &page)
+      return may_name_unmarked(word, &info);
+    return may_name_unmarked(
+        word, may_be_reference(word) ? pages_.find(std::bit_cast<uint64_t>(named)) : nullptr);
+  };
+  static constexpr uint64_t zeros[cell_bytes_in(size_classes - 1) / 8]{};
+  const uint64_t* previous = zeros;
+  for (uint64_t first = 0; first < info.capacity; first += PageInfo::marks_at_once) {
+    const auto* const start = reinterpret_cast<const char*>(&page) + info.offset_of(first);
+    for (uint64_t marked = info.marks_from(first); marked != 0; marked &= marked - 1) {
+      const char* const cells = start + size_t{info.stride} * std::countr_zero(marked);
+      const auto* const words = reinterpret_cast<const uint64_t*>(cells);
+      __builtin_prefetch(cells + 4 * bytes_ahead);
+      // Neighbours have many words in common, such as the ends of lists.
+      for (size_t i = 0; i < info.slot_words; ++i)
+        if (words[i] != previous[i] && is_wanted(words[i])) [[unlikely]]
+          marker.push({words[i], 0, 0, 0});
+      previous = words;
+      if (wide != nullptr) [[unlikely]]
+        marker.push({std::bit_cast<uint64_t>(&wide[first_wide_entry(cells)].second),
+                     info.slot_words, 2, 1});
     }
-    info.marks[slot] = 0;
-    if (is_live)
-      first_.push({reference_to(cells), 0, 0, 0});
   }
-  work(first_, SIZE_MAX);
 }
 
 void Marking::add_root(uint64_t word) {
@@ -240,8 +261,6 @@ void Marking::add_root(uint64_t word) {
 }
 
 size_t Marking::run(bool helpers_are_awake, const std::function<void()>& enlist) {
-  for (Page* page : old_pages_)
-    revisit(*page);
   // A list cannot be shared, however long it is.
   while (!work(first_, helpers_are_awake ? steps_between_offers : steps_alone)) {
     if (first_.depth > 1) {

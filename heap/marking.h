@@ -19,21 +19,20 @@ class Marking {
   // it marks that, it returns the words that it holds. Any worker may call it.
   using Outside = std::function<std::span<const uint64_t>(uint64_t word)>;
 
-  Marking(const PageMap& pages, Outside outside) : pages_(pages), outside_(std::move(outside)) {}
+  // All that is still marked in the `old_pages` counts as a root.
+  Marking(const PageMap& pages, Outside outside, std::span<Page* const> old_pages);
 
   // A root may also be an address in a small allocation, or of the first cell of a large one.
   void add_root(uint64_t word);
   // For the worker that gave the roots. If there proves to be enough to share, it calls `enlist`,
-  // which should have other workers help(). Returns the bytes of the marked small allocations.
-  // Throws std::bad_alloc.
+  // which should have other workers help(). Returns the bytes of the small allocations that
+  // it has marked. Throws std::bad_alloc.
   size_t run(bool helpers_are_awake, const std::function<void()>& enlist);
   void help();
 
-  // Takes all that is still marked in these pages for a root; see Collector::is_hasty().
-  void keep_marked(std::span<Page* const> pages) { old_pages_ = pages; }
-
  private:
-  // A word to look at, or with a count, the address of so many cells.
+  // A word to look at, or with a count, the address of so many cells. If those have no words, it
+  // is the address of an old page.
   struct Item {
     uint64_t word;
     uint64_t count : 48;
@@ -53,8 +52,8 @@ class Marking {
 
   // False if it has stopped after about so many steps, with work left.
   bool work(Marker& marker, size_t steps);
-  bool names_only_marked(const char* cells, const Tracing& tracing) const;
-  void revisit(Page& page);
+  bool may_name_unmarked(uint64_t word, const PageInfo* page) const;
+  void revisit(Marker& marker, const Page& page) const;
   void take_part(Marker& marker);
   void give_half(Marker& marker);
   bool take_more(Marker& marker);
@@ -62,7 +61,6 @@ class Marking {
   const PageMap& pages_;
   const Outside outside_;
   Marker first_;
-  std::span<Page* const> old_pages_;
 
   // These two may be read without the lock, as hints.
   alignas(64) std::atomic<uint32_t> busy_ = 1;

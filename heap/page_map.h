@@ -26,6 +26,7 @@ struct PageInfo {
   uint32_t capacity;
   Tracing tracing;
   bool has_marks;
+  uint16_t slot_words;  // The most that a slot's cells can take, without their tags.
 
   // The slot that an address in the page lies in; not below the capacity if there is none.
   uint64_t slot_of(uint64_t address) const {
@@ -33,6 +34,21 @@ struct PageInfo {
     return offset < page_bytes ? offset * reciprocal >> 32 : capacity;
   }
   uint64_t offset_of(uint64_t slot) const { return first_cells + slot * stride; }
+
+  // A bit for each of so many marks from `slot` on. A loop over those bits has no branch that
+  // depends on a single mark. A page's marks end in as many zeros. A mark that another worker is
+  // setting may be missed.
+  static constexpr size_t marks_at_once = 64;
+  __attribute__((no_sanitize("thread"))) uint64_t marks_from(uint64_t slot) const {
+    using Unaligned [[gnu::aligned(1), gnu::may_alias]] = uint64_t;
+    // This gathers the low bits of a word's bytes in its top byte.
+    constexpr uint64_t gatherer = 0x0102'0408'1020'4080;
+    uint64_t bits = 0;
+#pragma GCC unroll 8
+    for (size_t at = 0; at < marks_at_once; at += 8)
+      bits |= *reinterpret_cast<const Unaligned*>(marks + slot + at) * gatherer >> 56 << at;
+    return bits;
+  }
 };
 
 class PageMap {

@@ -14,6 +14,7 @@ namespace {
 
 constexpr uint32_t numbers = 0;
 constexpr uint32_t references = 1;
+constexpr uint32_t tagged = 2;
 
 struct CollectorTest : ::testing::TestWithParam<Host> {
   CollectorTest() {
@@ -24,12 +25,14 @@ struct CollectorTest : ::testing::TestWithParam<Host> {
   // With a seed, what is reclaimed is freed at once.
   static std::optional<uint64_t> seed() {
     const std::string name = ::testing::UnitTest::GetInstance()->current_test_info()->name();
-    return name.starts_with("Unused") ? std::nullopt : std::optional<uint64_t>(1);
+    return name.starts_with("Unused") || name.starts_with("Haste") ? std::nullopt
+                                                                   : std::optional<uint64_t>(1);
   }
 
-  void collect(const std::vector<uint64_t>& roots) {
+  void collect(const std::vector<uint64_t>& roots, Collector::Cause cause = Collector::Cause::other,
+               Marking::Outside outside = nullptr) {
     local->let_go();
-    Marking marking(heap.collector()->begin(), nullptr);
+    Marking marking = heap.collector()->begin(cause, std::move(outside));
     for (const uint64_t root : roots)
       marking.add_root(root);
     std::vector<std::thread> helpers;
@@ -42,9 +45,22 @@ struct CollectorTest : ::testing::TestWithParam<Host> {
     heap.collector()->finish(marked, 0);
   }
 
+  // The live data grows for long enough that the next collection may be hasty.
+  void grow(std::vector<uint64_t>& roots) {
+    for (int i = 0; i < 20; ++i) {
+      roots.push_back(local->allocate(numbers, 1));
+      collect(roots);
+    }
+  }
+
+  size_t live_bytes() const { return heap.collector()->live_bytes(); }
   static Ref* slots(Ref ref) { return reinterpret_cast<Ref*>(cells_of(ref)); }
 
-  Heap heap{{{10, 8}, {11, 8, false, {1, 0, 1}}}, size_t{1} << 30, GetParam().memory};
+  Heap heap{{{10, 8},
+             {11, 8, false, {1, 0, 1}},
+             {12, tagged_cell_bytes, true, {.count = 1, .has_wide_references = true}}},
+            size_t{1} << 30,
+            GetParam().memory};
   std::optional<LocalHeap> local;
 };
 
@@ -137,6 +153,58 @@ TEST_P(CollectorTest, UnusedPartsOfPagesGoBackAndAreUsedAgain) {
   EXPECT_EQ(heap.used_bytes(), 50 * page_bytes);
   for (size_t i = 0; i < old.size(); ++i)
     ASSERT_EQ(length_of(old[i]), i % in_page == 0 ? 3 : 0);
+}
+
+TEST_P(CollectorTest, HasteKeepsWhatHasDiedSinceTheLastCollection) {
+  std::vector<uint64_t> roots;
+  grow(roots);
+  local->allocate(numbers, 1);
+  collect({}, Collector::Cause::due);
+  EXPECT_EQ(live_bytes(), roots.size() * slot_bytes(0));
+  collect({}, Collector::Cause::refusal);
+  EXPECT_EQ(live_bytes(), 0);
+}
+
+TEST_P(CollectorTest, HasteFindsANewAllocationInTheLastCellOfAnOldOneOfAnySize) {
+  std::vector<uint64_t> roots;
+  for (const uint32_t kind : {references, tagged})
+    for (uint64_t length = 1; length < 2200; ++length)
+      roots.push_back(local->allocate(kind, length));
+  const std::vector<Ref> holders = roots;
+  grow(roots);
+  const size_t before = live_bytes();
+  for (const Ref holder : holders)
+    slots(holder)[length_of(holder) - 1] = local->allocate(numbers, 1);
+  collect(roots, Collector::Cause::due);
+  EXPECT_EQ(live_bytes(), before + holders.size() * slot_bytes(0));
+  for (int i = 0; i < 100'000; ++i)
+    local->allocate(numbers, 1);
+  for (const Ref holder : holders)
+    ASSERT_EQ(length_of(slots(holder)[length_of(holder) - 1]), 1) << length_of(holder);
+}
+
+TEST_P(CollectorTest, HasteFindsANewAllocationInAWideValue) {
+  std::vector<uint64_t> roots{local->allocate(tagged, 3)};
+  grow(roots);
+  const size_t before = live_bytes();
+  tags_of(cells_of(roots[0]), 3)[2] = wide_tag;
+  heap.wide_rest(roots[0], 2).second = local->allocate(numbers, 1);
+  collect(roots, Collector::Cause::due);
+  EXPECT_EQ(live_bytes(), before + slot_bytes(0));
+}
+
+TEST_P(CollectorTest, HasteReportsANameFromOutsideThatLooksLikeAMarkedAddress) {
+  std::vector<uint64_t> roots{local->allocate(references, 3), local->allocate(numbers, 10)};
+  grow(roots);
+  const uint64_t names[] = {roots[1] + 1, roots[1] - 2 * generation_step, UINT64_MAX / 3};
+  std::ranges::copy(names, slots(roots[0]));
+  std::set<uint64_t> reported;
+  collect(roots, Collector::Cause::due, [&](uint64_t word) {
+    reported.insert(word);
+    return std::span<const uint64_t>();
+  });
+  for (const uint64_t name : names)
+    EXPECT_TRUE(reported.contains(name)) << name;
 }
 
 TEST_P(CollectorTest, AVeryLongArraySurvives) {

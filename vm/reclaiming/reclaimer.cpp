@@ -164,8 +164,11 @@ void Reclaimer::mark_and_reclaim(sched::Worker& worker, bool forced, bool has_co
   BRILJIT_ASSERT(worker.is_active);
   for (uint32_t i = 0; i < runtime_.worker_count(); ++i)
     Runner::of(runtime_.worker(i)).context.heap.let_go();
-  heap::Marking marking(collector_->begin(forced), roots_.follower_of_handles());
-  collector_->prepare(marking);
+  using enum heap::Collector::Cause;
+  heap::Marking marking = collector_->begin(forced       ? refusal
+                                            : is_wanted_ ? other
+                                                         : due,
+                                            roots_.follower_of_handles());
   const size_t root_bytes = roots_.give_to(marking);
   std::optional<sched::Errands::Offer> offer;
   const auto help = [&] {
@@ -182,7 +185,7 @@ void Reclaimer::mark_and_reclaim(sched::Worker& worker, bool forced, bool has_co
   const size_t records = runtime_.records.bytes();
   reclaimed_records_ += reclaimed;
   if (records > record_limit_)
-    record_limit_ = std::max(records, 2 * (records - reclaimed) + marked_bytes / 2);
+    record_limit_ = std::max(records, 2 * (records - reclaimed) + collector_->marked_bytes() / 2);
   is_wanted_ = false;
 }
 
