@@ -76,7 +76,7 @@ constexpr const char* phases = R"(
 .split: two: int = const 2; half: int = div n two; t: thread = spawn @tasks half cells rounds;
   call @tasks half cells rounds; join t; ret;
 .work: p: ptr<int> = alloc cells; x: int = const 3;
-.next: x: int = mul x x; x: int = add x rounds; at: int = div x rounds; store p at;
+.next: x: int = mul x x; x: int = add x rounds; x: int = mul x x; store p x;
   rounds: int = sub rounds one; c: bool = ge rounds one; br c .next .done;
 .done: RELEASE p;
 }
@@ -199,7 +199,8 @@ class MemoryProgram : Writer {
     output_ += cat(steps, '\n');
   }
 
-  // A few more than one for each worker may be under way.
+  // A few more than one for each worker may be under way, and more if each takes more slices. So
+  // they do not divide, which takes several times as long on some processors as on others.
   void add_tasks() {
     const int64_t cells = scale_ * 65'536;
     perform({"@tasks", number(64), number(cells), number(scale_ * 30'000)});
