@@ -133,7 +133,8 @@ class BenchTest(unittest.TestCase):
             self.assertTrue(row["call_low"] <= row["call_mean"] < row["mean"] <= row["high"], row)
             self.assertAlmostEqual(row["call_items_per_second"] * row["call_mean"] / row["items"],
                                    1, places=4)
-        self.assertRegex(run.stdout, r"briljit --tier=jit +2 .* to .*@total +20 3")
+        # Two runs that happen to differ much give no interval.
+        self.assertRegex(run.stdout, r"briljit --tier=jit +2 .* (to|unknown) .*@total +20 3")
         page = (self.out / "index.html").read_text()
         for part in ("Throughput of @total", "Speed-up of @total", "Differences", "<td>cpu</td>"):
             self.assertIn(part, page)

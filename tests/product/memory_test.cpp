@@ -107,7 +107,7 @@ TEST_F(Memory, PreemptionStartsFewLongTasksEarly) {
   const std::string task =
       R"(@task { cells = const 1000000; i = const 2000000; one = const 1; x = const 3;
     p: ptr<int> = alloc cells;
-    .l: x = mul x x; x = add x i; y = div x i; store p y; i = sub i one; c = ge i one; br c .l .e; .e: free p; })";
+    .l: x = mul x x; x = add x i; x = mul x x; x = mul x x; store p x; i = sub i one; c = ge i one; br c .l .e; .e: free p; })";
   const std::string tree = R"(@split(n: int) { one = const 1; c = eq n one; br c .leaf .more;
     .leaf: call @task; ret; .more: half = shr n one; t = spawn @split half; call @split half; join t; }
     @main(n: int) { call @split n; })";
