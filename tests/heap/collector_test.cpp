@@ -167,11 +167,13 @@ TEST_P(CollectorTest, HasteKeepsWhatHasDiedSinceTheLastCollection) {
 
 TEST_P(CollectorTest, HasteFindsANewAllocationInTheLastCellOfAnOldOneOfAnySize) {
   std::vector<uint64_t> roots;
+  grow(roots);
+  std::vector<Ref> holders;
   for (const uint32_t kind : {references, tagged})
     for (uint64_t length = 1; length < 2200; ++length)
-      roots.push_back(local->allocate(kind, length));
-  const std::vector<Ref> holders = roots;
-  grow(roots);
+      holders.push_back(local->allocate(kind, length));
+  roots.insert(roots.end(), holders.begin(), holders.end());
+  collect(roots);
   const size_t before = live_bytes();
   for (const Ref holder : holders)
     slots(holder)[length_of(holder) - 1] = local->allocate(numbers, 1);
